@@ -1,0 +1,65 @@
+"""Comments and annotations."""
+
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from fractions import Fraction
+from functools import cached_property
+from typing import Any, NamedTuple, TypeVar, overload
+
+T = TypeVar("T")
+
+
+@dataclass(frozen=True, slots=True)
+class Annotation:
+    """An event, `time` seconds after the recording's start.
+
+    `label` is a WFDB mnemonic such as "N", or empty. `annotator` names the set that it belongs
+    to, such as "atr". `channel`, `subtype` and `number` are WFDB's fields of those names.
+    """
+
+    time: Fraction
+    label: str = ""
+    text: str = ""
+    duration: Fraction | None = None
+    annotator: str = ""
+    channel: int = 0
+    subtype: int = 0
+    number: int = 0
+
+    def sample(self, fs: float | Fraction) -> int:
+        """Return the nearest sample at the rate `fs`."""
+        return round(self.time * Fraction(fs))
+
+
+class Notes(NamedTuple):
+    """The comments and annotations of a recording."""
+
+    comments: Sequence[str] = ()
+    annotations: Sequence[Annotation] = ()
+
+
+class Deferred(Sequence[T]):
+    """A sequence that is worked out when it is first used: most readers want only samples."""
+
+    def __init__(self, load: Callable[[], Iterable[T]]) -> None:
+        self._load = load
+
+    @cached_property
+    def _items(self) -> tuple[T, ...]:
+        return tuple(self._load())
+
+    @overload
+    def __getitem__(self, index: int) -> T: ...
+    @overload
+    def __getitem__(self, index: slice) -> Sequence[T]: ...
+    def __getitem__(self, index: int | slice) -> T | Sequence[T]:
+        return self._items[index]
+
+    def __iter__(self) -> Iterator[T]:
+        return iter(self._items)
+
+    def __len__(self) -> int:
+        return len(self._items)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return tuple, (self._items,)

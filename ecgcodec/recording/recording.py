@@ -1,0 +1,249 @@
+"""A recording: signals, and what is known about them."""
+
+import dataclasses
+import datetime as dt
+from collections.abc import Callable, Iterable, Sequence
+from fractions import Fraction
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ecgcodec.errors import InputError
+from ecgcodec.recording.envelope import Envelope
+from ecgcodec.recording.history import Step
+from ecgcodec.recording.notes import Annotation, Deferred
+from ecgcodec.recording.signal import Signal, frozen, read_stored
+from ecgcodec.recording.sources import ArraySource, Samples
+from ecgcodec.recording.windows import Leads, Seconds, find_leads, position, window_times
+
+if TYPE_CHECKING:
+    import pandas
+    import wfdb
+
+StartTime = dt.datetime | dt.time | None
+
+
+class Recording:
+    """Signals with their start time, comments, annotations, history and source envelope.
+
+    A recording never changes. Its methods return new ones, which drop the envelope, since they
+    no longer match the source files. `start_time` is a time of day where the date is unknown.
+    """
+
+    def __init__(
+        self,
+        signals: Iterable[Signal],
+        *,
+        name: str = "",
+        start_time: StartTime = None,
+        comments: Sequence[str] = (),
+        annotations: Sequence[Annotation] = (),
+        history: Iterable[Step] = (),
+        envelope: Envelope | None = None,
+    ) -> None:
+        self._signals = tuple(signals)
+        self._name, self._start_time = name, start_time
+        self._comments = comments if isinstance(comments, Deferred) else tuple(comments)
+        self._annotations = annotations if isinstance(annotations, Deferred) else tuple(annotations)
+        self._history, self._envelope = tuple(history), envelope
+
+    @property
+    def signals(self) -> tuple[Signal, ...]:
+        return self._signals
+
+    @property
+    def name(self) -> str:
+        return self._name
+
+    @property
+    def start_time(self) -> StartTime:
+        return self._start_time
+
+    @property
+    def comments(self) -> tuple[str, ...]:
+        return tuple(self._comments)
+
+    @cached_property
+    def annotations(self) -> tuple[Annotation, ...]:
+        return tuple(self._annotations)
+
+    @property
+    def history(self) -> tuple[Step, ...]:
+        """Every lossy encoding and filter so far, oldest first. Empty for an original."""
+        return self._history
+
+    @property
+    def envelope(self) -> Envelope | None:
+        return self._envelope
+
+    @property
+    def groups(self) -> dict[str, tuple[Signal, ...]]:
+        """The signals by group, such as a rhythm strip and its median beats."""
+        names = dict.fromkeys(signal.group for signal in self._signals)
+        return {name: tuple(s for s in self._signals if s.group == name) for name in names}
+
+    @property
+    def duration(self) -> float:
+        """The length of the longest signal, in seconds."""
+        return max((signal.length / signal.fs for signal in self._signals), default=0.0)
+
+    @property
+    def fs(self) -> float:
+        """The sampling rate of the first group. An error where its signals differ."""
+        return self._first_group()[0].fs
+
+    @cached_property
+    def digital(self) -> Samples:
+        """The first group's integers, as a read-only (frames, leads) array."""
+        return self._table(Signal.to_digital, np.int32)
+
+    @cached_property
+    def physical(self) -> NDArray[np.float64]:
+        """The first group's values, as a read-only (frames, leads) array. Missing ones are NaN."""
+        return self._table(Signal.to_physical, np.float64)
+
+    def replace(self, **changes: Any) -> "Recording":
+        """Return a copy with other constructor arguments. It has no envelope unless given one."""
+        kept: dict[str, Any] = {
+            "signals": self._signals,
+            "name": self._name,
+            "start_time": self._start_time,
+            "comments": self._comments,
+            "annotations": self._annotations,
+            "history": self._history,
+        }
+        return Recording(**kept | changes)
+
+    def select(self, leads: Leads) -> "Recording":
+        """Return the leads asked for, by name or position, in that order."""
+        chosen = find_leads(self._signals, leads)
+        moved = {old: new for new, old in enumerate(chosen)}
+
+        def renumbered() -> Iterable[Annotation]:
+            for note in self._annotations:
+                channel = moved.get(note.channel, 0)
+                same = channel == note.channel
+                yield note if same else dataclasses.replace(note, channel=channel)
+
+        signals = [self._signals[index] for index in chosen]
+        return self.replace(signals=signals, annotations=Deferred(renumbered))
+
+    def window(
+        self,
+        start: Seconds | None = None,
+        stop: Seconds | None = None,
+        *,
+        sampfrom: int | None = None,
+        sampto: int | None = None,
+    ) -> "Recording":
+        """Return the samples from `start` up to `stop` seconds, or between two frames.
+
+        Positions, annotations and the start time then count from the window's first frame.
+        """
+        begin, end = window_times(self._signals, start, stop, sampfrom, sampto)
+        spans = {
+            rate: (position(begin, rate), position(end, rate))
+            for rate in dict.fromkeys(signal.rate for signal in self._signals)
+        }
+        origin = next((first / rate for rate, (first, _) in spans.items()), Fraction(0))
+
+        def inside() -> Iterable[Annotation]:
+            for note in self._annotations:
+                if origin <= note.time < end:
+                    yield dataclasses.replace(note, time=note.time - origin)
+                elif note.duration and note.time < origin < note.time + note.duration:
+                    left = note.time + note.duration - origin
+                    yield dataclasses.replace(note, time=Fraction(0), duration=left)
+
+        return self.replace(
+            signals=[signal.window(*spans[signal.rate]) for signal in self._signals],
+            start_time=_later(self._start_time, origin),
+            annotations=Deferred(inside),
+        )
+
+    def load(self) -> "Recording":
+        """Return the same recording, envelope included, with all its samples in memory."""
+        loaded = list(self._signals)
+        for rows in _rows_by_count(self._signals):
+            together = [self._signals[row] for row in rows]
+            source = ArraySource(read_stored(together, 0, together[0].stored))
+            for channel, row in enumerate(rows):
+                loaded[row] = dataclasses.replace(
+                    loaded[row], source=source, channel=channel, first=0
+                )
+        return self.replace(signals=loaded, envelope=self._envelope)
+
+    def to_pandas(self) -> "pandas.DataFrame":
+        """Return `physical` with a column a lead, indexed by seconds. Needs the pandas extra."""
+        from ecgcodec.recording.interchange import to_pandas
+
+        return to_pandas(self._first_group(), self.physical)
+
+    def to_wfdb(self) -> "wfdb.Record":
+        """Return the first group as a digital `wfdb.Record`. Needs the wfdb extra."""
+        from ecgcodec.recording.interchange import to_wfdb
+
+        return to_wfdb(self)
+
+    @staticmethod
+    def from_wfdb(record: "wfdb.Record") -> "Recording":
+        """Return the recording that a `wfdb.Record` holds, digital or physical."""
+        from ecgcodec.recording.interchange import from_wfdb
+
+        return from_wfdb(record)
+
+    def __repr__(self) -> str:
+        names = ", ".join(signal.name for signal in self._signals)
+        return f"<Recording {self._name!r}: {self.duration:g} s of {names or 'no signals'}>"
+
+    def _first_group(self) -> tuple[Signal, ...]:
+        if not self._signals:
+            raise InputError(f"recording {self._name!r} has no signals")
+        group = self.groups[self._signals[0].group]
+        if any(signal.rate != group[0].rate for signal in group):
+            rates = ", ".join(dict.fromkeys(f"{signal.fs:g}" for signal in group))
+            raise InputError(
+                f"the signals have different rates ({rates} Hz); "
+                "use `signals[i]`, or choose leads of one rate"
+            )
+        return group
+
+    def _table(
+        self, lay_out: Callable[[Signal, Samples], NDArray[Any]], dtype: type[np.generic]
+    ) -> NDArray[Any]:
+        group = self._first_group()
+        frames = max(signal.length for signal in group)
+        group = tuple(
+            s if s.length == frames else dataclasses.replace(s, length=frames) for s in group
+        )
+        columns: dict[int, NDArray[Any]] = {}
+        for rows in _rows_by_count(group):
+            stored = read_stored([group[row] for row in rows], 0, group[rows[0]].stored)
+            for row, values in zip(rows, stored, strict=True):
+                columns[row] = lay_out(group[row], values)
+        table = np.empty((frames, len(group)), dtype)
+        for row, values in columns.items():
+            table[:, row] = values
+        return frozen(table)
+
+
+def _rows_by_count(signals: Sequence[Signal]) -> Iterable[list[int]]:
+    """Group the positions of signals that have equally many samples, to read them together."""
+    rows: dict[int, list[int]] = {}
+    for row, signal in enumerate(signals):
+        rows.setdefault(signal.stored, []).append(row)
+    return rows.values()
+
+
+def _later(start: StartTime, seconds: Fraction) -> StartTime:
+    if start is None or not seconds:
+        return start
+    try:
+        step = dt.timedelta(seconds=float(seconds))
+        if isinstance(start, dt.datetime):
+            return start + step
+        return (dt.datetime.combine(dt.date.min, start) + step).timetz()
+    except OverflowError:
+        return None

@@ -1,0 +1,60 @@
+"""The file format contract: files to a recording, and back."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from typing import Any, ClassVar
+
+from ecgcodec.errors import UsageError
+from ecgcodec.recording import Envelope, Folder, Notes, Recording, SourceFile
+from ecgcodec.registry.descriptions import StoredPlugin
+
+
+class Format(ABC):
+    """Reads one kind of source, and makes its files again."""
+
+    @abstractmethod
+    def read(self, folder: Folder, name: str, options: Any) -> Recording:
+        """Return the signals, start time and envelope of the recording that `name` opens.
+
+        Large files are read in windows. What is odd gets a warning, and what cannot be read a
+        `SourceError`. Comments and annotations are left to `notes`.
+        """
+
+    @abstractmethod
+    def rebuild(
+        self, recording: Recording, envelope: Envelope, file: SourceFile
+    ) -> Iterable[bytes]:
+        """Yield, in pieces, the bytes of a file that is not verbatim.
+
+        Where `recording.history` is not empty the samples have changed, and this is asked for
+        verbatim files too. The result is then a valid file with right checksums, and with a
+        note of each step if there is room for one.
+        """
+
+    def notes(self, envelope: Envelope) -> Notes:
+        """Return the comments and annotations in the envelope, so that none is stored twice."""
+        return Notes()
+
+    def export(self, recording: Recording, name: str) -> Iterable[tuple[str, Iterable[bytes]]]:
+        """Yield the name and pieces of each file that holds any recording under the stem `name`.
+
+        Each file's pieces are consumed before the next file is asked for. What the format
+        cannot hold is an error or a warning, never a silent change.
+        """
+        raise UsageError("this format cannot be written; choose another")
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class FormatPlugin(StoredPlugin[Format]):
+    """A file format.
+
+    recognise: given a file's name and its first 4,096 bytes, how sure it is that this is its
+        file, from 0 (no) to 100 (a magic number). The surest format reads the file.
+    exports: it implements `export`.
+    """
+
+    kind: ClassVar[str] = "format"
+
+    recognise: Callable[[str, bytes], int]
+    exports: bool = False

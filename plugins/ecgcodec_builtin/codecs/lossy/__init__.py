@@ -1,0 +1,1 @@
+"""Lossy codecs: beats, wavelet and near-lossless."""

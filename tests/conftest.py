@@ -1,0 +1,23 @@
+import os
+from pathlib import Path
+
+import pytest
+from hypothesis import HealthCheck, settings
+
+settings.register_profile(
+    "seeded",
+    derandomize=True,
+    deadline=None,
+    suppress_health_check=list(HealthCheck),
+    database=None,
+)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session")
+def data_dir():
+    """The folder of real recordings. Tests that ask for it skip without it."""
+    folder = os.environ.get("ECGCODEC_DATA")
+    if not folder or not Path(folder).is_dir():
+        pytest.skip("needs real recordings: set ECGCODEC_DATA to their folder")
+    return Path(folder).resolve()
