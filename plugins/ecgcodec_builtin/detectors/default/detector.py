@@ -1,0 +1,57 @@
+"""The default detector: two small networks judge the peaks of a band-passed envelope."""
+
+import functools
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ecgcodec.registry import Detector
+from ecgcodec_builtin.detectors.default.candidates import (
+    Steps,
+    context_features,
+    find_peaks,
+    shape_features,
+    strongest,
+)
+from ecgcodec_builtin.detectors.default.envelopes import Envelopes, envelopes
+from ecgcodec_builtin.detectors.default.r_peaks import place_on_r_peaks
+from ecgcodec_builtin.rectifier import Floats, Rectifier
+
+WEIGHTS = Path(__file__).with_name("weights.npz")
+_HOPELESS = -5.0  # log odds by shape, below which no context makes a peak a beat
+
+
+class DefaultDetector(Detector):
+    """Finds beats in one lead or several, whatever their gain and polarity."""
+
+    def detect(self, samples: NDArray[np.float64], fs: float, options: object) -> Steps:
+        """Return the frames of the R peaks in `samples`, which is (leads, frames)."""
+        if samples.size == 0:
+            return np.empty(0, np.int64)
+        by_shape, by_context = _networks()
+        leads = [np.require(lead, np.float64, ["C", "W"]) for lead in samples]
+        seen = envelopes(leads, fs)
+        peaks, features = shortlist(seen, by_shape)
+        beats = peaks[strongest(peaks, _log_odds(by_context, features))]
+        return place_on_r_peaks(leads, fs, seen, beats) if len(beats) else beats
+
+
+def shortlist(seen: Envelopes, by_shape: Rectifier) -> tuple[Steps, Floats]:
+    """Return the peaks whose shape could be a beat's, and the second network's inputs."""
+    peaks = find_peaks(seen)
+    shapes = shape_features(seen, peaks)
+    scores = _log_odds(by_shape, shapes)
+    kept = scores > _HOPELESS
+    return peaks[kept], context_features(seen, peaks[kept], scores[kept], shapes[kept])
+
+
+def _log_odds(network: Rectifier, features: Floats) -> Floats:
+    logits = network(features)
+    return logits[:, 1] - logits[:, 0]
+
+
+@functools.cache
+def _networks() -> tuple[Rectifier, Rectifier]:
+    with np.load(WEIGHTS) as arrays:
+        return Rectifier.from_arrays(arrays, "shape"), Rectifier.from_arrays(arrays, "context")
