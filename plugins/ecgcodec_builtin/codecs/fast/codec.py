@@ -1,0 +1,25 @@
+"""`fast`: one fit, one piece (spec/codecs/fast.md)."""
+
+import numpy as np
+
+from ecgcodec.recording import Samples
+from ecgcodec.registry import Block, BlockShape, Codec, NoOptions, Section, Sections
+from ecgcodec_builtin.codecs.fast.fitting import fit_models
+from ecgcodec_builtin.codecs.fast.models import pack_models, unpack_models
+from ecgcodec_builtin.codecs.fast.pieces import PieceCoder, step_rows
+
+
+class FastCodec(Codec):
+    """Predicts a lead from its past and two earlier leads, by weights that follow its activity."""
+
+    def encode(self, block: Block, options: NoOptions) -> Sections:
+        rows = step_rows(block.samples, block.samples[:, 0])
+        coder = PieceCoder(fit_models(block.samples, rows))
+        residues = coder.encode(block.samples, rows, only=True)
+        return {Section.PARAMETERS: pack_models(coder.models), Section.RESIDUES: residues}
+
+    def decode(self, sections: Sections, shape: BlockShape) -> Samples:
+        models = unpack_models(sections.get(Section.PARAMETERS, b""), shape.leads)
+        samples = np.empty((shape.leads, shape.frames), np.int32)
+        PieceCoder(models).decode(sections.get(Section.RESIDUES, b""), samples)
+        return samples

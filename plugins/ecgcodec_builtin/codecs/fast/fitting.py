@@ -1,0 +1,163 @@
+"""Choose each lead's model from a sample of its frames. None of this binds a decoder."""
+
+from functools import cache
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ecgcodec_builtin.codecs.fast.kernels import ORDER, STRIDE, TAPS, Int32, Int64, add_moments
+from ecgcodec_builtin.codecs.fast.models import Mode, Model, sum_model, taps
+
+Floats = NDArray[np.float64]
+
+#: Frames looked at for the weights; twice as many save 0.1 % on MIT-BIH.
+FIT_FRAMES = 3000
+#: Frames looked at to choose references.
+SURVEY_FRAMES = 400
+#: How many leads back references are sought: from aVF to I, or from V1 to II.
+SEARCH = 6
+#: From this many frames on, these shares of frames lie below the thresholds between regimes.
+_SPLITS = ((16_000, (0.6, 0.9)), (1_500, (0.85,)), (0, ()))
+_FEWEST_FRAMES = 100
+#: The share of each of the steps from 9 to 2 frames back in the activity.
+_DECAY = 8 * 0.75 ** np.arange(7, -1, -1, dtype=np.float32)
+
+
+def fit_models(samples: Int32, rows: Int32) -> list[Model]:
+    """Fit models to samples and their `step_rows`, whose first step is zero."""
+    leads, frames = samples.shape
+    models = [Model(Mode.STEPS, (first, 0, 0)) for first in samples[:, 0].tolist()]
+    if frames < _FEWEST_FRAMES:
+        return models
+    if leads == 2:
+        models[1].references = (1, 0)
+    elif leads > 2:
+        _choose_references(samples, rows, models)
+    _fit_weights(rows, models)
+    return models
+
+
+@cache
+def _scatter(count: int) -> Floats:
+    """Rising places in [0, 1), jittered by the golden ratio so that mains hum cannot alias."""
+    index = np.arange(count)
+    return (index + index * index * 0.6180339887 % 1) / count
+
+
+def _spread(frames: int, count: int) -> Int64:
+    if count >= frames:
+        return np.arange(frames, dtype=np.int64)
+    return (_scatter(count) * frames).astype(np.int64)
+
+
+def _choose_references(samples: Int32, rows: Int32, models: list[Model]) -> None:
+    """Give derived leads a LEVELS model, and the others the two leads that explain most."""
+    frames = _spread(samples.shape[1] - 1, SURVEY_FRAMES) + 1
+    levels = samples[:, frames].astype(np.float64)
+    means = levels.mean(axis=1)
+    levels -= means[:, None]
+    steps = rows[:, frames + ORDER].astype(np.float64)
+    pairs, weights = _best_pairs(levels, np.ones(len(models), np.bool_))
+    noise, change = (
+        np.square(values - (weights[:, :, None] * values[pairs]).sum(axis=1)).mean(axis=1)
+        for values in (levels, steps)
+    )
+    # What is left of a derived lead is rounding, which differencing would only double.
+    derived = noise <= 0.8 * change + 0.01
+    derived[:2] = False
+    peaks = (np.abs(levels).max(axis=1) + np.abs(means)).tolist()
+    for lead in np.flatnonzero(derived).tolist():
+        bias = means[lead] - weights[lead] @ means[pairs[lead]]
+        numbers = np.array([*weights[lead], bias])
+        shift = min(28 - int(max(peaks[lead], np.abs(numbers).max())).bit_length(), 14)
+        if shift >= 0:
+            first, second = (lead - pairs[lead]).tolist()
+            scaled = np.rint(numbers * (2 << shift)).astype(np.int64).tolist()
+            models[lead] = sum_model(scaled, (first, second), shift)
+    bends = steps - rows[:, frames + ORDER - 1]
+    bends /= np.abs(bends).sum(axis=0) + np.abs(bends).mean() * len(models) + 1
+    pairs, _ = _best_pairs(bends, ~derived)
+    for lead, (first, second) in enumerate(pairs.tolist()):
+        if lead and models[lead].mode == Mode.STEPS:
+            models[lead].references = (lead - first, (lead - second) * (first != second))
+
+
+@cache
+def _candidates(leads: int) -> Int64:
+    """(2, leads, pairs) earlier leads, those furthest back first."""
+    distances = SEARCH - np.array(np.triu_indices(SEARCH, 1))
+    return np.maximum(np.arange(leads)[:, None] - distances[:, None], 0)
+
+
+def _best_pairs(values: Floats, usable: NDArray[np.bool_]) -> tuple[Int64, Floats]:
+    """For each lead, the two earlier ones with the least squared error, and their weights."""
+    first, second = candidates = _candidates(len(values))
+    lead = np.arange(len(values))
+    products = np.einsum("it,jt->ij", values, values) * np.outer(usable, usable)
+    power = products.diagonal() * (1 + 1e-9) + 1e-9
+    a, b, shared = (
+        products[lead[:, None], first],
+        products[lead[:, None], second],
+        products[first, second],
+    )
+    weights = np.array([a * power[second] - b * shared, b * power[first] - a * shared])
+    weights /= power[first] * power[second] - shared * shared
+    best = (weights[0] * a + weights[1] * b).argmax(axis=1)
+    return candidates[:, lead, best].T, weights[:, lead, best].T
+
+
+def _fit_weights(rows: Int32, models: list[Model]) -> None:
+    """Weighted least squares for each regime of each STEPS model."""
+    width = rows.shape[1]
+    length = width - ORDER - 1
+    shares = next(shares for least, shares in _SPLITS if length >= least)
+    frames = _spread(length, min(FIT_FRAMES, 500 + length // 4))
+    cuts = [0, *(int(share * len(frames)) for share in shares), len(frames)]
+    chosen = [lead for lead, model in enumerate(models) if model.mode == Mode.STEPS]
+    moments = np.zeros((len(chosen), len(shares) + 1, TAPS + 1, TAPS + 1))
+    table = np.empty((TAPS + 1, len(frames)))
+    recent = frames + np.arange(ORDER - 9, ORDER - 1)[:, None]
+    for lead, matrices in zip(chosen, moments, strict=True):
+        model = models[lead]
+        sizes = np.abs(rows[lead].take(recent).astype(np.float32))
+        activity = np.einsum("k,kt->t", _DECAY, sizes)
+        order = activity.argsort()
+        limits = [min(int(1.1 * activity[order[cut]]), 2**31 - 1) for cut in cuts[1:-1]]
+        model.numbers = (model.numbers[0], *limits, 0, 0)[:3]
+        model.regimes = len(matrices)
+        across = [-back * width + lag for back in model.references if back for lag in range(-2, 2)]
+        lags = np.array([0, *range(-ORDER, 0), *across], np.int64)
+        floor = float(activity.mean()) / 6 + 0.5
+        for regime, matrix in enumerate(matrices):
+            members = frames[order[cuts[regime] : cuts[regime + 1]]]
+            add_moments(rows.ravel(), lead * width + ORDER, members, lags, floor, table, matrix)
+    weights, shifts = _solve(moments, length * np.diff(cuts) / len(frames))
+    peaks = np.maximum(rows.max(axis=1), -rows.min(axis=1).astype(np.int64)).tolist()
+    for lead, solution, shift in zip(chosen, weights, shifts, strict=True):
+        model = models[lead]
+        # Sums wrap at 32 bits, so leave room for twice the largest step.
+        model.shift = max(min(shift, 29 - peaks[lead].bit_length()), 0)
+        places = taps(model.references[0] > 0, model.references[1] > 0)
+        scaled = np.rint(solution[:, : len(places)] * (2 << model.shift))
+        model.weights.reshape(-1, STRIDE)[: model.regimes, places] = scaled
+
+
+def _solve(moments: Floats, frames: Floats) -> tuple[Floats, list[int]]:
+    """Solve the normal equations, and find the precision at which a further bit stops paying.
+
+    Rounding n weights to steps of d adds d * d / 12 * trace to the error energy E. Over N frames
+    that balances their cost at d * d = 12 n E / (N trace).
+    """
+    lower, target = moments[..., 1:, 1:], moments[..., 1:, 0]
+    matrix = lower + np.tril(lower, -1).swapaxes(-1, -2)
+    trace = np.einsum("...ii", lower)
+    matrix += np.eye(TAPS) * (1e-9 * trace[..., None, None] + RIDGE)
+    weights = np.linalg.solve(matrix, target[..., None])[..., 0]
+    error = np.maximum(moments[..., 0, 0] - (weights * target).sum(axis=-1), 0) + 1e-9
+    inverse = (frames * trace / error).mean(axis=1) / (12 * TAPS)
+    shifts = np.clip(np.rint(np.log2(inverse + 1) / 2 - 1 + FINE), 0, 15).astype(np.int64)
+    return np.clip(weights, -1000, 1000), shifts.tolist()
+
+
+RIDGE = 1e-4
+FINE = 0
