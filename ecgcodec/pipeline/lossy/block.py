@@ -1,0 +1,178 @@
+"""Encode one block within its bounds, with any codec."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ecgcodec.errors import BrokenPluginError
+from ecgcodec.pipeline.lossy.search import Vector, cheapest, largest_within
+from ecgcodec.pipeline.lossy.sections import CORE_IDS, Amendments
+from ecgcodec.pipeline.lossy.target import Target
+from ecgcodec.recording import Samples
+from ecgcodec.registry import Block, BlockShape, CodecPlugin, Sections, Tuner
+from ecgcodec.toolkit.measures import Distortion
+
+# Tolerances in counts: at the first a transform is all but exact, and at the second times a
+# lead's span nothing of the signal is left.
+_FINEST, _COARSEST = 0.05, 64.0
+# The most that framing adds to a section: its id, and its length as a varint.
+_SECTION_FRAMING = 4
+
+
+@dataclass(frozen=True)
+class Attempt:
+    """A block's sections, the core's included, and what they decode to."""
+
+    plugin: CodecPlugin
+    sections: Sections
+    decoded: Samples
+    losses: tuple[Distortion, ...]
+
+    @property
+    def size(self) -> int:
+        return _size(self.sections)
+
+
+def _size(sections: Sections) -> int:
+    return sum(len(data) + _SECTION_FRAMING for data in sections.values() if data)
+
+
+def encode_within(
+    target: Target, block: Block, plugin: CodecPlugin, options: Any, allowance: float | None = None
+) -> Attempt:
+    """Return the smallest encoding found that keeps the target's bounds.
+
+    With an `allowance` in bytes, return the most faithful one that fits it instead; the bounds
+    come first. Either way the sections are decoded, and the integers that result are checked.
+    """
+    coding = _Coding(target, block, plugin)
+    tuner = plugin.worker.tune(block, options) if target.bounded or allowance is not None else None
+    if tuner is None:
+        return coding.finish(plugin.worker.encode(block, options))
+    search = _Search(coding, tuner)
+    tolerances = search.for_bounds() if target.bounded else search.ceilings
+    if allowance is not None:
+        tolerances = search.for_size(allowance, tolerances)
+    return coding.finish(search.encode(tolerances))
+
+
+class _Coding:
+    """A codec at work on one block."""
+
+    def __init__(self, target: Target, block: Block, plugin: CodecPlugin) -> None:
+        self.target, self.block, self.plugin = target, block, plugin
+        self.leads, self.frames = block.samples.shape
+        self._last: tuple[Sections, Samples] | None = None
+
+    def decode(self, sections: Sections) -> Samples:
+        if self._last is None or self._last[0] is not sections:
+            if any(key in CORE_IDS for key in sections):
+                raise BrokenPluginError(f"{self.plugin} uses a section id of the core, 32 to 63")
+            shape = BlockShape(self.leads, self.frames, self.block.model, self.plugin.version)
+            stored = {key: data for key, data in sections.items() if data}
+            self._last = sections, self.checked(self.plugin.worker.decode(stored, shape))
+        return self._last[1]
+
+    def checked(self, samples: Samples) -> Samples:
+        shape = self.leads, self.frames
+        if getattr(samples, "shape", None) != shape or samples.dtype != np.int32:
+            raise BrokenPluginError(f"{self.plugin} must decode to int32 samples of shape {shape}")
+        return samples
+
+    def core_sections(self, decoded: Samples) -> Sections:
+        amendments = self.target.amend(decoded, for_any_decompressor=self.plugin.stores_points)
+        return amendments.pack(self.leads)
+
+    def finish(self, sections: Sections) -> Attempt:
+        own = self.decode(sections)
+        core = self.core_sections(own)
+        decoded = Amendments.unpack(core, self.leads, self.frames).apply(own)
+        losses = self.target.check(decoded, str(self.plugin))
+        return Attempt(self.plugin, {**sections, **core}, decoded, losses)
+
+
+class _Search:
+    """Finds tolerances for a tuner."""
+
+    def __init__(self, coding: _Coding, tuner: Tuner) -> None:
+        self._coding, self._tuner, self._target = coding, tuner, coding.target
+        self._encoded: dict[bytes, Sections] = {}
+        self._sizes: dict[bytes, int] = {}
+        self._native = "max_error" in coding.plugin.bounds
+        self.ceilings: Vector = _COARSEST * np.maximum(self._target.spans, 1)
+        if self._native:
+            self.ceilings = np.minimum(self.ceilings, self._target.budget.max_error)
+        # Errors scatter more from trial to trial on a short block.
+        self._window = max(0.002, 0.7 / math.sqrt(coding.frames))
+
+    def encode(self, tolerances: Vector) -> Sections:
+        key = tolerances.tobytes()
+        if key not in self._encoded:
+            self._encoded[key] = self._tuner.encode(tolerances.copy())
+        return self._encoded[key]
+
+    def for_bounds(self) -> Vector:
+        """Return the tolerances that keep the bounds in the fewest bytes."""
+        budget, tolerances = self._target.budget, self.ceilings
+        if np.isfinite(budget.squared_error).any():
+            tolerances = self._for_squared_error()
+        if self._native or not np.isfinite(budget.max_error).any():
+            return tolerances
+        # Coarser coding leaves more outliers to the residue layer, so the total has a valley.
+        reach = np.minimum(budget.max_error, self._target.spans) + 0.5
+        loosest = float((tolerances / reach).max())
+
+        def capped(factor: float) -> Vector:
+            return np.minimum(tolerances, np.maximum(factor * reach, _FINEST))
+
+        return capped(cheapest(lambda k: self._total(capped(k)), 0.8, min(0.02, loosest), loosest))
+
+    def for_size(self, allowance: float, loosest: Vector) -> Vector:
+        """Return the finest tolerances that fit, alike in volts, and none above `loosest`."""
+        if self._target.bounded and self._total(loosest) >= allowance:
+            return loosest
+        gains = [abs(gain) for gain in self._coding.block.counts_per_mv if gain]
+        weights = np.array(gains) / max(gains) if len(gains) == len(loosest) else loosest * 0 + 1
+        fitting = [loosest]
+
+        def load(fineness: Vector) -> Vector:
+            tolerances = np.minimum(loosest, weights / fineness)
+            size = self._total(tolerances)
+            if size <= allowance:
+                fitting.append(tolerances)
+            return np.array([size / max(allowance, 1)])
+
+        start = 200 / max(float(self._target.spans.max()), 1)
+        lowest = 1 / max(float((loosest / weights).max()), _FINEST)
+        window = max(0.002, 4 / max(allowance, 40))
+        largest_within(load, np.array([start]), np.array([lowest]), np.array([1 / _FINEST]), window)
+        return min(fitting, key=lambda tolerances: float(tolerances.sum()))
+
+    def _for_squared_error(self) -> Vector:
+        target = self._target
+        allowed = np.maximum(target.budget.squared_error, 1e-9)
+        varies = target.spans > 0
+        highest = np.maximum(self.ceilings, _FINEST)
+        start = np.where(varies, np.sqrt(allowed / np.maximum(target.counts, 1)), highest)
+
+        def load(tolerances: Vector) -> Vector:
+            decoded = self._preview(np.minimum(tolerances, self.ceilings))
+            return np.where(varies, np.sqrt(target.squared_errors(decoded) / allowed), 0.0)
+
+        found = largest_within(load, start, np.full_like(start, _FINEST), highest, self._window)
+        return np.minimum(found, self.ceilings)
+
+    def _preview(self, tolerances: Vector) -> Samples:
+        samples = self._tuner.preview(tolerances.copy())
+        if samples is None:
+            return self._coding.decode(self.encode(tolerances))
+        return self._coding.checked(samples)
+
+    def _total(self, tolerances: Vector) -> int:
+        key = tolerances.tobytes()
+        if key not in self._sizes:
+            core = self._coding.core_sections(self._preview(tolerances))
+            self._sizes[key] = _size(self.encode(tolerances)) + _size(core)
+        return self._sizes[key]
