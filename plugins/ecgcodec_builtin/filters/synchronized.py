@@ -1,0 +1,51 @@
+"""Synchronized averaging, which Lascu and Lascu compare the Wiener filter with."""
+
+import numpy as np
+
+from ecgcodec.registry import Filter
+from ecgcodec_builtin.filters.beats import SHARE_BEFORE_R, Frames, find_beats, without_wander
+from ecgcodec_builtin.filters.linear import Floats
+from ecgcodec_builtin.filters.options import AverageOptions
+
+_REACH_S = (0.35, 0.65)  # Farther from R nothing is averaged, so a missed beat there survives.
+_QRS_S = 0.1
+
+
+class SynchronizedAverage(Filter):
+    """Averages each sample with those at the same distance from the R peaks of like beats."""
+
+    def apply(self, samples: Floats, fs: float, options: AverageOptions) -> Floats:
+        result = samples.copy()
+        r_peaks = find_beats(samples, fs, options.detector)
+        if len(r_peaks) > 1:
+            for lead in result:
+                lead += _correction(without_wander(lead, fs), fs, r_peaks, options)
+        return result
+
+
+def _spans(r_peaks: Frames, fs: float, frames: int) -> tuple[Frames, Frames]:
+    """Return each beat's first frame and its end, counted from its R peak. No two overlap."""
+    borders = r_peaks[1:] - (SHARE_BEFORE_R * np.diff(r_peaks)).astype(np.int64)
+    first = np.maximum(np.append(0, borders) - r_peaks, -round(_REACH_S[0] * fs))
+    return first, np.minimum(np.append(borders, frames) - r_peaks, round(_REACH_S[1] * fs) + 1)
+
+
+def _correction(lead: Floats, fs: float, r_peaks: Frames, options: AverageOptions) -> Floats:
+    first, end = _spans(r_peaks, fs, len(lead))
+    lags = np.arange(first.min(), end.max())
+    frames = (r_peaks[:, None] + lags).clip(0, len(lead) - 1)
+    inside = (lags >= first[:, None]) & (lags < end[:, None])
+    beats = lead[frames] * inside
+    shapes = lead[frames[:, np.abs(lags) <= _QRS_S * fs]]
+    shapes -= shapes.mean(axis=1, keepdims=True)
+    shapes /= np.linalg.norm(shapes, axis=1, keepdims=True) + 1e-300
+    totals, counts = beats.copy(), inside.astype(np.int64)
+    for apart in range(1, options.neighbours + 1):
+        likeness = (shapes[apart:] * shapes[:-apart]).sum(axis=1)
+        early = np.flatnonzero(likeness >= options.correlation)
+        for taker, giver in ((early, early + apart), (early + apart, early)):
+            totals[taker] += beats[giver]
+            counts[taker] += inside[giver]
+    correction = np.zeros(len(lead))
+    correction[frames[inside]] = totals[inside] / counts[inside] - beats[inside]
+    return correction
