@@ -12,6 +12,11 @@ from ecgcodec_builtin.codecs.fast.pieces import PieceCoder, step_rows
 class FastCodec(Codec):
     """Predicts a lead from its past and two earlier leads, by weights that follow its activity."""
 
+    def __init__(self) -> None:
+        # glibc hands freed arrays back to the system until it has seen a larger one freed. Faulting
+        # a block's work arrays in again would double the encoding time. This one is never touched.
+        np.empty(16 << 20, np.uint8)
+
     def encode(self, block: Block, options: NoOptions) -> Sections:
         rows = step_rows(block.samples, block.samples[:, 0])
         coder = PieceCoder(fit_models(block.samples, rows))

@@ -1,26 +1,24 @@
 """Choose each lead's model from a sample of its frames. None of this binds a decoder."""
 
 from functools import cache
+from itertools import pairwise
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ecgcodec_builtin.codecs.fast.kernels import ORDER, STRIDE, TAPS, Int32, Int64, add_moments
-from ecgcodec_builtin.codecs.fast.models import Mode, Model, sum_model, taps
+from ecgcodec_builtin.codecs.fast.kernels import ORDER, TAPS, Int32, Int64
+from ecgcodec_builtin.codecs.fast.models import Mode, Model, sum_model
+from ecgcodec_builtin.codecs.fast.moments import Floats, fill_moments, measure_activity
 
-Floats = NDArray[np.float64]
-
-#: Frames looked at for the weights; twice as many save 0.1 % on MIT-BIH.
-FIT_FRAMES = 3000
+#: Frames looked at for the weights; three times as many save 0.25 % on MIT-BIH.
+FIT_FRAMES = 2000
 #: Frames looked at to choose references.
 SURVEY_FRAMES = 400
 #: How many leads back references are sought: from aVF to I, or from V1 to II.
 SEARCH = 6
 #: From this many frames on, these shares of frames lie below the thresholds between regimes.
-_SPLITS = ((16_000, (0.6, 0.9)), (1_500, (0.85,)), (0, ()))
+_SPLITS = ((16_000, (0.65, 0.9)), (1_500, (0.85,)), (0, ()))
 _FEWEST_FRAMES = 100
-#: The share of each of the steps from 9 to 2 frames back in the activity.
-_DECAY = 8 * 0.75 ** np.arange(7, -1, -1, dtype=np.float32)
 
 
 def fit_models(samples: Int32, rows: Int32) -> list[Model]:
@@ -33,7 +31,7 @@ def fit_models(samples: Int32, rows: Int32) -> list[Model]:
         models[1].references = (1, 0)
     elif leads > 2:
         _choose_references(samples, rows, models)
-    _fit_weights(rows, models)
+    _fit_weights(rows, {lead: m for lead, m in enumerate(models) if m.mode == Mode.STEPS})
     return models
 
 
@@ -41,7 +39,7 @@ def fit_models(samples: Int32, rows: Int32) -> list[Model]:
 def _scatter(count: int) -> Floats:
     """Rising places in [0, 1), jittered by the golden ratio so that mains hum cannot alias."""
     index = np.arange(count)
-    return (index + index * index * 0.6180339887 % 1) / count
+    return np.asarray((index + index * index * 0.6180339887 % 1) / count)
 
 
 def _spread(frames: int, count: int) -> Int64:
@@ -86,7 +84,7 @@ def _choose_references(samples: Int32, rows: Int32, models: list[Model]) -> None
 def _candidates(leads: int) -> Int64:
     """(2, leads, pairs) earlier leads, those furthest back first."""
     distances = SEARCH - np.array(np.triu_indices(SEARCH, 1))
-    return np.maximum(np.arange(leads)[:, None] - distances[:, None], 0)
+    return np.asarray(np.maximum(np.arange(leads)[:, None] - distances[:, None], 0))
 
 
 def _best_pairs(values: Floats, usable: NDArray[np.bool_]) -> tuple[Int64, Floats]:
@@ -106,40 +104,39 @@ def _best_pairs(values: Floats, usable: NDArray[np.bool_]) -> tuple[Int64, Float
     return candidates[:, lead, best].T, weights[:, lead, best].T
 
 
-def _fit_weights(rows: Int32, models: list[Model]) -> None:
-    """Weighted least squares for each regime of each STEPS model."""
-    width = rows.shape[1]
+def _fit_weights(rows: Int32, models: dict[int, Model]) -> None:
+    """Weighted least squares for each regime of these STEPS models, by lead."""
+    flat, width = rows.ravel(), rows.shape[1]
     length = width - ORDER - 1
     shares = next(shares for least, shares in _SPLITS if length >= least)
-    frames = _spread(length, min(FIT_FRAMES, 500 + length // 4))
+    frames = _spread(length, min(FIT_FRAMES, 500 + length // 5))
     cuts = [0, *(int(share * len(frames)) for share in shares), len(frames)]
-    chosen = [lead for lead, model in enumerate(models) if model.mode == Mode.STEPS]
-    moments = np.zeros((len(chosen), len(shares) + 1, TAPS + 1, TAPS + 1))
+    starts = np.array([lead * width + ORDER for lead in models], np.int64)
+    activity = np.empty((len(models), len(frames)), np.int64)
+    measure_activity(flat, starts, frames, activity)
+    # One sort of packed keys ranks the frames in a fraction of the time of an argsort.
+    keys = np.minimum(activity, 2**31 - 1) << 32 | frames
+    keys.sort()
+    places = (keys & 0xFFFFFFFF) + starts[:, None]
+    limits = (keys[:, [*cuts[1:-1], -1]] >> 32).tolist()
+    floors = (activity.sum(axis=1) / (6.5 * len(frames)) + 0.5).tolist()
+    moments = np.zeros((len(models), len(shares) + 1, TAPS + 1, TAPS + 1))
     table = np.empty((TAPS + 1, len(frames)))
-    recent = frames + np.arange(ORDER - 9, ORDER - 1)[:, None]
-    for lead, matrices in zip(chosen, moments, strict=True):
-        model = models[lead]
-        sizes = np.abs(rows[lead].take(recent).astype(np.float32))
-        activity = np.einsum("k,kt->t", _DECAY, sizes)
-        order = activity.argsort()
-        limits = [min(int(1.1 * activity[order[cut]]), 2**31 - 1) for cut in cuts[1:-1]]
-        model.numbers = (model.numbers[0], *limits, 0, 0)[:3]
-        model.regimes = len(matrices)
+    for index, model in enumerate(models.values()):
         across = [-back * width + lag for back in model.references if back for lag in range(-2, 2)]
         lags = np.array([0, *range(-ORDER, 0), *across], np.int64)
-        floor = float(activity.mean()) / 6 + 0.5
-        for regime, matrix in enumerate(matrices):
-            members = frames[order[cuts[regime] : cuts[regime + 1]]]
-            add_moments(rows.ravel(), lead * width + ORDER, members, lags, floor, table, matrix)
-    weights, shifts = _solve(moments, length * np.diff(cuts) / len(frames))
-    peaks = np.maximum(rows.max(axis=1), -rows.min(axis=1).astype(np.int64)).tolist()
-    for lead, solution, shift in zip(chosen, weights, shifts, strict=True):
-        model = models[lead]
-        # Sums wrap at 32 bits, so leave room for twice the largest step.
-        model.shift = max(min(shift, 29 - peaks[lead].bit_length()), 0)
-        places = taps(model.references[0] > 0, model.references[1] > 0)
-        scaled = np.rint(solution[:, : len(places)] * (2 << model.shift))
-        model.weights.reshape(-1, STRIDE)[: model.regimes, places] = scaled
+        for regime, (start, stop) in enumerate(pairwise(cuts)):
+            members = places[index, start:stop]
+            fill_moments(flat, members, lags, floors[index], table, moments[index, regime])
+    weights, shifts = _solve(moments, length / len(frames) * np.diff(cuts))
+    for model, solution, shift, (*thresholds, peak) in zip(
+        models.values(), weights, shifts, limits, strict=True
+    ):
+        model.numbers, model.regimes = (model.numbers[0], *thresholds, 0, 0)[:3], len(solution)
+        # Sums wrap at 32 bits: leave room for a step of a quarter of the largest activity.
+        model.shift = max(min(shift, 32 - peak.bit_length()), 0)
+        used = len(model.stored) // model.regimes
+        model.weights[model.stored] = np.rint(solution[:, :used].T * (2 << model.shift)).ravel()
 
 
 def _solve(moments: Floats, frames: Floats) -> tuple[Floats, list[int]]:
@@ -148,16 +145,11 @@ def _solve(moments: Floats, frames: Floats) -> tuple[Floats, list[int]]:
     Rounding n weights to steps of d adds d * d / 12 * trace to the error energy E. Over N frames
     that balances their cost at d * d = 12 n E / (N trace).
     """
-    lower, target = moments[..., 1:, 1:], moments[..., 1:, 0]
-    matrix = lower + np.tril(lower, -1).swapaxes(-1, -2)
-    trace = np.einsum("...ii", lower)
-    matrix += np.eye(TAPS) * (1e-9 * trace[..., None, None] + RIDGE)
+    matrix, target = moments[..., 1:, 1:], moments[..., 1:, 0]
+    trace = np.einsum("...ii", matrix)
+    matrix += np.eye(TAPS) * (1e-9 * trace[..., None, None] + 1e-4)
     weights = np.linalg.solve(matrix, target[..., None])[..., 0]
     error = np.maximum(moments[..., 0, 0] - (weights * target).sum(axis=-1), 0) + 1e-9
     inverse = (frames * trace / error).mean(axis=1) / (12 * TAPS)
-    shifts = np.clip(np.rint(np.log2(inverse + 1) / 2 - 1 + FINE), 0, 15).astype(np.int64)
+    shifts = np.clip(np.rint(np.log2(inverse + 1) / 2 - 1), 0, 15).astype(np.int64)
     return np.clip(weights, -1000, 1000), shifts.tolist()
-
-
-RIDGE = 1e-4
-FINE = 0

@@ -178,33 +178,3 @@ def read_run(
         sums[uint64(frame)] = (level ^ 0x80000000) - 0x80000000
     settings[SCALE], settings[ACTIVITY] = scale, activity
     return position, state
-
-
-@kernel(_nrt=False, error_model="numpy", fastmath=True)
-def add_moments(
-    rows: Int32,
-    start: int,
-    frames: Int64,
-    lags: Int64,
-    floor: float,
-    table: NDArray[np.float64],
-    moments: NDArray[np.float64],
-) -> None:
-    """Fill the lower triangle of `moments` with weighted products of the values at these lags.
-
-    A frame's weight falls with its recent steps, so that QRS complexes do not rule the fit.
-    """
-    for index in range(len(frames)):
-        at = start + int(frames[index])
-        size = floor
-        for lag in range(5):
-            size += abs(int(rows[uint64(at - lag)]))
-        weight = 1.0 / size
-        for tap in range(len(lags)):
-            table[tap, index] = weight * rows[uint64(at + int(lags[tap]))]
-    for tap in range(len(lags)):
-        for other in range(tap + 1):
-            total = 0.0
-            for index in range(len(frames)):
-                total += table[tap, index] * table[other, index]
-            moments[tap, other] = total

@@ -12,8 +12,6 @@ from ecgcodec.errors import DamagedError
 from ecgcodec_builtin.codecs.fast.kernels import STRIDE, Int32
 
 REGIMES = 3
-#: How many leads back a reference may lie.
-REACH = 15
 #: Above any activity, which stays near 32 times the largest step.
 NEVER = 1 << 40
 
@@ -51,14 +49,10 @@ class Model:
         return _stored(self.regimes, self.references[0] > 0, self.references[1] > 0)
 
 
-def taps(first: bool, second: bool) -> list[int]:
-    """The places of one regime's weights, from the smallest as a rule to the largest."""
-    return [*range(8), 16, 17, *range(8, 12 if first else 8), *range(12, 16 if second else 12)]
-
-
 @cache
 def _stored(regimes: int, first: bool, second: bool) -> NDArray[np.intp]:
-    return np.add.outer(taps(first, second), STRIDE * np.arange(regimes)).ravel()
+    taps = [*range(8), 16, 17, *range(8, 12 if first else 8), *range(12, 16 if second else 12)]
+    return np.add.outer(taps, STRIDE * np.arange(regimes)).ravel()
 
 
 def sum_model(numbers: Sequence[int], references: tuple[int, int], shift: int) -> Model:

@@ -12,6 +12,9 @@ from ecgcodec_builtin.codecs.fast.streams import Run, StreamReader, StreamWriter
 
 #: Expects folded residues near 8.
 FIRST_SCALE = 2048
+#: Where an absent reference, whose weights are zero, points: at values stored long enough ago
+#: that loading them does not stall.
+_NOWHERE = 2 - ORDER
 
 
 def step_rows(samples: Int32, before: Int32) -> Int32:
@@ -104,7 +107,8 @@ class PieceCoder:
         first, second = model.references
         state = model.weights, self._settings[lead]
         if model.mode == Mode.STEPS:
-            return Run(rows.ravel(), lead * width + ORDER, -first * width, -second * width, *state)
+            offsets = -first * width or _NOWHERE, -second * width or _NOWHERE
+            return Run(rows.ravel(), lead * width + ORDER, *offsets, *state)
         levels = _empty_rows(3, samples.shape[1])
         levels[0, ORDER:-1], levels[1, ORDER:-1] = samples[lead - first], samples[lead - second]
         return Run(levels.ravel(), 2 * width + ORDER, -2 * width, -width, *state)

@@ -25,10 +25,10 @@ class Tables(NamedTuple):
 
 def _frequencies(scale: int) -> list[int]:
     """Student's t with seven degrees of freedom, summing to STATES; the escape comes last."""
-    square = min(25 * scale + 300, 90 * scale + 100) ** 2
+    square = min(25 * scale + 400, 56 * scale + 200) ** 2
     weights = [((square << 16) // (square + (256 * u + 128) ** 2)) ** 4 for u in range(ESCAPE)]
     total = sum(weights)
-    alphabet = max(3, sum(weight * 3 * STATES >= total for weight in weights))
+    alphabet = max(3, sum(weight * 5 * STATES >= total for weight in weights))
     weights[alphabet:] = [sum(weights[alphabet:])]
     frequencies = [max(1, (2 * STATES * weight + total) // (2 * total)) for weight in weights]
     missing = STATES - sum(frequencies)

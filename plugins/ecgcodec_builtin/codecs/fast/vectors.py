@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 from llvmlite import ir
-
 from numba.core.cgutils import get_or_insert_function
-from numba.core.types import Array, UniTuple, int64
+from numba.core.types import Array, int64
+from numba.core.types.containers import UniTuple
 from numba.extending import lower_builtin, type_callable
 from numpy.typing import NDArray
 
