@@ -36,7 +36,8 @@ def spoil(
     """Add artefacts in proportion to each lead's beats."""
     windows = leads.take(beats[:, None] + np.arange(-20, 20), axis=1, mode="clip")
     heights = np.median(np.ptp(windows, axis=2), axis=1)
-    return leads + [height * corpus.artefacts(leads.shape[1], fs, rng) for height in heights]
+    noise = [height * corpus.artefacts(leads.shape[1], fs, rng) for height in heights]
+    return np.asarray(leads + noise)
 
 
 def raise_t_waves(
@@ -52,7 +53,7 @@ def raise_t_waves(
         wave = rng.uniform(-1.5, 2) * height * np.exp(-0.5 * (late / spread) ** 2)
         for beat in group:
             lead[beat : beat + len(wave)] += wave
-    return lead[None]
+    return np.asarray(lead[None])
 
 
 def examples(rng: np.random.Generator) -> Iterator[Example]:

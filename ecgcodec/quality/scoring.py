@@ -7,9 +7,9 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-WINDOW_MS = 150.0
-BEAT_SYMBOLS = frozenset("NLRBAaJSVrFejnE/fQ?")
-"""The WFDB annotation symbols that mark a beat."""
+from ecgcodec.pipeline.analysis.training import BEAT_SYMBOLS, WINDOW_MS
+
+__all__ = ["BEAT_SYMBOLS", "BeatScore", "in_flutter", "match_beats", "score_beats"]
 
 
 @dataclass(frozen=True)

@@ -1,8 +1,9 @@
-"""Bring a lead of any rate to the fixed rate at which an analysis works."""
+"""Bring a lead of any rate to the fixed rate at which an analysis works, and look along it."""
 
 from typing import TypeVar
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
 from ecgcodec.toolkit import kernel
@@ -35,6 +36,30 @@ def windows(
 ) -> NDArray[Real]:
     """Return a row for each centre. Beyond its ends the wave stays level."""
     return wave.take(centres[:, None] + np.arange(start, stop), mode="clip")
+
+
+def running_quantile(
+    values: NDArray[np.float32], reach: int, quantile: float
+) -> NDArray[np.float32]:
+    """The quantile of the values within `reach` of each; windows at the ends move inwards."""
+    width = min(2 * reach + 1, len(values))
+    ranked = np.sort(sliding_window_view(values, width), axis=1)[:, int(quantile * width)]
+    return np.asarray(ranked.take(np.arange(len(values)) - reach, mode="clip"))
+
+
+def levelled(waves: NDArray[np.float32]) -> NDArray[np.float32]:
+    """Take the best straight line out of each wave, which runs along the last axis."""
+    ramp = np.linspace(-1, 1, waves.shape[-1], dtype=np.float32)
+    line = waves.mean(-1, keepdims=True) + (waves @ ramp)[..., None] * ramp / (ramp @ ramp)
+    return np.asarray(waves - line)
+
+
+def correlation(
+    one: NDArray[np.float32], other: NDArray[np.float32], axis: int | tuple[int, ...]
+) -> NDArray[np.float32]:
+    """The cosine between waves whose mean is zero; 0 where one is flat."""
+    scale = np.sqrt((one * one).sum(axis) * (other * other).sum(axis)) + 1e-20
+    return np.asarray((one * other).sum(axis) / scale)
 
 
 @kernel

@@ -1,3 +1,11 @@
-"""Descriptions of plugins."""
+"""The built-in delineators."""
 
-PLUGINS = ()
+from ecgcodec.registry import DelineatorPlugin
+
+PLUGINS = (
+    DelineatorPlugin(
+        name="default",
+        summary="A small convolutional network marks the onset, peak and end of P, QRS and T",
+        load=f"{__name__}.delineator:DefaultDelineator",
+    ),
+)

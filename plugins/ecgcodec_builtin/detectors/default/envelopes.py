@@ -3,12 +3,11 @@
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
 from ecgcodec.toolkit import kernel
 from ecgcodec_builtin.rectifier import Floats
-from ecgcodec_builtin.resampling import resample
+from ecgcodec_builtin.resampling import resample, running_quantile
 
 RATE = 120
 """Hz. Everything after resampling counts in steps of this rate."""
@@ -72,13 +71,6 @@ def envelopes(leads: list[NDArray[np.float64]], fs: float) -> Envelopes:
         bands[:, PAD:-PAD] /= np.repeat(total, CELL)
         scaled[:, PAD:-PAD] /= np.repeat(np.sqrt(total), CELL)
     return Envelopes(bands, scaled, shares / total, noise / total)
-
-
-def running_quantile(values: Floats, reach: int, quantile: float) -> Floats:
-    """The quantile of the values within `reach` of each; windows at the ends move inwards."""
-    width = min(2 * reach + 1, len(values))
-    ranked = np.sort(sliding_window_view(values, width), axis=1)[:, int(quantile * width)]
-    return np.asarray(ranked.take(np.arange(len(values)) - reach, mode="clip"))
 
 
 def _levels(energy: Floats) -> tuple[Floats, Floats, Floats]:

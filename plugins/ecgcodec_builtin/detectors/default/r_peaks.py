@@ -10,9 +10,9 @@ from ecgcodec_builtin.detectors.default.envelopes import (
     PAD,
     RATE,
     Envelopes,
-    running_quantile,
 )
 from ecgcodec_builtin.rectifier import Floats
+from ecgcodec_builtin.resampling import running_quantile
 
 _AROUND = np.arange(-14, 15, 2)
 _SEARCH_S = 0.06

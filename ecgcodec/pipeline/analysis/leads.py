@@ -1,0 +1,168 @@
+"""The leads that an analysis reads, from an array or a recording, in overlapping stretches."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ecgcodec.errors import InputError, UsageError
+from ecgcodec.recording import Kind, Recording, Signal, read_stored, to_rate, unit_factor
+from ecgcodec.recording.windows import find_leads
+
+Values = NDArray[np.float64]
+Frames = NDArray[np.int64]
+Lead = str | int | None
+
+_LOWEST_HZ = 50  # a QRS complex falls between the samples of anything slower
+_MOST_LEADS = 512
+_MARGIN_S = 45  # more than the default detector looks to either side
+_LONGEST_S, _SHORTEST_S = 1900, 120
+_STRETCH_SAMPLES = 4_000_000
+_USUAL_LEADS = ("ii", "mlii", "lead ii", "ecg ii")
+
+
+@dataclass(frozen=True)
+class Stretch:
+    """Samples from frame `first` on. Beats from `start` to `stop` are its own; the rest is margin.
+
+    Invalid samples and gaps are bridged by straight lines, and False in `valid`.
+    """
+
+    samples: Values
+    valid: NDArray[np.bool_]
+    first: int
+    start: int
+    stop: int
+
+
+@dataclass(frozen=True)
+class Leads:
+    """Leads of one rate, the one to measure first. `read` gives (leads, frames), NaN if missing."""
+
+    read: Callable[[int, int], Values]
+    count: int
+    frames: int
+    fs: float
+    name: str = "0"
+    unit: str = "counts"
+    positions: tuple[int, ...] = ()
+    """Where they are among a recording's signals."""
+
+    def stretches(self) -> Iterator[Stretch]:
+        """Cover the leads with stretches of equal length, none much above 32 MB."""
+        longest = np.clip(
+            _STRETCH_SAMPLES / self.count, _SHORTEST_S * self.fs, _LONGEST_S * self.fs
+        )
+        pieces, margin = -(-self.frames // int(longest)), int(_MARGIN_S * self.fs)
+        for piece in range(pieces):
+            start, stop = (self.frames * edge // pieces for edge in (piece, piece + 1))
+            first = max(start - margin, 0)
+            samples = self.read(first, min(stop + margin, self.frames))
+            valid = np.isfinite(samples)
+            for row in np.flatnonzero(~valid.all(1)):
+                known = np.flatnonzero(valid[row])
+                everywhere = np.arange(samples.shape[1])
+                samples[row] = (
+                    np.interp(everywhere, known, samples[row, known]) if len(known) else 0
+                )
+            yield Stretch(samples, valid, first, start, stop)
+
+
+def leads_of(source: Any, fs: float | None, lead: Lead) -> Leads:
+    """Return the ECG leads of a recording, or the columns of an array, with `lead` first."""
+    if isinstance(source, Recording):
+        if fs is not None:
+            raise UsageError("a recording knows its own rate; leave fs out")
+        leads = _of_recording(source, lead)
+    else:
+        leads = _of_array(source, fs, lead)
+    if leads.fs < _LOWEST_HZ:
+        raise InputError(
+            f"lead {leads.name} has {leads.fs:g} samples a second; finding beats takes at least "
+            f"{_LOWEST_HZ}. Check the rate, or choose another lead"
+        )
+    return leads
+
+
+def usual_lead(recording: Recording) -> int | None:
+    """Return the position of lead II, else of the first ECG, else of what may be one."""
+    for kind in (Kind.ECG, Kind.UNKNOWN):
+        fit = [(i, s) for i, s in enumerate(recording.signals) if s.kind is kind]
+        fit = [(i, s) for i, s in fit if s.fs >= _LOWEST_HZ]
+        for i, signal in fit:
+            if signal.group == fit[0][1].group and signal.name.strip().lower() in _USUAL_LEADS:
+                return i
+        if fit:
+            return fit[0][0]
+    return None
+
+
+def _of_recording(recording: Recording, lead: Lead) -> Leads:
+    position = usual_lead(recording) if lead is None else find_leads(recording.signals, [lead])[0]
+    if position is None:
+        names = ", ".join(signal.name for signal in recording.signals) or "none"
+        raise InputError(
+            f"recording {recording.name!r} has no ECG of {_LOWEST_HZ} Hz or more; "
+            f"name the lead to use. Its leads are: {names}"
+        )
+    main = recording.signals[position]
+    positions = [position] + [
+        i
+        for i, s in enumerate(recording.signals)
+        if i != position and s.kind is main.kind is not Kind.OTHER
+        if (s.rate, s.group) == (main.rate, main.group)
+    ]
+    signals = [recording.signals[i] for i in positions]
+    unit = "mV" if unit_factor(main.unit, "mV") else main.unit or "counts"
+    return Leads(
+        lambda start, stop: _read_millivolts(signals, start, stop),
+        len(signals),
+        main.length,
+        main.fs,
+        main.name,
+        unit,
+        tuple(positions),
+    )
+
+
+def _read_millivolts(signals: list[Signal], start: int, stop: int) -> Values:
+    parts = [signal.window(start, stop) for signal in signals]
+    values = np.full((len(parts), stop - start), np.nan)
+    for count in {part.stored for part in parts}:
+        rows = [row for row, part in enumerate(parts) if part.stored == count]
+        for row, stored in zip(rows, read_stored([parts[r] for r in rows], 0, count), strict=True):
+            part = parts[row]
+            values[row, : part.length] = part.to_physical(stored)
+            values[row] *= unit_factor(part.unit, "mV") or 1.0
+    return values
+
+
+def _of_array(source: Any, fs: float | None, lead: Lead) -> Leads:
+    try:
+        table = np.asarray(source)
+    except ValueError:
+        raise InputError("the samples must be a rectangular array, (frames, leads)") from None
+    if table.dtype.kind not in "iuf" or table.ndim not in (1, 2):
+        raise InputError(
+            "the samples must be a recording, or numbers of shape (frames,) or (frames, leads), "
+            f"not {table.dtype} of shape {table.shape}; read a file with ecgcodec.read"
+        )
+    if fs is None:
+        raise UsageError("an array needs its sampling rate in hertz, such as fs=360")
+    table = table[:, None] if table.ndim == 1 else table
+    frames, count = table.shape
+    if not 0 < count <= _MOST_LEADS:
+        raise InputError(
+            f"the samples have {count} leads of {frames} frames; the shape must be (frames, leads)"
+        )
+    main = 0 if lead is None else lead
+    if isinstance(main, str) or main not in range(count):
+        raise InputError(f"there is no lead {lead!r}; an array's leads are 0 to {count - 1}")
+    order = [int(main), *(column for column in range(count) if column != main)]
+
+    def read(start: int, stop: int) -> Values:
+        return np.array([table[start:stop, column] for column in order], np.float64)
+
+    return Leads(read, count, frames, float(to_rate(fs)), str(main))

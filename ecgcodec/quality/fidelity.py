@@ -1,0 +1,200 @@
+"""Whether a decoded recording still reads the same: its beats, their waves and their labels."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ecgcodec.errors import InputError
+from ecgcodec.pipeline.analysis.leads import Frames, Lead, Leads, Values, leads_of, usual_lead
+from ecgcodec.pipeline.analysis.measurement import Beats, measure_beats
+from ecgcodec.quality.scoring import match_beats
+from ecgcodec.recording import Recording
+
+__all__ = ["Change", "ChangedBeat", "ClassError", "Fidelity", "diagnostic_fidelity"]
+
+MOVED_MS = 20.0
+"""A beat has moved when its R peak is further than this from where it was."""
+
+
+@dataclass(frozen=True)
+class Change:
+    """How one measurement differs, decoded minus original, over the `beats` that have it in both.
+
+    `median_shift` is the change in the recording's median, which is what a report on it states.
+    `one_sided` counts the beats that have the measurement in only one of the two. The figures
+    are None where `beats` is 0.
+    """
+
+    name: str
+    unit: str
+    beats: int
+    one_sided: int
+    median: float | None = None
+    mean_absolute: float | None = None
+    largest: float | None = None
+    median_shift: float | None = None
+
+
+@dataclass(frozen=True)
+class ClassError:
+    """The waveform error within the beats of one label, over all ECG leads analysed.
+
+    `rms_uv` is None where the leads are not in volts, and `prdn` where the original is flat.
+    """
+
+    label: str
+    beats: int
+    rms_uv: float | None
+    prdn: float | None
+
+
+@dataclass(frozen=True)
+class ChangedBeat:
+    """A beat that was "lost", "gained", "moved" or "relabelled", and how, in words."""
+
+    time_s: float
+    what: str
+    detail: str
+
+
+@dataclass(frozen=True)
+class Fidelity:
+    """What changed between two readings of a recording, which had `beats` beats."""
+
+    lead: str
+    beats: int
+    lost: int
+    gained: int
+    moved: int
+    labels_changed: int
+    beats_unchanged_percent: float
+    labels_unchanged_percent: float
+    changes: tuple[Change, ...]
+    classes: tuple[ClassError, ...]
+    changed_beats: tuple[ChangedBeat, ...]
+
+
+def diagnostic_fidelity(
+    original: Recording, decoded: Recording, *, lead: Lead = None
+) -> Fidelity | None:
+    """Measure both recordings on `lead` and compare them beat by beat. None without an ECG.
+
+    The two must have the same signals in the same order.
+    """
+    lead = usual_lead(original) if lead is None else lead
+    if lead is None:
+        return None
+    leads = leads_of(original, None, lead)
+    others = leads_of(decoded, None, leads.positions[0])
+    if (leads.count, leads.frames, leads.fs) != (others.count, others.frames, others.fs):
+        raise InputError(
+            f"the ECG leads of {original.name!r} and {decoded.name!r} differ in number, length or "
+            "rate; compare the same leads and window of both"
+        )
+    before, after = (measure_beats(each, leads.positions[0]) for each in (original, decoded))
+    pairs = match_beats(before["sample"], after["sample"], leads.fs)
+    changed = _changed_beats(before, after, pairs, leads.fs)
+    lost, gained, moved, relabelled = (
+        sum(beat.what == what for beat in changed)
+        for what in ("lost", "gained", "moved", "relabelled")
+    )
+    return Fidelity(
+        lead=leads.name,
+        beats=len(before),
+        lost=lost,
+        gained=gained,
+        moved=moved,
+        labels_changed=relabelled,
+        beats_unchanged_percent=100 - 100 * (lost + gained + moved) / max(len(before) + gained, 1),
+        labels_unchanged_percent=100 - 100 * relabelled / max(len(pairs[0]), 1),
+        changes=_changes(before[pairs[0]], after[pairs[1]], leads),
+        classes=_class_errors(before, leads, others),
+        changed_beats=changed,
+    )
+
+
+def _changed_beats(
+    before: Beats, after: Beats, pairs: tuple[Frames, Frames], fs: float
+) -> tuple[ChangedBeat, ...]:
+    changed = [
+        ChangedBeat(float(beat["time_s"]), what, f"a beat labelled {beat['label']}")
+        for what, beats, paired in (("lost", before, pairs[0]), ("gained", after, pairs[1]))
+        for beat in np.delete(beats, paired)
+    ]
+    was, now = before[pairs[0]], after[pairs[1]]
+    shifts_ms = (now["sample"] - was["sample"]) * 1000 / fs
+    for row in np.flatnonzero(abs(shifts_ms) > MOVED_MS):
+        detail = f"by {shifts_ms[row]:+.0f} ms"
+        changed.append(ChangedBeat(float(was["time_s"][row]), "moved", detail))
+    for row in np.flatnonzero(was["label"] != now["label"]):
+        detail = f"from {was['label'][row]} to {now['label'][row]}"
+        changed.append(ChangedBeat(float(was["time_s"][row]), "relabelled", detail))
+    return tuple(sorted(changed, key=lambda beat: beat.time_s))
+
+
+def _changes(was: Beats, now: Beats, leads: Leads) -> tuple[Change, ...]:
+    def readings(beats: Beats, name: str) -> Values:
+        if name in ("p_onset", "t_offset"):  # counted from the original's R peak
+            return np.where(beats[name] < 0, np.nan, (beats[name] - was["sample"]) * 1e3 / leads.fs)
+        if name in ("r_amplitude", "st_level"):
+            return np.asarray(beats[name] * (1000 if leads.unit == "mV" else 1), np.float64)
+        return np.asarray(beats[f"{name}_ms"], np.float64)
+
+    units = dict.fromkeys(("rr", "p_onset", "t_offset", "pr", "qrs", "qt"), "ms")
+    units |= dict.fromkeys(("r_amplitude", "st_level"), "µV" if leads.unit == "mV" else leads.unit)
+    return tuple(
+        _change(name, unit, readings(was, name), readings(now, name))
+        for name, unit in units.items()
+    )
+
+
+def _change(name: str, unit: str, was: Values, now: Values) -> Change:
+    both = ~np.isnan(now - was)
+    one_sided = int((np.isnan(was) != np.isnan(now)).sum())
+    if not both.any():
+        return Change(name, unit, 0, one_sided)
+    errors = (now - was)[both]
+    return Change(
+        name,
+        unit,
+        len(errors),
+        one_sided,
+        median=float(np.median(errors)),
+        mean_absolute=float(abs(errors).mean()),
+        largest=float(abs(errors).max()),
+        median_shift=float(np.nanmedian(now) - np.nanmedian(was)),
+    )
+
+
+def _class_errors(beats: Beats, leads: Leads, others: Leads) -> tuple[ClassError, ...]:
+    """A beat reaches from a third of the RR interval before it to two thirds of the next."""
+    if not len(beats):
+        return ()
+    labels, classes, counts = np.unique(beats["label"], return_inverse=True, return_counts=True)
+    starts = beats["sample"][1:] - np.diff(beats["sample"]) // 3
+    # By lead and class: the number of samples, their sum, its square, and the squared error.
+    sums = np.zeros((4, leads.count, len(labels)))
+    step = 2**20 // leads.count
+    for start in range(0, leads.frames, step):
+        stop = min(start + step, leads.frames)
+        owners = classes[np.searchsorted(starts, np.arange(start, stop), side="right")]
+        members = (owners[:, None] == np.arange(len(labels))).astype(np.float64)
+        values = leads.read(start, stop)
+        errors = others.read(start, stop) - values
+        valid = ~np.isnan(errors)
+        values[~valid] = errors[~valid] = 0
+        for total, term in zip(sums, (valid, values, values**2, errors**2), strict=True):
+            total += term @ members
+    samples, values, squares, errors = sums
+    means = values.sum(1, keepdims=True) / samples.sum(1, keepdims=True).clip(1)
+    energies = (squares - 2 * means * values + means**2 * samples).sum(0)
+    rms = np.sqrt(errors.sum(0) / samples.sum(0).clip(1))
+    return tuple(
+        ClassError(
+            str(label),
+            int(counts[i]),
+            float(1000 * rms[i]) if leads.unit == "mV" else None,
+            float(100 * np.sqrt(errors[:, i].sum() / energies[i])) if energies[i] > 0 else None,
+        )
+        for i, label in enumerate(labels)
+    )
