@@ -1,0 +1,106 @@
+"""Read a block's sections in the order of default.md."""
+
+from collections.abc import Callable
+from enum import IntEnum
+
+import numpy as np
+
+from ecgcodec.errors import DamagedError
+from ecgcodec.registry import BlockShape, Section, Sections
+from ecgcodec.toolkit import entropy_kernels as entropy
+
+from . import dictionary, rans
+from .beats import Beats
+from .fields import FieldReader
+from .lanes import Ints, Longs
+from .lattices import NO_LATTICE, Lattice
+from .leads import Design, Lead, Tape
+from .relations import Relation
+
+LeadCoder = Callable[[Ints, Ints, Ints, Ints, Ints, Longs, Ints], None]
+"""Takes the arguments of `predictor.code_lead`."""
+
+
+class Mode(IntEnum):
+    PREDICTED = 0
+    DERIVED = 1
+    CONSTANT = 2
+    PACKED = 3
+
+
+class _Residues:
+    """The residues section, which is cut into parts from its start."""
+
+    def __init__(self, data: bytes) -> None:
+        self.data, self._position = bytes(data), 0
+
+    def take(self, size: int) -> bytes:
+        self._position += size
+        if self._position > len(self.data):
+            raise DamagedError("the residues are shorter than their parts")
+        return self.data[self._position - size : self._position]
+
+    def rest(self) -> bytes:
+        return self.take(len(self.data) - self._position)
+
+
+def decode_block(sections: Sections, shape: BlockShape, code: LeadCoder) -> Ints:
+    """Return the samples of a block whose predicted leads go through `code`."""
+    fields = FieldReader(sections.get(Section.PARAMETERS, b""))
+    residues = _Residues(sections.get(Section.RESIDUES, b""))
+    size = (0, len(residues.data))
+    modes = fields.numbers("mode", *[(0, len(Mode) - 1)] * shape.leads)
+    lattices = [NO_LATTICE]
+    for _ in modes:
+        lattices.append(Lattice.read(fields, lattices[-1], shape.frames))
+    del lattices[0]
+    leads = [[lead for lead, mode in enumerate(modes) if mode == wanted] for wanted in Mode]
+
+    indices = np.zeros((shape.leads, shape.frames), np.int32)
+    for lead in leads[Mode.PACKED]:
+        method, length = fields.numbers("size", (0, len(dictionary.METHODS) - 1), size)
+        dictionary.unpack(method, residues.take(length), lattices[lead].top, indices[lead])
+    derived = {lead: Relation.read(fields, shape.leads) for lead in leads[Mode.DERIVED]}
+    if any(source in derived for relation in derived.values() for source in relation.sources):
+        raise DamagedError("a lead is derived from a derived lead")
+    misses_data = residues.take(fields.number("size", *size)) if derived else b""
+    if leads[Mode.PREDICTED]:
+        rows = [(indices[lead], lattices[lead].top) for lead in leads[Mode.PREDICTED]]
+        _decode_predicted(rows, sections, fields, residues, code)
+    elif residues.rest():
+        raise DamagedError("the residues are longer than their parts")
+    if derived:
+        coder, misses = entropy.start_decoder(misses_data), np.zeros(shape.frames, np.int8)
+        for lead, relation in derived.items():
+            relation.code(indices, lead, lattices[lead].first, misses, coder, True)
+    for lattice, row in zip(lattices, indices, strict=True):
+        lattice.restore(row)
+    return indices
+
+
+def _decode_predicted(
+    rows: list[tuple[Ints, int]],
+    sections: Sections,
+    fields: FieldReader,
+    residues: _Residues,
+    code: LeadCoder,
+) -> None:
+    frames = len(rows[0][0])
+    design = Design.read(fields)
+    weights = FieldReader(sections.get(Section.WEIGHTS, b""))
+    leads = [
+        Lead.read(fields, weights, top, sum(design.counts_at(rank)))
+        for rank, (_, top) in enumerate(rows)
+    ]
+    raw = [[residues.take((frames + 7) // 8) for _ in range(lead.raw_bits)] for lead in leads]
+    coder, words = rans.start_decoder(residues.rest())
+    beats = Beats.read(sections.get(Section.BEAT_POSITIONS, b""), frames)
+    tape = Tape(design, beats, len(rows), frames)
+    for (row, top), lead, bit_planes in zip(rows, leads, raw, strict=True):
+        setup, model = tape.prepare(lead, top)
+        code(row, tape.planes, setup, tape.guide, model, coder, words)
+        tape.keep(setup)
+        for plane in reversed(bit_planes):
+            row <<= 1
+            row |= np.unpackbits(np.frombuffer(plane, np.uint8), count=frames)
+    rans.finish_decoder(coder, words)

@@ -1,0 +1,155 @@
+"""The encoder's choice of a lead's weights: weighted least squares, rounded as it is solved."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from . import planes
+from .lanes import (
+    WIDTH,
+    Floats,
+    Ints,
+    Longs,
+    bound,
+    floats,
+    load,
+    loop,
+    magnitude,
+    peek,
+    poke,
+    store,
+    total,
+)
+from .planes import MARGIN, STEP_LIMIT, advance, next_activity
+from .predictor import CLASSES, FLAT_RUN, WEIGHT_BITS, lower_edge
+
+Doubles = NDArray[np.float64]
+
+SIDE = 64
+"""Room for all inputs and the target in a row of the normal equations."""
+_TILE = 96  # Rows summed in float32 at a time: few enough to stay in the first cache.
+MAX_WEIGHT = (1 << 15) - 1
+
+
+@loop
+def survey(values: Ints, tape: Ints, setup: Ints, guide: Ints, model: Ints, marks: Ints) -> None:
+    """Fill the planes that need no weights. `marks` gets each frame's activity, or -1 if flat."""
+    frames, pitch = peek(setup, planes.FRAMES), peek(setup, planes.PITCH)
+    first_bin, bins = peek(setup, planes.BINS_START), peek(setup, planes.BINS)
+    level = 64 * peek(setup, planes.START) + 32
+    change = activity = run = 0
+    for frame in range(-WIDTH, frames):
+        if not frame & (WIDTH - 1):
+            advance(tape, setup, guide, frame)
+        if frame < 0:
+            continue
+        coming = peek(tape, planes.TEMPLATE * pitch + MARGIN + frame + 3)
+        activity = next_activity(activity, change, coming)
+        poke(marks, frame, activity if run < FLAT_RUN else -1)
+        value = peek(values, frame)
+        middle = lower_edge(model, value, first_bin, bins)
+        middle = (middle + lower_edge(model, value + 1, first_bin, bins)) >> 1
+        run = (run + 1) * (middle == level)
+        change, level = bound((middle - level + 2) >> 2, -STEP_LIMIT, STEP_LIMIT), middle
+        poke(tape, MARGIN + frame, change)
+
+
+@loop
+def accumulate(
+    tape: Ints, pitch: int, frames: Longs, runs: Ints, floor: float, rows: Floats, sums: Floats
+) -> None:
+    """Add the products of the inputs at `frames` to the lower triangle of `sums`.
+
+    `runs` has, for each run of at most eight inputs, its place at frame 0, its pitch and its
+    length. A frame counts for less where the lead is rough, as its error will be large there.
+    """
+    size = 0
+    for done in range(0, len(frames), _TILE):
+        end = SIDE * bound(len(frames) - done, 0, _TILE)
+        for row in range(0, end, SIDE):
+            frame = peek(frames, done + row // SIDE)
+            at = MARGIN + frame - 4
+            bends = load(tape, at + 1) - load(tape, at)
+            at += planes.TEMPLATE * pitch
+            bends = bends - load(tape, at + 1) + load(tape, at)
+            weight = floor / (floor + total(magnitude(bends)))
+            size = 0
+            for run in range(0, len(runs), 3):
+                inputs = load(tape, peek(runs, run) + frame * peek(runs, run + 1))
+                store(rows, row + size, floats(inputs) * weight)
+                size += peek(runs, run + 2)
+        for line in range(0, size, WIDTH):
+            for column in range(0, line + 1, WIDTH):
+                a = b = c = d = e = f = g = h = load(rows, 0) * 0
+                for row in range(line, end, SIDE):
+                    inputs = load(rows, row - line + column)
+                    a, b = a + inputs * peek(rows, row), b + inputs * peek(rows, row + 1)
+                    c, d = c + inputs * peek(rows, row + 2), d + inputs * peek(rows, row + 3)
+                    e, f = e + inputs * peek(rows, row + 4), f + inputs * peek(rows, row + 5)
+                    g, h = g + inputs * peek(rows, row + 6), h + inputs * peek(rows, row + 7)
+                at = line * SIDE + column
+                for part in (a, b, c, d, e, f, g, h):
+                    store(sums, at, load(sums, at) + part)
+                    at += SIDE
+
+
+@loop
+def solve(matrix: Doubles, size: int, rows: int, thinning: int, weights: Longs) -> int:
+    """Fill `weights` from normal equations whose last line is the target; return their shift.
+
+    Cholesky's factor tells how finely the weights are worth storing. Each is rounded before the
+    next is solved for, so the others make up for its rounding (Babai, 1986).
+    """
+    logs = 0.0
+    for line in range(0, (size + 1) * SIDE, SIDE):
+        for column in range(line // SIDE + 1):
+            rest = peek(matrix, line + column)
+            diagonal = column * SIDE == line
+            if diagonal:
+                rest = rest * (1 + 1e-6) + 300.0
+            for inner in range(column):
+                rest -= peek(matrix, line + inner) * peek(matrix, column * SIDE + inner)
+            if diagonal:
+                rest = np.sqrt(rest if rest > 300.0 else 300.0)
+                logs += np.log2(rest) * (1 if column < size else -size)
+            else:
+                rest /= peek(matrix, column * (SIDE + 1))
+            poke(matrix, line + column, rest)
+    # A step of sqrt(12) standard errors balances the weight's bits against the residues'.
+    shift = bound(int(WEIGHT_BITS + 2.0 - logs / size - np.log2(rows * thinning) / 2), 0, 9)
+    unit = (1 << shift) / (1 << WEIGHT_BITS)
+    noise = peek(matrix, size * (SIDE + 1)) / np.sqrt(rows)
+    for column in range(size - 1, -1, -1):
+        rest = peek(matrix, size * SIDE + column)
+        for later in range(column + 1, size):
+            rest -= peek(matrix, later * SIDE + column) * peek(weights, later) * unit
+        exact = (
+            rest / (peek(matrix, column * (SIDE + 1)) * unit) if abs(rest) > 1.5 * noise else 0.0
+        )
+        limit = MAX_WEIGHT >> shift
+        poke(weights, column, bound(int(exact + (0.5 if exact > 0 else -0.5)), -limit, limit))
+    return shift
+
+
+def fit(
+    tape: Ints, pitch: int, runs: Ints, marks: Ints, limits: list[int], most_rows: int
+) -> list[tuple[int, Longs]]:
+    """Return the shift and weights of each class of frames. `limits` part the classes."""
+    size = int(runs[2::3].sum()) - 1
+    steps = tape[MARGIN : MARGIN + len(marks) + 1]
+    floor = 4 * float(np.abs(steps[1::17] - steps[:-1:17]).mean()) + 16
+    rows = np.zeros(_TILE * SIDE + WIDTH, np.float32)
+    fitted = []
+    for low, high in zip([-1, *limits], [*limits, 1 << 30], strict=True):
+        frames = ((marks > low) & (marks <= high)).nonzero()[0]
+        weights, shift = np.zeros(size, np.int64), 0
+        if len(frames) > size > 0:
+            # Strides of 2, 3 or 5 would always meet mains hum in the same phases.
+            thinning = -(-len(frames) // most_rows)
+            if thinning > 1:
+                frames = frames[(np.arange(most_rows) * (len(frames) / most_rows)).astype(np.int64)]
+            sums = np.zeros(SIDE * SIDE, np.float32)
+            accumulate(tape, pitch, frames, runs, floor, rows, sums)
+            shift = solve(sums.astype(np.float64), size, len(frames), thinning, weights)
+        fitted.append((shift, weights))
+    assert len(fitted) <= CLASSES
+    return fitted
