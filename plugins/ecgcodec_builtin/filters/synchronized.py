@@ -4,11 +4,12 @@ import numpy as np
 
 from ecgcodec.registry import Filter
 from ecgcodec_builtin.filters.beats import SHARE_BEFORE_R, Frames, find_beats, without_wander
-from ecgcodec_builtin.filters.linear import Floats
+from ecgcodec_builtin.filters.linear import Floats, apply_gain
 from ecgcodec_builtin.filters.options import AverageOptions
 
 _REACH_S = (0.35, 0.65)  # Farther from R nothing is averaged, so a missed beat there survives.
 _QRS_S = 0.1
+_QRS_EDGE_HZ = (40.0, 80.0)
 
 
 class SynchronizedAverage(Filter):
@@ -36,16 +37,26 @@ def _correction(lead: Floats, fs: float, r_peaks: Frames, options: AverageOption
     frames = (r_peaks[:, None] + lags).clip(0, len(lead) - 1)
     inside = (lags >= first[:, None]) & (lags < end[:, None])
     beats = lead[frames] * inside
-    shapes = lead[frames[:, np.abs(lags) <= _QRS_S * fs]]
+    slopes = np.gradient(apply_gain(lead, fs, _qrs_band))[frames] * inside
+    qrs = np.abs(lags) <= _QRS_S * fs
+    shapes = lead[frames[:, qrs]]
     shapes -= shapes.mean(axis=1, keepdims=True)
-    shapes /= np.linalg.norm(shapes, axis=1, keepdims=True) + 1e-300
+    sizes = np.linalg.norm(shapes, axis=1)
     totals, counts = beats.copy(), inside.astype(np.int64)
     for apart in range(1, options.neighbours + 1):
-        likeness = (shapes[apart:] * shapes[:-apart]).sum(axis=1)
-        early = np.flatnonzero(likeness >= options.correlation)
+        products = (shapes[apart:] * shapes[:-apart]).sum(axis=1)
+        early = np.flatnonzero(products > options.correlation * sizes[apart:] * sizes[:-apart])
         for taker, giver in ((early, early + apart), (early + apart, early)):
-            totals[taker] += beats[giver]
+            # R peaks are whole frames. The slope moves the giver by the fraction that is left.
+            slope = slopes[giver][:, qrs]
+            offset = ((shapes[taker] - shapes[giver]) * slope).sum(axis=1)
+            shift = (offset / ((slope**2).sum(axis=1) + 1e-300)).clip(-1, 1)
+            totals[taker] += beats[giver] + shift[:, None] * slopes[giver]
             counts[taker] += inside[giver]
     correction = np.zeros(len(lead))
     correction[frames[inside]] = totals[inside] / counts[inside] - beats[inside]
     return correction
+
+
+def _qrs_band(hz: Floats) -> Floats:
+    return np.asarray(np.interp(hz, _QRS_EDGE_HZ, [1, 0]))
