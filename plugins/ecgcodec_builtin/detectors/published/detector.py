@@ -39,13 +39,16 @@ class ThresholdDetector(Detector):
         for size in _BASELINE_SAMPLES:
             baseline = ndimage.median_filter(baseline, size, mode="reflect")
         x = slow - baseline
-        height = np.median(largest(np.abs(x), options))
-        if height > _LARGEST_MV:
-            x *= _USUAL_MV / height
+        x *= to_millivolts(float(np.median(largest(np.abs(x), options))))
         marks = np.flatnonzero(self.mark(x, options))
         onsets = _spaced(marks, options.refractory_ms * RATE / 1000)
         peaks = _extremes(lead, fs, onsets / RATE, lead[0] + baseline[onsets])
         return _spaced(np.unique(peaks), options.refractory_ms * fs / 1000)
+
+
+def to_millivolts(beat_height: float) -> float:
+    """Return 1 for a lead in millivolts, and for one in counts what gives it a usual height."""
+    return _USUAL_MV / beat_height if beat_height > _LARGEST_MV else 1.0
 
 
 def largest(values: Wave, options: ThresholdOptions) -> Wave:
