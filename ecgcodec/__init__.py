@@ -1,1 +1,66 @@
-"""Compress electrocardiograms."""
+"""Compress electrocardiograms: the original bytes back, or a loss that is bounded and shown.
+
+Public are the names here and in `errors`, `recording`, `registry`, `toolkit` and `testing`.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from ecgcodec.errors import EcgCodecError, EcgCodecWarning
+
+if TYPE_CHECKING:
+    from ecgcodec.pipeline.analysis.detection import detect_beats
+    from ecgcodec.pipeline.analysis.measurement import measure_beats
+    from ecgcodec.pipeline.analysis.training import train_classifier
+    from ecgcodec.pipeline.api import compress, decompress, export, restore, verify, write
+    from ecgcodec.pipeline.filtering import apply_filters
+    from ecgcodec.pipeline.reading import Reader, open, read
+    from ecgcodec.recording import Annotation, Recording, Segment, Signal
+
+__version__ = "1.0.0"
+
+__all__ = [
+    "Annotation",
+    "EcgCodecError",
+    "EcgCodecWarning",
+    "Reader",
+    "Recording",
+    "Segment",
+    "Signal",
+    "apply_filters",
+    "compress",
+    "decompress",
+    "detect_beats",
+    "export",
+    "measure_beats",
+    "open",
+    "read",
+    "restore",
+    "train_classifier",
+    "verify",
+    "write",
+]
+
+# Imported on first use, so that `ecgcodec --help` does not wait for numpy.
+_HOMES = {
+    "pipeline.analysis.detection": ("detect_beats",),
+    "pipeline.analysis.measurement": ("measure_beats",),
+    "pipeline.analysis.training": ("train_classifier",),
+    "pipeline.api": ("compress", "decompress", "export", "restore", "verify", "write"),
+    "pipeline.filtering": ("apply_filters",),
+    "pipeline.reading": ("Reader", "open", "read"),
+    "recording": ("Annotation", "Recording", "Segment", "Signal"),
+}
+
+if not TYPE_CHECKING:
+
+    def __getattr__(name: str) -> Any:
+        for module, names in _HOMES.items():
+            if name in names:
+                globals()[name] = getattr(import_module(f"{__name__}.{module}"), name)
+                return globals()[name]
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return sorted({*globals(), *__all__})

@@ -1,6 +1,8 @@
 """Every error and warning that ecgcodec raises on bad input."""
 
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 
 __all__ = [
     "BoundError",
@@ -16,6 +18,7 @@ __all__ = [
     "SourceError",
     "UsageError",
     "VersionError",
+    "located",
     "warn",
 ]
 
@@ -75,3 +78,14 @@ class EcgCodecWarning(UserWarning):
 def warn(message: str) -> None:
     """Issue an `EcgCodecWarning`."""
     warnings.warn(message, EcgCodecWarning, stacklevel=3)
+
+
+@contextmanager
+def located(place: str) -> Iterator[None]:
+    """Put a place, such as a file's name, in front of our errors that do not name it yet."""
+    try:
+        yield
+    except EcgCodecError as error:
+        if place and not str(error).startswith(place):
+            error.args = (f"{place}: {error}",)
+        raise

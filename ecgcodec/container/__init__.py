@@ -1,1 +1,1 @@
-"""Private."""
+"""The bytes of an .ecgz file, as spec/format.md lays them out. Private."""

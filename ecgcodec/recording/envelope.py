@@ -41,7 +41,8 @@ class Envelope:
     unparsed bytes. They are compressed for the plugin. `reproducible` is false where
     `rebuild` makes valid files but not the same bytes, as with FLAC. A lossless encode then
     stores every file verbatim, and samples are read from those. The core fills in `format`
-    and `options`, the format's read options as JSON.
+    and `options`, the format's read options as JSON. The envelope of an array has no files, and
+    one part for its shape and dtype.
     """
 
     files: tuple[SourceFile, ...]

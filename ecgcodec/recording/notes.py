@@ -63,3 +63,7 @@ class Deferred(Sequence[T]):
 
     def __reduce__(self) -> tuple[Any, ...]:
         return tuple, (self._items,)
+
+
+class FromEnvelope(Deferred[T]):
+    """Notes that a format plugin reads from the envelope, which therefore need no storing."""

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from ecgcodec.errors import InputError
 from ecgcodec.recording.envelope import Envelope
 from ecgcodec.recording.history import Step
-from ecgcodec.recording.notes import Annotation, Deferred
+from ecgcodec.recording.notes import Annotation, Deferred, FromEnvelope, Notes
 from ecgcodec.recording.signal import Signal, frozen, read_stored
 from ecgcodec.recording.sources import ArraySource, Samples
 from ecgcodec.recording.windows import Leads, Seconds, find_leads, position, window_times
@@ -227,6 +227,14 @@ class Recording:
         for row, values in columns.items():
             table[:, row] = values
         return frozen(table)
+
+
+def own_notes(recording: Recording) -> Notes:
+    """Return the comments and annotations, or none where the envelope already holds them all."""
+    both = recording._comments, recording._annotations
+    if recording.envelope and all(isinstance(notes, FromEnvelope) for notes in both):
+        return Notes()
+    return Notes(recording.comments, recording.annotations)
 
 
 def _rows_by_count(signals: Sequence[Signal]) -> Iterable[list[int]]:

@@ -29,10 +29,11 @@ from ecgcodec.registry.codecs import (
     Tuner,
 )
 from ecgcodec.registry.coders import Coder, CoderPlugin, Decompressor, DecompressorPlugin, Points
-from ecgcodec.registry.descriptions import Plugin
+from ecgcodec.registry.descriptions import Plugin, StoredPlugin
 from ecgcodec.registry.discovery import choose, find, hookimpl, installed, registered, resolve
 from ecgcodec.registry.formats import Format, FormatPlugin
 from ecgcodec.registry.options import NoOptions, option
+from ecgcodec.registry.pieces import PieceDecoder, PieceEncoder, join_pieces
 
 __all__ = [
     "Block",
@@ -56,15 +57,19 @@ __all__ = [
     "FormatPlugin",
     "LabelledBeats",
     "NoOptions",
+    "PieceDecoder",
+    "PieceEncoder",
     "Plugin",
     "Points",
     "Section",
     "Sections",
+    "StoredPlugin",
     "Tuner",
     "choose",
     "find",
     "hookimpl",
     "installed",
+    "join_pieces",
     "option",
     "registered",
     "resolve",

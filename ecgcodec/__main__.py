@@ -1,0 +1,6 @@
+"""`python -m ecgcodec`."""
+
+from ecgcodec.cli import main
+
+if __name__ == "__main__":
+    main()

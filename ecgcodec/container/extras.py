@@ -1,0 +1,79 @@
+"""A recording's name, start time and history, as the header's extras and the loss record."""
+
+import datetime as dt
+import struct
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from ecgcodec.container.fields import Field, Text, Uint, parse, read_exactly, table, whole
+from ecgcodec.container.header import Extra
+from ecgcodec.errors import DamagedError, VersionError
+from ecgcodec.recording import LeadLoss, Recording, Step
+
+_Float = Field(
+    lambda stream: struct.unpack("<f", read_exactly(stream, 4))[0],
+    lambda value: struct.pack("<f", value if value < 3e38 else float("inf")),
+)
+_LOSSES = table(name=Text, max_error=Uint, rms=_Float, prd=_Float, prdn=_Float)
+_LOSS_RECORD = whole(_LOSSES)
+_HISTORY = whole(table(kind=Uint, method=Text, setting=Text, leads=_LOSSES))
+_KINDS: tuple[Any, ...] = ("loss", "filter")
+
+
+def _loss_rows(leads: Sequence[LeadLoss]) -> list[tuple[Any, ...]]:
+    return [(lead.name, lead.max_error, lead.rms, lead.prd, lead.prdn) for lead in leads]
+
+
+def pack_loss(leads: Sequence[LeadLoss]) -> bytes:
+    """Return the body of the loss record: what was measured for the history's last step."""
+    return bytes(_LOSS_RECORD.build(_loss_rows(leads)))
+
+
+def parse_loss(body: bytes) -> tuple[LeadLoss, ...]:
+    return tuple(LeadLoss(*row) for row in parse(_LOSS_RECORD, body, "the loss record"))
+
+
+def pack_extras(recording: Recording) -> dict[int, bytes]:
+    """Return the extras that describe a recording."""
+    extras: dict[int, bytes] = {}
+    envelope = recording.envelope
+    if envelope and not envelope.files:
+        extras[Extra.ARRAY] = envelope.parts[0].read()
+    if recording.name and not (envelope and envelope.files):
+        extras[Extra.NAME] = recording.name.encode("utf-8", "replace")
+    if recording.start_time is not None:
+        extras[Extra.START_TIME] = recording.start_time.isoformat().encode()
+    if recording.history:
+        extras[Extra.HISTORY] = _HISTORY.build(
+            [
+                (_KINDS.index(step.kind), step.method, step.setting, _loss_rows(step.leads))
+                for step in recording.history
+            ]
+        )
+    return extras
+
+
+def parse_name(extras: Mapping[int, bytes]) -> str:
+    return extras.get(Extra.NAME, b"").decode("utf-8", "replace")
+
+
+def parse_start_time(extras: Mapping[int, bytes]) -> dt.datetime | dt.time | None:
+    if Extra.START_TIME not in extras:
+        return None
+    try:
+        text = extras[Extra.START_TIME].decode("ascii")
+        return dt.datetime.fromisoformat(text) if "T" in text else dt.time.fromisoformat(text)
+    except ValueError:
+        raise DamagedError("the start time is malformed; restore a backup") from None
+
+
+def parse_history(extras: Mapping[int, bytes]) -> list[Step]:
+    if Extra.HISTORY not in extras:
+        return []
+    rows = parse(_HISTORY, extras[Extra.HISTORY], "the history")
+    if any(kind >= len(_KINDS) for kind, *_ in rows):
+        raise VersionError("its history has a step that is unknown here; upgrade ecgcodec")
+    return [
+        Step(_KINDS[kind], method, setting, tuple(LeadLoss(*lead) for lead in leads))
+        for kind, method, setting, leads in rows
+    ]

@@ -1,0 +1,174 @@
+"""The field types of record bodies, as construct building blocks (spec/format.md, "Fields")."""
+
+import math
+import struct
+from typing import IO, Any
+
+from construct import Construct, ConstructError, ExprAdapter, Sequence, Terminated
+
+from ecgcodec.errors import DamagedError, InputError
+from ecgcodec.recording import PluginId
+
+# The commonest names and units take one byte each. The order is part of the format.
+_LEADS = "I II III aVR aVL aVF V1 V2 V3 V4 V5 V6"
+WORDS = (
+    "",
+    *_LEADS.split(),
+    *_LEADS.lower().split(),
+    *"AVR AVL AVF MLII ECG ECG1 ECG2 mV uV \N{MICRO SIGN}V V mv".split(),  # noqa: SIM905
+    *map(str, range(12)),
+)
+_WORD_CODES = {word: code for code, word in enumerate(WORDS)}
+_SPELLED = 64
+
+
+def read_exactly(stream: IO[bytes], count: int) -> bytes:
+    """Read from a body in memory, which never allocates more than is there."""
+    data = stream.read(min(count, 1 << 30))
+    if len(data) != count:
+        raise ConstructError("it ends early")
+    return data
+
+
+def read_uint(stream: IO[bytes]) -> int:
+    """Read seven bits a byte, low bits first, while the top bit is set."""
+    value = 0
+    for shift in range(0, 70, 7):
+        byte = read_exactly(stream, 1)[0]
+        value |= (byte & 0x7F) << shift
+        if byte < 0x80:
+            if value >> 64:
+                break
+            return value
+    raise ConstructError("an integer passes 64 bits")
+
+
+def pack_uint(value: int) -> bytes:
+    """The inverse of `read_uint`."""
+    value = int(value)
+    if not 0 <= value < 1 << 64:
+        raise InputError(f"{value} does not fit a field of the format")
+    data = bytearray()
+    while value >= 0x80:
+        data.append(value & 0x7F | 0x80)
+        value >>= 7
+    data.append(value)
+    return bytes(data)
+
+
+class Field(Construct):  # type: ignore[misc]
+    """A leaf of a layout, from a function that reads it and one that packs it."""
+
+    def __init__(self, read: Any, pack: Any) -> None:
+        super().__init__()
+        self.read, self.pack = read, pack
+
+    def _parse(self, stream: IO[bytes], context: Any, path: str) -> Any:
+        return self.read(stream)
+
+    def _build(self, value: Any, stream: IO[bytes], context: Any, path: str) -> Any:
+        stream.write(self.pack(value))
+        return value
+
+
+def _fold(value: int) -> int:
+    return 2 * value if value >= 0 else -2 * value - 1
+
+
+def _unfold(code: int) -> int:
+    return code >> 1 if code % 2 == 0 else -(code + 1 >> 1)
+
+
+def _read_number(stream: IO[bytes]) -> float:
+    code = read_uint(stream)
+    value: float = _unfold(code - 1) if code else struct.unpack("<d", read_exactly(stream, 8))[0]
+    if not math.isfinite(value):
+        raise ConstructError("a number is not finite")
+    return float(value)
+
+
+def _pack_number(value: float) -> bytes:
+    if abs(value) < 2**48 and value == int(value):
+        return pack_uint(_fold(int(value)) + 1)
+    return b"\0" + struct.pack("<d", value)
+
+
+def _read_bytes(stream: IO[bytes]) -> bytes:
+    return read_exactly(stream, read_uint(stream))
+
+
+def _pack_bytes(data: bytes) -> bytes:
+    return pack_uint(len(data)) + data
+
+
+def _read_text(stream: IO[bytes]) -> str:
+    code = read_uint(stream)
+    if code >= _SPELLED:
+        return read_exactly(stream, code - _SPELLED).decode("utf-8", "surrogatepass")
+    if code >= len(WORDS):
+        raise ConstructError(f"there is no word {code}")
+    return WORDS[code]
+
+
+def _pack_text(text: str) -> bytes:
+    if text in _WORD_CODES:
+        return bytes([_WORD_CODES[text]])
+    data = text.encode("utf-8", "surrogatepass")
+    return pack_uint(_SPELLED + len(data)) + data
+
+
+def _read_plugin(stream: IO[bytes]) -> PluginId:
+    number, version = read_exactly(stream, 2)
+    if not version:
+        raise ConstructError("a plugin has version 0")
+    if number:
+        return PluginId(number, version)
+    return PluginId(_read_text(stream), version, _read_text(stream))
+
+
+def _pack_plugin(plugin: PluginId) -> bytes:
+    if isinstance(plugin.id, int):
+        return bytes([plugin.id, plugin.version])
+    return bytes([0, plugin.version]) + _pack_text(plugin.id) + _pack_text(plugin.distribution)
+
+
+Uint = Field(read_uint, pack_uint)
+Int = Field(lambda stream: _unfold(read_uint(stream)), lambda value: pack_uint(_fold(int(value))))
+Number = Field(_read_number, _pack_number)
+Data = Field(_read_bytes, _pack_bytes)
+Text = Field(_read_text, _pack_text)
+Plugin = Field(_read_plugin, _pack_plugin)
+FileName = Field(
+    lambda stream: _read_bytes(stream).decode("utf-8", "surrogateescape"),
+    lambda name: _pack_bytes(name.encode("utf-8", "surrogateescape")),
+)
+
+
+def table(**columns: Field) -> Field:
+    """A count, then that many rows, as tuples. A `Struct` a row costs five times as long."""
+    fields = tuple(columns.values())
+
+    def read(stream: IO[bytes]) -> list[tuple[Any, ...]]:
+        return [tuple([field.read(stream) for field in fields]) for _ in range(read_uint(stream))]
+
+    def pack(rows: list[tuple[Any, ...]]) -> bytes:
+        cells = (field.pack(cell) for row in rows for field, cell in zip(fields, row, strict=True))
+        return pack_uint(len(rows)) + b"".join(cells)
+
+    return Field(read, pack)
+
+
+def whole(layout: Construct) -> Construct:
+    """The same layout, refusing bytes after its end."""
+    return ExprAdapter(
+        Sequence(layout, Terminated), lambda pair, _: pair[0], lambda value, _: [value, None]
+    )
+
+
+def parse(layout: Construct, data: bytes, what: str) -> Any:
+    """Parse bytes whose checksum held. If they break the layout, they were written wrongly."""
+    try:
+        return layout.parse(data)
+    except (ConstructError, UnicodeError) as error:
+        reason = str(error).splitlines()[-1]
+        raise DamagedError(f"{what} is malformed ({reason}); restore a backup") from None

@@ -1,0 +1,144 @@
+"""The preamble, and the one frame around every record (spec/format.md, "Framing")."""
+
+import zlib
+from enum import IntEnum
+from typing import NamedTuple
+
+from construct import Bytes, Int8ul, Int32ul, Int64ul, Struct
+
+from ecgcodec.container import limits
+from ecgcodec.errors import DamagedError, IncompleteError, VersionError
+from ecgcodec.recording import Blob
+
+MAGIC = b"\x89ECGZ\n"
+MAJOR, MINOR = 1, 0
+SYNC = b"\xec\x5a"
+IGNORABLE = 0x80
+RECOVER = "`ecgcodec recover` saves what is left"
+
+_PREAMBLE = Struct("magic" / Bytes(6), "major" / Int8ul, "minor" / Int8ul)
+_FRAME = Struct("sync" / Bytes(2), "type" / Int8ul, "tag" / Int32ul, "length" / Int32ul)
+END_BODY = Struct("index_offset" / Int64ul, "chain" / Int32ul)
+
+CRC_BYTES = 4
+PREAMBLE_BYTES: int = _PREAMBLE.sizeof() + CRC_BYTES
+FRAME_BYTES: int = _FRAME.sizeof() + CRC_BYTES
+OVERHEAD_BYTES = FRAME_BYTES + CRC_BYTES
+END_BYTES: int = OVERHEAD_BYTES + END_BODY.sizeof()
+
+
+class RecordType(IntEnum):
+    HEADER = 1
+    MODEL = 2
+    BLOCK = 3
+    ENVELOPE = 4
+    NOTES = 5
+    LOSS = 6
+    INDEX = 7
+    END = 8
+
+
+class Frame(NamedTuple):
+    """What stands in front of a record's body."""
+
+    type: int
+    tag: int
+    length: int
+    crc: int
+
+
+class Record(NamedTuple):
+    """A record whose checksums held. `crc` is the one after its body."""
+
+    offset: int
+    type: int
+    tag: int
+    body: bytes
+    crc: int
+
+    @property
+    def stop(self) -> int:
+        return self.offset + OVERHEAD_BYTES + len(self.body)
+
+
+def pack_crc(crc: int) -> bytes:
+    return crc.to_bytes(CRC_BYTES, "little")
+
+
+def _sealed(data: bytes) -> bytes:
+    return data + pack_crc(zlib.crc32(data))
+
+
+def _holds(data: bytes, seed: int = 0) -> bool:
+    return pack_crc(zlib.crc32(memoryview(data)[:-CRC_BYTES], seed)) == data[-CRC_BYTES:]
+
+
+PREAMBLE = _sealed(_PREAMBLE.build({"magic": MAGIC, "major": MAJOR, "minor": MINOR}))
+
+
+def resembles_container(head: bytes) -> bool:
+    """Tell whether a file's first bytes are ours, allowing for damage to the magic number."""
+    after_magic = head[len(MAGIC) : PREAMBLE_BYTES + len(SYNC)]
+    return head.startswith(MAGIC) or after_magic == PREAMBLE[len(MAGIC) :] + SYNC
+
+
+def read_version(blob: Blob) -> tuple[int, int]:
+    """Check the preamble and return the file's major and minor version."""
+    data = blob.read(0, PREAMBLE_BYTES)
+    if data == PREAMBLE:
+        return MAJOR, MINOR
+    if len(data) < PREAMBLE_BYTES and MAGIC.startswith(data[: len(MAGIC)]):
+        raise IncompleteError(f"ends after {len(data)} bytes; restore a backup")
+    if not data.startswith(MAGIC):
+        raise DamagedError(f"is no .ecgz file, or its first bytes are damaged; if so, {RECOVER}")
+    if not _holds(data):
+        raise DamagedError(f"its first {PREAMBLE_BYTES} bytes are damaged; {RECOVER}")
+    preamble = _PREAMBLE.parse(data)
+    if preamble.major != MAJOR:
+        raise VersionError(
+            f"has format version {preamble.major}.{preamble.minor}, and this release reads "
+            f"version {MAJOR}; upgrade ecgcodec"
+        )
+    return preamble.major, preamble.minor
+
+
+def pack_record(kind: int, tag: int, body: bytes) -> tuple[bytes, int]:
+    """Return a whole record, and the checksum at its end."""
+    limits.check(len(body), limits.RECORD_BYTES, "bytes in one record")
+    frame = _FRAME.build({"sync": SYNC, "type": kind, "tag": tag, "length": len(body)})
+    frame_crc = zlib.crc32(frame)
+    crc = zlib.crc32(body, frame_crc)
+    return b"".join((frame, pack_crc(frame_crc), body, pack_crc(crc))), crc
+
+
+def parse_frame(data: bytes) -> Frame | None:
+    """Return the frame in these bytes, or None if they are not one."""
+    if len(data) != FRAME_BYTES or not data.startswith(SYNC) or not _holds(data):
+        return None
+    frame = _FRAME.parse(data)
+    return Frame(frame.type, frame.tag, frame.length, int.from_bytes(data[-CRC_BYTES:], "little"))
+
+
+def read_record(blob: Blob, offset: int, tag: int | None = None) -> Record:
+    """Read and check the record at `offset`, which must carry `tag` if one is given."""
+    data = blob.read(offset, offset + FRAME_BYTES)
+    frame = parse_frame(data)
+    if len(data) < FRAME_BYTES:
+        raise _cut(blob)
+    if frame is None:
+        raise DamagedError(f"the record at byte {offset} has a damaged frame; {RECOVER}")
+    if tag is not None and frame.tag != tag:
+        raise DamagedError(f"the record at byte {offset} is from another file; {RECOVER}")
+    limits.check(frame.length, limits.RECORD_BYTES, f"bytes in the record at byte {offset}")
+    stop = offset + OVERHEAD_BYTES + frame.length
+    if stop > blob.size:
+        raise _cut(blob)
+    rest = blob.read(offset + FRAME_BYTES, stop)
+    if not _holds(rest, frame.crc):
+        raise DamagedError(f"the record at byte {offset} fails its checksum; {RECOVER}")
+    crc = int.from_bytes(rest[-CRC_BYTES:], "little")
+    return Record(offset, frame.type, frame.tag, rest[:-CRC_BYTES], crc)
+
+
+def _cut(blob: Blob) -> IncompleteError:
+    return IncompleteError(f"is incomplete: it ends at byte {blob.size}, too early; {RECOVER}")

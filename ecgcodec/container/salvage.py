@@ -1,0 +1,61 @@
+"""Find the records that are still whole in a damaged file."""
+
+from collections import Counter
+from collections.abc import Iterator
+from typing import NamedTuple
+
+from ecgcodec.container import framing
+from ecgcodec.container.framing import RecordType, read_record
+from ecgcodec.errors import DamagedError, LimitError
+from ecgcodec.recording import Blob
+
+_SEARCH_BYTES = 1 << 16
+
+
+class Found(NamedTuple):
+    """Where a whole record lies."""
+
+    offset: int
+    stop: int
+    type: int
+    tag: int
+
+
+def whole_records(blob: Blob) -> Iterator[Found]:
+    """Yield every record whose checksums hold, whatever its tag, searching on after damage."""
+    offset = 0
+    while (offset := _next_frame(blob, offset)) >= 0:
+        try:
+            record = read_record(blob, offset)
+        except (DamagedError, LimitError):
+            offset += 1
+        else:
+            yield Found(offset, record.stop, record.type, record.tag)
+            offset = record.stop
+
+
+def _next_frame(blob: Blob, offset: int) -> int:
+    if framing.parse_frame(blob.read(offset, offset + framing.FRAME_BYTES)):
+        return offset
+    for origin in range(offset, blob.size, _SEARCH_BYTES):
+        data = blob.read(origin, origin + _SEARCH_BYTES + framing.FRAME_BYTES)
+        at = -1
+        while 0 <= (at := data.find(framing.SYNC, at + 1)) < _SEARCH_BYTES:
+            if framing.parse_frame(data[at : at + framing.FRAME_BYTES]):
+                return origin + at
+    return -1
+
+
+def own_records(blob: Blob) -> list[Found]:
+    """Return the whole records of the file itself, not of another that got mixed into it."""
+    found = list(whole_records(blob))
+    start = framing.PREAMBLE_BYTES
+    first = framing.parse_frame(blob.read(start, start + framing.FRAME_BYTES))
+    sizes: Counter[int] = Counter()
+    for record in found:
+        sizes[record.tag] += record.stop - record.offset
+    if first is not None and first.type == RecordType.HEADER:
+        tag = first.tag
+    else:
+        tag = max(sizes, key=sizes.__getitem__, default=0)
+    return [record for record in found if record.tag == tag]

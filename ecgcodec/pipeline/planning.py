@@ -1,0 +1,77 @@
+"""Decide which signals are coded together, and where blocks begin and end."""
+
+import heapq
+import math
+from collections.abc import Hashable, Iterator, Sequence
+from dataclasses import dataclass
+from itertools import pairwise
+from typing import NamedTuple
+
+from ecgcodec.container import limits
+from ecgcodec.recording import Signal
+
+# More leads than this gain little from each other, and make blocks short.
+_TRACK_SIGNALS = 32
+# Bounds on memory: one block, and the blocks of all tracks over one stretch of time.
+_BLOCK_SAMPLES = limits.BLOCK_SAMPLES // 2
+_STRETCH_SAMPLES = limits.BLOCK_SAMPLES
+# At a slow rate a block spans more than its codec asks for, or framing would outweigh samples.
+_LEAST_FRAMES = 1 << 13
+
+
+@dataclass(frozen=True)
+class Track:
+    """Signals that are coded together, and their positions in the recording."""
+
+    number: int
+    positions: tuple[int, ...]
+    signals: tuple[Signal, ...]
+
+
+class Job(NamedTuple):
+    """One block: the stored frames from `start` to `stop` of a track."""
+
+    track: Track
+    start: int
+    stop: int
+
+
+def plan_tracks(signals: Sequence[Signal], apart: Sequence[Hashable] = ()) -> list[Track]:
+    """Group signals that have samples at the same times, and the same value in `apart`."""
+    alike: dict[Hashable, list[int]] = {}
+    for position, signal in enumerate(signals):
+        spans = tuple((s.start, s.length, s.lag) for s in signal.segments)
+        key = signal.group, signal.rate, signal.length, spans, apart[position] if apart else None
+        alike.setdefault(key, []).append(position)
+    tracks: list[Track] = []
+    for positions in alike.values():
+        for start, stop in even_cuts(len(positions), _TRACK_SIGNALS):
+            part = tuple(positions[start:stop])
+            tracks.append(Track(len(tracks), part, tuple(signals[index] for index in part)))
+    return tracks
+
+
+def even_cuts(total: int, most: int) -> Iterator[tuple[int, int]]:
+    """Yield the fewest (start, stop) of at most `most`, all of nearly one length."""
+    count = -(-total // most)
+    return pairwise(total * index // max(count, 1) for index in range(count + 1))
+
+
+def block_frames(track: Track, tracks: Sequence[Track], seconds: float) -> int:
+    """Return the most frames that a block of this track may have."""
+    fs = track.signals[0].fs
+    samples_a_second = sum(len(other.signals) * other.signals[0].fs for other in tracks)
+    frames = min(max(seconds * fs, _LEAST_FRAMES), _STRETCH_SAMPLES * fs / samples_a_second)
+    return min(max(math.floor(frames), 1024), _BLOCK_SAMPLES // len(track.signals))
+
+
+def track_jobs(track: Track, frames: int) -> Iterator[Job]:
+    """Yield the blocks of a track, of at most `frames` each."""
+    return (Job(track, *cut) for cut in even_cuts(track.signals[0].stored, frames))
+
+
+def in_time_order(jobs: Sequence[Iterator[Job]]) -> Iterator[Job]:
+    """Merge the tracks' blocks, so that a file that is cut short keeps every lead's beginning."""
+    if len(jobs) == 1:
+        return jobs[0]
+    return iter(heapq.merge(*jobs, key=lambda job: job.start / job.track.signals[0].fs))

@@ -1,0 +1,156 @@
+"""An open .ecgz as a recording, and as the source files that it restores."""
+
+import hashlib
+import json
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
+from functools import cached_property, partial
+
+from ecgcodec.container import extras
+from ecgcodec.container.envelope import parse_envelope
+from ecgcodec.container.framing import RecordType
+from ecgcodec.container.header import Extra, Flag
+from ecgcodec.container.notes import parse_notes
+from ecgcodec.container.reader import Container
+from ecgcodec.errors import DamagedError, located
+from ecgcodec.pipeline import sources
+from ecgcodec.pipeline.block_source import BlockSource
+from ecgcodec.pipeline.blocks import blamed_on
+from ecgcodec.pipeline.patches import apply_patch
+from ecgcodec.pipeline.workers import Progress, no_progress, thread_count
+from ecgcodec.recording import BytesBlob, Envelope, Notes, Recording, SourceFile, Step
+from ecgcodec.recording.folders import BlobFolder
+from ecgcodec.recording.notes import FromEnvelope
+from ecgcodec.registry import FormatPlugin, resolve
+
+
+class StoredFile:
+    """Reads what it is asked for and no more: a window needs neither envelope nor notes."""
+
+    def __init__(
+        self, container: Container, *, threads: int | None = None, decompressor: str | None = None
+    ) -> None:
+        self.container, self.name = container, container.name
+        self.source = BlockSource(container, thread_count(threads), decompressor)
+        self.embedded = bool(container.header.flags & Flag.EMBEDDED)
+
+    @cached_property
+    def envelope(self) -> Envelope | None:
+        """The envelope of the source files, if there were any."""
+        if not self.container.header.flags & Flag.ENVELOPE:
+            return None
+        with located(self.name):
+            return parse_envelope(self.container.stream(RecordType.ENVELOPE))
+
+    @cached_property
+    def history(self) -> tuple[Step, ...]:
+        with located(self.name):
+            steps = extras.parse_history(self.container.header.extras)
+            for entry in self.container.of_type(RecordType.LOSS) if steps else ():
+                steps[-1] = replace(steps[-1], leads=extras.parse_loss(self.container.body(entry)))
+        return tuple(steps)
+
+    @cached_property
+    def bare(self) -> Recording:
+        """The recording without its envelope."""
+        if self.embedded:
+            return self.recording.replace()
+        header = self.container.header
+        with located(self.name):
+            recording = Recording(
+                (lead.signal(self.source, channel) for channel, lead in enumerate(header.leads)),
+                name=extras.parse_name(header.extras),
+                start_time=extras.parse_start_time(header.extras),
+                history=self.history,
+            )
+        if header.flags & Flag.NOTES:
+            return sources.with_notes(recording, self._notes)
+        if header.flags & Flag.ENVELOPE:
+            return sources.with_notes(recording, self._notes, FromEnvelope)
+        return recording
+
+    @cached_property
+    def recording(self) -> Recording:
+        """The whole recording, with its samples still in the file."""
+        envelope, header = self.envelope, self.container.header
+        if envelope is not None and self.embedded:
+            return self._read_embedded(envelope)
+        if envelope is not None:
+            return self.bare.replace(
+                envelope=envelope, name=sources.stem_of(envelope.files[0].name)
+            )
+        if Extra.ARRAY in header.extras:
+            return self.bare.replace(
+                envelope=Envelope((), (BytesBlob(header.extras[Extra.ARRAY]),))
+            )
+        return self.bare
+
+    def pieces(self, file: SourceFile) -> Iterator[bytes]:
+        """Yield a source file's bytes. Unless the history changed them, check them at the end."""
+        digest, size = hashlib.sha256(), 0
+        with located(self.name):
+            for piece in self._rebuild(file):
+                digest.update(piece)
+                size += len(piece)
+                if size > file.size and not self.history:
+                    break
+                yield piece
+            if not self.history and (size, digest.digest()) != (file.size, file.sha256):
+                raise DamagedError(f"{file.name} does not restore to its SHA-256; restore a backup")
+
+    def verify(self, progress: Progress = no_progress) -> None:
+        """Check every checksum, decode every block, and rebuild every source file."""
+        self.container.check()
+        self.source.progress = progress
+        for file in self.envelope.files if self.envelope else ():
+            for _ in self.pieces(file):
+                pass
+        self.source.decode_rest()
+        if self.container.header.flags & Flag.NOTES:
+            self._notes()
+        if not self.embedded:
+            _ = self.bare
+
+    def _rebuild(self, file: SourceFile) -> Iterable[bytes]:
+        envelope = self.envelope
+        assert envelope is not None
+        if file.content is not None and (not self.history or envelope.format is None):
+            yield from file.content.chunks()
+            return
+        if envelope.format is None or self.embedded:
+            raise DamagedError(f"the envelope lacks the bytes of {file.name}; restore a backup")
+        plugin = resolve(FormatPlugin, envelope.format)
+        with blamed_on(plugin):
+            pieces = plugin.worker.rebuild(self.recording, envelope, file)
+            yield from apply_patch(pieces, file.patch, file.size) if file.patch else pieces
+
+    def _notes(self) -> Notes:
+        with located(self.name):
+            if self.container.header.flags & Flag.NOTES:
+                return parse_notes(self.container.stream(RecordType.NOTES))
+            return sources.envelope_notes(self.envelope) if self.envelope else Notes()
+
+    def _read_embedded(self, envelope: Envelope) -> Recording:
+        first = envelope.files[0].name
+        with located(self.name):
+            if envelope.format is None:
+                whole = replace(envelope, reproducible=False)
+                return Recording([], name=sources.stem_of(first), envelope=whole)
+            files = {file.name: envelope.verbatim(file.name) for file in envelope.files}
+            plugin = resolve(FormatPlugin, envelope.format)
+            reading = sources.ReadOptions(options=_options(envelope.options))
+            recording = sources.read_source(BlobFolder(files, self.name), first, plugin, reading)
+        assert recording.envelope is not None
+        if {file.name for file in recording.envelope.files} == set(files):
+            return recording
+        # The plugin now passes over a file that was stored, and no re-encoding may drop it.
+        whole = replace(envelope, reproducible=False)
+        notes = partial(sources.envelope_notes, recording.envelope)
+        return sources.with_notes(recording.replace(envelope=whole), notes, FromEnvelope)
+
+
+def _options(text: str) -> dict[str, object]:
+    try:
+        return dict(json.loads(text or "{}"))
+    except (ValueError, TypeError, RecursionError):
+        raise DamagedError("the options in its envelope are malformed; restore a backup") from None
