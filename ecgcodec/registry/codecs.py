@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from ecgcodec.recording import Samples
 from ecgcodec.registry.coders import Points
 from ecgcodec.registry.descriptions import StoredPlugin
+from ecgcodec.registry.pieces import PieceDecoder, PieceEncoder
 
 
 class Section(IntEnum):
@@ -27,6 +28,7 @@ class Section(IntEnum):
     POINTS = 8
     COEFFICIENTS = 9
     FIRST_SAMPLES = 10
+    PIECES = 11
 
 
 Sections = Mapping[int, bytes]
@@ -103,6 +105,13 @@ class Codec(ABC):
 
     def points(self, sections: Sections, shape: BlockShape) -> Sequence[Points] | None:
         """Return each lead's stored points, if the codec stores points."""
+        return None
+
+    def pieces(self, leads: int) -> tuple[PieceEncoder, PieceDecoder] | None:
+        """Return a new encoder and decoder of pieces, if the codec is incremental.
+
+        `decode` then gets the pieces of a live block joined in the section `PIECES`.
+        """
         return None
 
     def describe(self, sections: Sections, shape: BlockShape) -> Mapping[str, float]:

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from ecgcodec.errors import DamagedError
 from ecgcodec.recording import Samples
 from ecgcodec.registry import Block, BlockShape, Codec, NoOptions, Section, Sections
 from ecgcodec_builtin.codecs.fast.fitting import fit_models
@@ -24,7 +25,10 @@ class FastCodec(Codec):
         return {Section.PARAMETERS: pack_models(coder.models), Section.RESIDUES: residues}
 
     def decode(self, sections: Sections, shape: BlockShape) -> Samples:
-        models = unpack_models(sections.get(Section.PARAMETERS, b""), shape.leads)
+        parameters = iter(sections.get(Section.PARAMETERS, b""))
+        models = unpack_models(parameters, shape.leads)
+        if bytes(parameters):
+            raise DamagedError("the parameters of a fast block are too long")
         samples = np.empty((shape.leads, shape.frames), np.int32)
         PieceCoder(models).decode(sections.get(Section.RESIDUES, b""), samples)
         return samples

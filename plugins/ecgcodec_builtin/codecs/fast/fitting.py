@@ -1,6 +1,6 @@
 """Choose each lead's model from a sample of its frames. None of this binds a decoder."""
 
-from functools import cache
+from functools import cache, lru_cache
 from itertools import pairwise
 
 import numpy as np
@@ -35,7 +35,7 @@ def fit_models(samples: Int32, rows: Int32) -> list[Model]:
     return models
 
 
-@cache
+@lru_cache(maxsize=16)
 def _scatter(count: int) -> Floats:
     """Rising places in [0, 1), jittered by the golden ratio so that mains hum cannot alias."""
     index = np.arange(count)

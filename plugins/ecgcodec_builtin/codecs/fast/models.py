@@ -68,31 +68,34 @@ def pack_models(models: Sequence[Model]) -> bytes:
     for model in models:
         data.append(model.mode << 6 | model.regimes << 4 | model.shift)
         data.append(model.references[0] << 4 | model.references[1])
-        for number in model.numbers:
-            rest = number << 1 ^ number >> 63
-            while rest > 127:
-                data.append(rest & 127 | 128)
-                rest >>= 7
-            data.append(rest)
+        data += pack_numbers(model.numbers)
     return bytes(data)
 
 
-def unpack_models(data: bytes, leads: int) -> list[Model]:
-    """The reverse of `pack_models`, with every limit checked."""
-    source = iter(data)
+def pack_numbers(numbers: Sequence[int]) -> bytearray:
+    """Store signed 32-bit numbers in seven bits a byte."""
+    data = bytearray()
+    for number in numbers:
+        rest = number << 1 ^ number >> 63
+        while rest > 127:
+            data.append(rest & 127 | 128)
+            rest >>= 7
+        data.append(rest)
+    return data
+
+
+def unpack_models(source: Iterator[int], leads: int) -> list[Model]:
+    """Take models from an iterator over bytes, with every limit checked."""
     try:
-        models = [_unpack_model(source, lead) for lead in range(leads)]
+        return [_unpack_model(source, lead) for lead in range(leads)]
     except StopIteration:
         raise DamagedError("the parameters of a fast block are cut short") from None
-    if next(source, None) is not None:
-        raise DamagedError("the parameters of a fast block are too long")
-    return models
 
 
 def _unpack_model(source: Iterator[int], lead: int) -> Model:
     head, references = next(source), divmod(next(source), 16)
     mode, regimes, shift = head >> 6, head >> 4 & 3, head & 15
-    numbers = [_unpack_number(source), _unpack_number(source), _unpack_number(source)]
+    numbers = [unpack_number(source), unpack_number(source), unpack_number(source)]
     if max(references) <= lead:
         if mode == Mode.STEPS:
             return Model(Mode.STEPS, numbers, references, shift, regimes)
@@ -103,11 +106,12 @@ def _unpack_model(source: Iterator[int], lead: int) -> Model:
     raise DamagedError(f"lead {lead} of a fast block has impossible parameters")
 
 
-def _unpack_number(source: Iterator[int]) -> int:
+def unpack_number(source: Iterator[int]) -> int:
+    """Take one number of `pack_numbers`."""
     folded = 0
     for shift in range(0, 35, 7):
-        byte = next(source)
+        byte = next(source, 128)
         folded |= (byte & 127) << shift
         if byte < 128 and folded < 1 << 32:
             return folded >> 1 ^ -(folded & 1)
-    raise DamagedError("a parameter of a fast block is wider than 32 bits")
+    raise DamagedError("a parameter of a fast block is cut short or wider than 32 bits")
