@@ -1,0 +1,167 @@
+"""The beat codecs. They differ in how a beat is fitted to its window, and in what is learnt."""
+
+from abc import abstractmethod
+from collections import Counter
+from collections.abc import Iterator, Mapping
+from typing import Any, ClassVar
+
+import numpy as np
+
+from ecgcodec.errors import BrokenPluginError
+from ecgcodec.recording import Samples
+from ecgcodec.registry import (
+    Block,
+    BlockShape,
+    Codec,
+    DetectorPlugin,
+    FilterPlugin,
+    Section,
+    Sections,
+    choose,
+)
+from ecgcodec_builtin.codecs.published.beats import stream
+from ecgcodec_builtin.codecs.published.beats.expander import MAX_MIDDLE_UNITS
+from ecgcodec_builtin.codecs.published.beats.grouping import FEWEST_BEATS, Grouping, Reducer
+from ecgcodec_builtin.codecs.published.beats.windows import Beats
+from ecgcodec_builtin.codecs.published.options import (
+    AutoencoderOptions,
+    BeatOptions,
+    NlpcaOptions,
+    PcaOptions,
+)
+from ecgcodec_builtin.networks import Network, train_rprop
+from ecgcodec_builtin.networks.network import Floats
+
+_SHORTEST_BEAT_SECONDS = 0.2
+_PATIENCE, _PROGRESS = 25, 0.99  # Training has stalled if 25 epochs gain less than a percent.
+
+
+class BeatCodec(Codec):
+    resampled: ClassVar[bool] = False
+    exact_peaks: ClassVar[bool] = False
+
+    @abstractmethod
+    def learn(self, rows: Floats, options: Any) -> Reducer:
+        """Train on beats, less their mean beat and scaled to between -1 and 1."""
+
+    def encode(self, block: Block, options: BeatOptions) -> Sections:
+        gains = block.counts_per_mv or [None] * len(block.samples)
+        leads = [
+            self._encode_lead(lead, block.fs, gain or 1.0, options)
+            for lead, gain in zip(block.samples, gains, strict=True)
+        ]
+        return stream.write(leads, exact_peaks=self.exact_peaks)
+
+    def _encode_lead(
+        self, lead: Samples, fs: float, gain: float, options: BeatOptions
+    ) -> stream.Lead:
+        detector, settings = choose(DetectorPlugin, options.detector)
+        filters = [choose(FilterPlugin, name) for name in options.filters.split("+") if name]
+        r_peaks, level = np.zeros(0, dtype=np.int64), lead.mean()
+        signal = (lead[None] - level) / gain
+        if len(lead) >= FEWEST_BEATS * _SHORTEST_BEAT_SECONDS * fs:
+            for plugin, filter_settings in filters:
+                signal = plugin.worker.apply(signal, fs, filter_settings)
+            r_peaks = np.unique(detector.worker.detect(signal, fs, settings)).astype(np.int64)
+        if len(r_peaks) and not 0 <= r_peaks[0] <= r_peaks[-1] < len(lead):
+            raise BrokenPluginError(f"{detector} finds beats outside the signal; choose another")
+        beats = Beats.around(r_peaks if len(r_peaks) else np.zeros(1, dtype=np.int64), len(lead))
+        grouping = Grouping(
+            signal[0] * gain + level, beats, lambda rows: self.learn(rows, options), self.resampled
+        )
+        if len(r_peaks) < FEWEST_BEATS:
+            groups = []
+        elif options.aberrant_prdn is None:
+            groups = grouping.one_group()
+        else:
+            groups = grouping.by_shape(options.aberrant_prdn, options.networks)
+        return stream.Lead(beats, groups, lead.astype(np.int64))
+
+    def _read(self, sections: Sections, shape: BlockShape) -> Iterator[stream.Lead]:
+        return stream.read(sections, shape, resampled=self.resampled, exact_peaks=self.exact_peaks)
+
+    def decode(self, sections: Sections, shape: BlockShape) -> Samples:
+        samples = np.empty((shape.leads, shape.frames), dtype=np.int32)
+        for row, lead in zip(samples, self._read(sections, shape), strict=True):
+            row[:] = lead.samples
+            for group in lead.groups:
+                row[lead.beats[group.members].frames] = group.rebuild(lead.beats)
+            if self.exact_peaks:
+                row[lead.beats.r_peaks] = lead.samples[lead.beats.r_peaks]
+        return samples
+
+    def describe(self, sections: Sections, shape: BlockShape) -> Mapping[str, float]:
+        counts: Counter[str] = Counter()
+        for lead in self._read(sections, shape):
+            owners = lead.owners
+            counts["beats"] += len(owners)
+            counts["aberrant_beats"] += int(np.sum(owners == 0))
+            counts["networks"] += len(lead.groups)
+            counts["network_samples"] += int(lead.beats.lengths[owners > 0].sum())
+        own = (data for key, data in sections.items() if key < Section.RESIDUES)
+        return {**counts, "network_bytes": sum(map(len, own))}
+
+
+class BeatAutoencoder(BeatCodec):
+    """Alemayehu (2008), chapter 5."""
+
+    exact_peaks = True
+
+    def learn(self, rows: Floats, options: AutoencoderOptions) -> Reducer:
+        width = rows.shape[1]
+        start = Network.start((width, options.hidden, width), ("tanh", "linear"))
+        network = train_rprop(start, rows, rows, epochs=options.epochs)
+        return Reducer(lambda beats: network.trace(beats)[1])
+
+
+class Nlpca(BeatCodec):
+    """Lascu and Lascu, section 2."""
+
+    resampled = True
+
+    def learn(self, rows: Floats, options: NlpcaOptions) -> Reducer:
+        width = rows.shape[1]
+        # With a bottleneck of D / tau, D / sqrt(tau) is the geometric mean of it and D.
+        outer = min(round((width * options.hidden) ** 0.5), width, MAX_MIDDLE_UNITS)
+        start = Network.start(
+            (width, outer, options.hidden, outer, width),
+            ("logistic", "linear", "logistic", "linear"),
+        )
+        rule = StoppingRule(rows, options.variance_ratio)
+        network = train_rprop(start, rows, rows, epochs=options.epochs, stop=rule)
+        # logistic(x) = (1 + tanh(x / 2)) / 2, and the output layer takes up the rest.
+        return Reducer(lambda beats: network.trace(beats)[2], np.vstack(network.layers[2]) / 2)
+
+
+class StoppingRule:
+    """Stop once the error stalls, but not while the output is still much the same for all beats.
+
+    Early on, a network returns the mean beat and its error stalls there too. The variance ratio
+    tells the two apart: the variance across beats of the output, over that of the input.
+    """
+
+    def __init__(self, rows: Floats, variance_ratio: float) -> None:
+        self._needed = variance_ratio * rows.var(axis=0).sum()
+        self._errors: list[float] = []
+
+    def __call__(self, outputs: Floats, error: float) -> bool:
+        self._errors.append(min([error, *self._errors[-1:]]))
+        if len(self._errors) <= _PATIENCE:
+            return False
+        stalled = self._errors[-1] >= _PROGRESS * self._errors[-1 - _PATIENCE]
+        return stalled and bool(outputs.var(axis=0).sum() >= self._needed)
+
+
+class Pca(BeatCodec):
+    resampled = True
+
+    def learn(self, rows: Floats, options: PcaOptions) -> Reducer:
+        components = np.linalg.svd(rows, full_matrices=False)[2][: options.hidden]
+        return Reducer(lambda beats: beats @ components.T)
+
+
+class CycleToCycle(BeatCodec):
+    """Alemayehu (2008), section 4.3.8. With no hidden values, what is stored is the mean cycle."""
+
+    def learn(self, rows: Floats, options: object) -> Reducer:
+        return Reducer(lambda beats: beats[:, :0])

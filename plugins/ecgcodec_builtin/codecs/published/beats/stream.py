@@ -1,0 +1,119 @@
+"""The bitstream of the beat codecs (spec/codecs/beat-autoencoder.md)."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ecgcodec.errors import DamagedError
+from ecgcodec.registry import BlockShape, Section, Sections
+from ecgcodec_builtin.codecs.published.beats.expander import Expander
+from ecgcodec_builtin.codecs.published.beats.windows import Beats
+from ecgcodec_builtin.codecs.published.options import MAX_NETWORKS
+from ecgcodec_builtin.coders.fixed_width import FixedWidth
+from ecgcodec_builtin.integers import HIGHEST, LOWEST, Integers, RunReader, RunWriter
+
+MAX_STRETCH = 4
+"""A network's windows have at most this many columns for each sample of its beats."""
+
+_RUN_SECTIONS = (
+    Section.NETWORK_SETUP,
+    Section.WEIGHTS,
+    Section.HIDDEN_VALUES,
+    Section.BEAT_POSITIONS,
+)
+
+
+@dataclass(frozen=True)
+class Group:
+    """The beats that one network rebuilds: their indices, hidden values and levels."""
+
+    members: Integers
+    expander: Expander
+    hidden_values: Integers
+    levels: Integers
+
+    def rebuild(self, beats: Beats) -> Integers:
+        """Return the members' samples, one beat after another."""
+        own = beats[self.members]
+        shapes = self.expander.window.restore(self.expander(self.hidden_values), own)
+        samples: Integers = np.clip(shapes + self.levels.repeat(own.lengths), LOWEST, HIGHEST)
+        return samples
+
+
+@dataclass(frozen=True)
+class Lead:
+    """A lead's beats and networks. Only its aberrant beats and R peaks need be in `samples`."""
+
+    beats: Beats
+    groups: Sequence[Group]
+    samples: Integers
+
+    @property
+    def owners(self) -> Integers:
+        """Each beat's network, counted from 1, or 0 for an aberrant beat."""
+        owners = np.zeros_like(self.beats.r_peaks)
+        for number, group in enumerate(self.groups, 1):
+            owners[group.members] = number
+        return owners
+
+
+def write(leads: Sequence[Lead], *, exact_peaks: bool) -> Sections:
+    setup, weights, hidden, positions = writers = [RunWriter() for _ in _RUN_SECTIONS]
+    verbatim = []
+    for lead in leads:
+        r_peaks, owners = lead.beats.r_peaks, lead.owners
+        setup.put([len(lead.groups)])
+        positions.put([len(r_peaks)])
+        positions.put_differences(np.diff(r_peaks, prepend=-1))
+        positions.put(owners)
+        for group in lead.groups:
+            group.expander.write(setup, weights)
+            for column in group.hidden_values.T:
+                hidden.put(column)
+            hidden.put_differences(group.levels)
+            if exact_peaks:
+                positions.put_differences(lead.samples[r_peaks[group.members]])
+        aberrant = lead.samples[lead.beats[np.flatnonzero(owners == 0)].frames]
+        if len(aberrant):
+            centre = int(aberrant.min() + aberrant.max() + 1) >> 1
+            setup.put([centre])
+            verbatim.append(FixedWidth().encode(aberrant - centre))
+    sections: dict[int, bytes] = {Section.ABERRANT_BEATS: b"".join(verbatim)}
+    return sections | {key: runs.finish() for key, runs in zip(_RUN_SECTIONS, writers, strict=True)}
+
+
+def read(
+    sections: Sections, shape: BlockShape, *, resampled: bool, exact_peaks: bool
+) -> Iterator[Lead]:
+    setup, weights, hidden, positions = (RunReader(sections.get(key, b"")) for key in _RUN_SECTIONS)
+    verbatim = sections.get(Section.ABERRANT_BEATS, b"")
+    for _ in range(shape.leads):
+        networks = setup.take_one(0, MAX_NETWORKS, "the number of networks")
+        count = positions.take_one(1, shape.frames, "the number of beats")
+        r_peaks = np.cumsum(positions.take_differences((count,), 1, shape.frames, "RR intervals"))
+        if r_peaks[-1] > shape.frames:
+            raise DamagedError(f"a beat lies beyond the block's {shape.frames} frames")
+        beats = Beats.around(r_peaks - 1, shape.frames)
+        owners = positions.take(count, 0, networks, "a beat's network")
+        samples, groups = np.zeros(shape.frames, dtype=np.int64), []
+        for number in range(1, networks + 1):
+            members = np.flatnonzero(owners == number)
+            size = len(members)
+            room = MAX_STRETCH * int(beats[members].lengths.sum()) // max(size, 1)
+            expander = Expander.read(setup, weights, resampled, room)
+            values = np.zeros((size, len(expander.hidden_bits)), dtype=np.int64)
+            for unit, bits in enumerate(expander.hidden_bits.tolist()):
+                values[:, unit] = hidden.take(size, -(1 << bits), 1 << bits, "a hidden value")
+            levels = hidden.take_differences((size,), LOWEST, HIGHEST, "beat levels")
+            groups.append(Group(members, expander, values, levels))
+            if exact_peaks:
+                peaks = positions.take_differences((size,), LOWEST, HIGHEST, "R peak values")
+                samples[beats.r_peaks[members]] = peaks
+        frames = beats[np.flatnonzero(owners == 0)].frames
+        if len(frames):
+            centre = setup.take_one(LOWEST, HIGHEST, "the centre of the aberrant beats")
+            end = 1 + (len(frames) * int.from_bytes(verbatim[:1]) + 7) // 8
+            offsets, verbatim = FixedWidth().decode(verbatim[:end], len(frames)), verbatim[end:]
+            samples[frames] = np.clip(centre + offsets, LOWEST, HIGHEST)
+        yield Lead(beats, groups, samples)

@@ -1,0 +1,1 @@
+"""Codecs that keep some samples and draw lines between them."""

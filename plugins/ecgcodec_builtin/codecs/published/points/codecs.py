@@ -1,0 +1,172 @@
+"""The codecs that store points. They differ only in which points they keep."""
+
+from abc import abstractmethod
+from collections.abc import Callable
+from dataclasses import asdict, replace
+from typing import Any
+
+import numpy as np
+
+from ecgcodec.errors import DamagedError, UsageError
+from ecgcodec.recording import Samples
+from ecgcodec.registry import (
+    Block,
+    BlockShape,
+    DecompressorPlugin,
+    Points,
+    Section,
+    Sections,
+    Tuner,
+    choose,
+)
+from ecgcodec.toolkit.references import pack_plugin, unpack_plugin
+from ecgcodec_builtin.codecs.published.options import CortesOptions, DrawingOptions
+from ecgcodec_builtin.codecs.published.points import selection
+from ecgcodec_builtin.codecs.published.points.segments import LINE, PLATEAU, RAMP, Segments
+from ecgcodec_builtin.codecs.published.tolerance import ToleranceCodec, Tolerances
+from ecgcodec_builtin.decompressors import MAX_DEGREE
+from ecgcodec_builtin.decompressors.polynomial import COEFFICIENT_LIMIT, fit_coefficients
+from ecgcodec_builtin.integers import Integers, RunReader, RunWriter
+
+
+class PointCodec(ToleranceCodec):
+    @abstractmethod
+    def select(self, lead: Integers, tolerance: float, fs: float, options: Any) -> Segments:
+        """Return what the method keeps of one lead."""
+
+    def encode_at(self, block: Block, options: DrawingOptions, tolerances: Tolerances) -> Sections:
+        plugin, settings = _decompressor(options)
+        text = ",".join(f"{key}={value}" for key, value in asdict(settings).items())
+        kept, fitted = RunWriter(), RunWriter()
+        fitted.put([options.fit + 1 if options.fit else 0])
+        for lead, tolerance in zip(block.samples, tolerances.tolist(), strict=True):
+            segments = self.select(lead.astype(np.int64), tolerance, block.fs, options)
+            segments.write(kept)
+            if options.fit:
+                points = segments.points()
+                inside = np.diff(points.positions) - 1
+                for order, column in enumerate(fit_coefficients(lead, points, options.fit).T):
+                    fitted.put(column[inside > order])
+        return {
+            Section.PARAMETERS: pack_plugin(plugin) + text.encode(),
+            Section.POINTS: kept.finish(),
+            Section.COEFFICIENTS: fitted.finish(),
+        }
+
+    def tune(self, block: Block, options: DrawingOptions) -> Tuner | None:
+        # The tolerance is a bound only for straight lines.
+        return super().tune(block, options) if _decompressor(options)[0].name == "linear" else None
+
+    def points(self, sections: Sections, shape: BlockShape) -> list[Points]:
+        kept = RunReader(sections.get(Section.POINTS, b""))
+        fitted = RunReader(sections.get(Section.COEFFICIENTS, b""))
+        terms = fitted.take_one(0, MAX_DEGREE + 1, "the number of coefficients")
+        leads = [Segments.read(kept, shape.frames).points() for _ in range(shape.leads)]
+        return [_with_fit(points, fitted, terms) for points in leads] if terms else leads
+
+    def decode(self, sections: Sections, shape: BlockShape) -> Samples:
+        plugin, text = unpack_plugin(DecompressorPlugin, sections.get(Section.PARAMETERS, b""))
+        try:
+            pairs = [pair.split("=", 1) for pair in bytes(text).decode().split(",") if pair]
+            settings = plugin.parse_options(dict(pairs))
+        except ValueError as error:
+            raise DamagedError(f"the stored options of {plugin} are invalid: {error}") from None
+        return np.stack([plugin.worker.expand(p, settings) for p in self.points(sections, shape)])
+
+
+def _decompressor(options: DrawingOptions) -> tuple[DecompressorPlugin, Any]:
+    usual = "polynomial" if options.fit else "linear"
+    plugin, settings = choose(DecompressorPlugin, options.decompressor or usual)
+    if options.fit and plugin.builtin and plugin.name != usual:
+        raise UsageError(f"{plugin} has no use for fitted coefficients; leave out one of the two")
+    return plugin, settings
+
+
+def _with_fit(points: Points, runs: RunReader, terms: int) -> Points:
+    inside = np.diff(points.positions) - 1
+    rows = np.zeros((len(inside), terms), dtype=np.int64)
+    for order in range(terms):
+        used = np.flatnonzero(inside > order)
+        limit = COEFFICIENT_LIMIT
+        rows[used, order] = runs.take(len(used), -limit, limit, "a fitted coefficient")
+    return replace(points, coefficients=rows)
+
+
+def _scan(
+    method: Callable[[Integers, float, Integers, Integers], int],
+    lead: Integers,
+    tolerance: float,
+    kind: int,
+) -> Segments:
+    ends, values = np.empty_like(lead), np.empty_like(lead)
+    count = method(lead, tolerance, ends, values)
+    return Segments(ends[:count], values[:count], np.full(count, kind))
+
+
+class Fan(PointCodec):
+    """Also FOI-2DF, of which Fan is the one-pass form, and SAPA-2, which keeps the same points."""
+
+    def select(self, lead: Integers, tolerance: float, fs: float, options: object) -> Segments:
+        return _scan(selection.converge_slopes, lead, tolerance, LINE)
+
+
+class Zop(PointCodec):
+    def select(self, lead: Integers, tolerance: float, fs: float, options: object) -> Segments:
+        return _scan(selection.predict_level, lead, tolerance, PLATEAU)
+
+
+class Fop(PointCodec):
+    def select(self, lead: Integers, tolerance: float, fs: float, options: object) -> Segments:
+        return _scan(selection.predict_slope, lead, tolerance, RAMP)
+
+
+class Zoi(PointCodec):
+    def select(self, lead: Integers, tolerance: float, fs: float, options: object) -> Segments:
+        return _scan(selection.interpolate_level, lead, tolerance, PLATEAU)
+
+
+class TurningPoint(PointCodec):
+    def select(self, lead: Integers, tolerance: float, fs: float, options: object) -> Segments:
+        return _scan(selection.keep_turns, lead, tolerance, LINE)
+
+
+class Aztec(PointCodec):
+    def select(self, lead: Integers, tolerance: float, fs: float, options: object) -> Segments:
+        lines = _scan(selection.interpolate_level, lead, tolerance, PLATEAU)
+        count = selection.join_slopes(lead, lines.ends, lines.values, lines.kinds)
+        return Segments(lines.ends[:count], lines.values[:count], lines.kinds[:count])
+
+
+class Cortes(PointCodec):
+    def select(
+        self, lead: Integers, tolerance: float, fs: float, options: CortesOptions
+    ) -> Segments:
+        lines = _scan(selection.interpolate_level, lead, tolerance, PLATEAU)
+        turns = _scan(selection.keep_turns, lead, tolerance, LINE)
+        lengths = np.diff(lines.ends, prepend=-1)
+        long = lengths >= options.plateau_ms * fs / 1000
+        level = long.repeat(lengths)
+        kept = np.zeros(len(lead), dtype=np.bool_)
+        kept[turns.ends] = True
+        kept[:-1] |= level[1:]  # Turning points reach up to the next plateau.
+        kept &= ~level
+        kept[lines.ends[long]] = True
+        ends = np.flatnonzero(kept)
+        heights = lines.values.repeat(lengths)[ends]
+        values = np.where(level[ends], heights, turns.values[(ends + 1) // 2])
+        return Segments(ends, values, np.where(level[ends], PLATEAU, LINE))
+
+
+class PeakPicking(PointCodec):
+    def select(self, lead: Integers, tolerance: float, fs: float, options: object) -> Segments:
+        peaks = _scan(selection.find_peaks, lead, tolerance, LINE)
+        frames = np.arange(len(lead))
+        above_chord = lead - np.interp(frames, peaks.ends, peaks.values)
+        lengths = np.diff(peaks.ends, append=len(lead))
+        kept = [peaks.ends]
+        for distance in (above_chord, -above_chord):
+            furthest = np.maximum.reduceat(distance, peaks.ends)
+            bends = np.where(distance == furthest.repeat(lengths), frames, len(lead))
+            kept.append(np.minimum.reduceat(bends, peaks.ends)[furthest > tolerance])
+        ends = np.sort(np.concatenate(kept))
+        return Segments(ends, lead[ends], np.full(len(ends), LINE))

@@ -1,0 +1,1 @@
+"""Codecs that predict each sample from those before it."""

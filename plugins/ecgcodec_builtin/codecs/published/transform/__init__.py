@@ -1,0 +1,1 @@
+"""The codec that quantises the coefficients of an orthogonal transform."""

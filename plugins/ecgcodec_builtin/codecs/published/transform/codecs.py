@@ -1,0 +1,76 @@
+"""The `transform` codec (Alemayehu 2008, section 4.4)."""
+
+import numpy as np
+
+from ecgcodec.recording import Samples
+from ecgcodec.registry import Block, BlockShape, Section, Sections
+from ecgcodec_builtin.codecs.published.options import TransformOptions
+from ecgcodec_builtin.codecs.published.tolerance import ToleranceCodec, Tolerances
+from ecgcodec_builtin.codecs.published.transform.bases import BITS, NAMES, fixed_basis
+from ecgcodec_builtin.integers import HIGHEST, LOWEST, RunReader, RunWriter, rounded
+
+_STEP_BITS = 4  # Steps are in sixteenths of a count.
+_LARGEST = 2**39  # A coefficient times its step: 128 of them times 2**16 fit 64 bits.
+_STORED_BITS = 11  # The precision of a stored basis.
+
+
+class Transform(ToleranceCodec):
+    def encode_at(
+        self, block: Block, options: TransformOptions, tolerances: Tolerances
+    ) -> Sections:
+        size = options.size
+        heads, vectors, values = RunWriter(), RunWriter(), RunWriter()
+        heads.put([NAMES.index(options.basis)])
+        heads.put([size.bit_length() - 1])
+        for lead, tolerance in zip(block.samples, tolerances, strict=True):
+            level, step = round(lead.mean()), max(1, round(2 * tolerance * 2**_STEP_BITS))
+            pieces = np.pad(lead - np.float64(level), (0, -len(lead) % size), mode="edge")
+            pieces = pieces.reshape(-1, size)
+            if options.basis == NAMES[0]:
+                stored = np.linalg.eigh(pieces.T @ pieces)[1].T[::-1]
+                stored = rounded(stored * 2**_STORED_BITS, 2**_STORED_BITS)
+                basis = stored << (BITS - _STORED_BITS)
+            else:
+                basis = fixed_basis(options.basis, size)
+            # Rounding leaves the basis not quite orthogonal, so invert it and do not transpose.
+            exact = pieces @ np.linalg.inv(basis / 2**BITS)
+            coefficients = rounded(exact * 2**_STEP_BITS / step, _LARGEST // step)
+            used = int(np.flatnonzero(coefficients.any(axis=0)).max(initial=0)) + 1
+            for field in (level, step, used):
+                heads.put([field])
+            if options.basis == NAMES[0]:
+                vectors.put(stored[:used])
+            values.put_differences(coefficients[:, 0])
+            values.put(coefficients[:, 1:used])
+        return {
+            Section.PARAMETERS: heads.finish(),
+            Section.WEIGHTS: vectors.finish(),
+            Section.COEFFICIENTS: values.finish(),
+        }
+
+    def decode(self, sections: Sections, shape: BlockShape) -> Samples:
+        heads, vectors, values = (
+            RunReader(sections.get(section, b""))
+            for section in (Section.PARAMETERS, Section.WEIGHTS, Section.COEFFICIENTS)
+        )
+        name = NAMES[heads.take_one(0, len(NAMES) - 1, "the number of the basis")]
+        size = 1 << heads.take_one(1, 7, "the logarithm of the transform's size")
+        count = -(-shape.frames // size)
+        samples = np.empty((shape.leads, shape.frames), dtype=np.int32)
+        for lead in samples:
+            level = heads.take_one(LOWEST, HIGHEST, "a lead's level")
+            step = heads.take_one(1, _LARGEST, "the step")
+            used = heads.take_one(1, size, "the number of basis vectors")
+            if name == NAMES[0]:
+                stored = vectors.take(used * size, -(2**_STORED_BITS), 2**_STORED_BITS, "a basis")
+                basis = stored.reshape(used, size) << (BITS - _STORED_BITS)
+            else:
+                basis = fixed_basis(name, size)[:used]
+            limit = _LARGEST // step
+            first = values.take_differences((count,), -limit, limit, "coefficients")
+            rest = values.take(count * (used - 1), -limit, limit, "coefficients")
+            coefficients = np.column_stack([first, rest.reshape(count, used - 1)]) * step
+            sums = (coefficients @ basis).reshape(-1)[: shape.frames]
+            offsets = ((sums >> (BITS + _STEP_BITS - 1)) + 1) >> 1
+            lead[:] = np.clip(level + offsets, LOWEST, HIGHEST)
+        return samples

@@ -1,0 +1,31 @@
+"""Bit fields, most significant bit first."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ecgcodec.toolkit import kernel
+from ecgcodec_builtin.integers import Integers
+
+MAX_WIDTH = 48
+
+
+def pack_fields(codes: Integers, widths: Integers) -> bytes:
+    """Join codes of up to `MAX_WIDTH` bits each, and fill the last byte with zeros."""
+    packed = np.zeros((int(widths.sum()) + 7) // 8, dtype=np.uint8)
+    _pack(codes, widths, packed)
+    return packed.tobytes()
+
+
+@kernel
+def _pack(codes: Integers, widths: Integers, packed: NDArray[np.uint8]) -> None:
+    waiting = held = position = 0
+    for index in range(len(codes)):
+        waiting = (waiting << widths[index]) | codes[index]
+        held += widths[index]
+        while held >= 8:
+            held -= 8
+            packed[position] = waiting >> held
+            waiting &= (1 << held) - 1
+            position += 1
+    if held:
+        packed[position] = waiting << (8 - held)
