@@ -1,6 +1,6 @@
 """One block through its codec, in either direction, with the checks that hold it to its word."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
@@ -63,41 +63,65 @@ def encode_exactly(
     with blamed_on(plugin):
         sections = checked_sections(plugin.worker.encode(block, options), plugin)
     model = job.track.number + 1 if block.model else 0
-    leads, frames = block.samples.shape
+    frames = job.stop - job.start
     stored = StoredBlock(
         job.track.number, job.start, frames, plugin.reference, model, check, sections
     )
     if verify:
-        try:
-            same = np.array_equal(decode_block(stored, leads, block.model), block.samples)
-        except DamagedError:
-            same = False
-        if not same:
-            raise BrokenPluginError(
-                f"{plugin} does not give back frames {job.start} to {job.stop} as they were; "
-                "nothing was stored, so choose another codec"
-            )
+        verify_block(stored, block.samples, block.model, plugin)
     return stored
 
 
-def run_decoder(plugin: CodecPlugin, sections: Mapping[int, bytes], shape: BlockShape) -> Samples:
+def verify_block(
+    stored: StoredBlock, expected: Samples, model: Sections, plugin: CodecPlugin
+) -> None:
+    """Decode a block as a reader will, and compare every sample."""
+    try:
+        same = np.array_equal(decode_block(stored, len(expected), model), expected)
+    except DamagedError:
+        same = False
+    if not same:
+        raise BrokenPluginError(
+            f"{plugin} does not give back frames {stored.start} to {stored.start + stored.frames} "
+            "as they were; nothing was stored, so choose another codec"
+        )
+
+
+def own_sections(sections: Sections) -> Sections:
+    """Return the sections that are a codec's, and not the core's."""
+    return {key: data for key, data in sections.items() if key not in CORE_SECTIONS}
+
+
+def run_decoder(plugin: CodecPlugin, sections: Sections, shape: BlockShape) -> Samples:
     """Return what a codec makes of its own sections."""
-    own = {key: data for key, data in sections.items() if key not in CORE_SECTIONS}
     with blamed_on(plugin):
-        samples = plugin.worker.decode(own, shape)
-        if samples.dtype != np.int32 or samples.shape != (shape.leads, shape.frames):
-            raise TypeError(f"it decoded {samples.dtype} {samples.shape}")
+        return checked_samples(plugin.worker.decode(own_sections(sections), shape), shape)
+
+
+def checked_samples(samples: Samples, shape: BlockShape) -> Samples:
+    """Refuse what a codec returns unless it is the block's int32 (leads, frames)."""
+    if samples.dtype != np.int32 or samples.shape != (shape.leads, shape.frames):
+        raise TypeError(f"it decoded {samples.dtype} {samples.shape}")
     return samples
 
 
 def decode_block(
     stored: StoredBlock, leads: int, model: Sections, decompressor: str | None = None
 ) -> Samples:
-    """Return a block's samples, which have passed its checksum."""
+    """Return a block's samples, which have passed its checksum, or its points by `decompressor`."""
     plugin = resolve(CodecPlugin, stored.codec)
     shape = BlockShape(leads, stored.frames, model, stored.codec.version)
-    samples = run_decoder(plugin, stored.sections, shape)
+    samples = own = run_decoder(plugin, stored.sections, shape)
+    if any(key in CORE_SECTIONS for key in stored.sections):
+        from ecgcodec.pipeline.lossy.sections import Amendments
+
+        samples = Amendments.unpack(stored.sections, leads, stored.frames).apply(own)
     if sample_check(samples) != stored.check:
         advice = "restore a backup" if plugin.portable else "decode it where it was encoded"
         raise DamagedError(f"{plugin} gives other samples than were stored; {advice}")
-    return samples
+    if decompressor is None:
+        return samples
+    from ecgcodec.pipeline.lossy.redrawing import redraw
+
+    redrawn = redraw(plugin, stored.sections, shape, own, decompressor)
+    return samples if redrawn is None else redrawn

@@ -5,9 +5,12 @@ from dataclasses import dataclass, fields
 from typing import Any, TypedDict
 
 from ecgcodec.errors import UsageError
+from ecgcodec.pipeline.lossy.bounds import Bounds
 from ecgcodec.registry import CodecPlugin, find
 
 LEVELS = ("fast", "default", "max")
+_BOUNDS = tuple(field.name for field in fields(Bounds))
+_NO_BOUNDS = Bounds()
 
 
 class SettingsKeywords(TypedDict, total=False):
@@ -59,13 +62,50 @@ class Settings:
             raise UsageError(f"there is no level {self.level!r}; choose from: {', '.join(LEVELS)}")
         if self.level is not None and self.codec is not None:
             raise UsageError("a level chooses the codec; give either a level or a codec")
+        bounds = self.bounds
+        if self.options and self.codec is None and bounds and not bounds.exact:
+            raise UsageError("options belong to one codec; name it, or leave the options out")
+        if self.filters and not self.lossy:
+            raise UsageError(
+                "a filter changes samples, so it is a step before lossy encoding; give a bound "
+                "above 0 too, or use `ecgcodec filter`"
+            )
+        if self.lossy_leads not in (None, (), []) and not bounds and not self.lossy:
+            raise UsageError("lossy leads need a bound, a preset or a lossy codec; give one")
+
+    @property
+    def bounds(self) -> Bounds:
+        """The bounds that were given, with those of the preset."""
+        given = {name: value for name in _BOUNDS if (value := getattr(self, name)) is not None}
+        if self.preset is not None:
+            from ecgcodec.pipeline.presets import PRESETS
+
+            if not isinstance(self.preset, str) or self.preset not in PRESETS:
+                known = ", ".join(PRESETS)
+                raise UsageError(f"there is no preset {self.preset!r}; choose from: {known}")
+            own = PRESETS[self.preset].bounds
+            if both := [name for name in given if name in own]:
+                raise UsageError(f"preset {self.preset} sets {both[0]} itself; give one of the two")
+            given |= own
+        return Bounds.parse(**given) if given else _NO_BOUNDS
 
     @property
     def lossy(self) -> bool:
         """Whether these settings can change a sample."""
-        return not self.lossless_codec()[0].lossless
+        bounds = self.bounds
+        return not bounds.exact and bool(self.lossy_codec() if self.codec is not None else bounds)
+
+    def lossy_codec(self) -> tuple[CodecPlugin, Any] | None:
+        """Return the codec that was named and its options, if it is lossy."""
+        plugin = None if self.codec is None else find(CodecPlugin, self.codec)
+        if plugin is None or plugin.lossless:
+            return None
+        return plugin, plugin.parse_options(self.options)
 
     def lossless_codec(self) -> tuple[CodecPlugin, Any]:
         """Return the codec for signals that stay exact, and its options."""
         plugin = find(CodecPlugin, self.codec or self.level or "default")
-        return plugin, plugin.parse_options(self.options)
+        if plugin.lossless:
+            return plugin, plugin.parse_options(self.options)
+        plugin = find(CodecPlugin, "default")
+        return plugin, plugin.parse_options()

@@ -134,7 +134,7 @@ SECTION = st.binary(max_size=20) | st.lists(
 
 
 @settings(max_examples=400)
-@given(st.dictionaries(st.integers(32, 36), SECTION))
+@given(st.dictionaries(st.integers(32, 35), SECTION))
 def test_any_core_sections_give_samples_or_a_damage_error(sections):
     try:
         amended = Amendments.unpack(sections, 2, 9).apply(np.ones((2, 9), np.int32))

@@ -6,9 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from ecgcodec.errors import BrokenPluginError
+from ecgcodec.container.fields import pack_uint
+from ecgcodec.pipeline.blocks import checked_samples, checked_sections, run_decoder
 from ecgcodec.pipeline.lossy.search import Vector, cheapest, largest_within
-from ecgcodec.pipeline.lossy.sections import CORE_IDS, Amendments
+from ecgcodec.pipeline.lossy.sections import Amendments
 from ecgcodec.pipeline.lossy.target import Target
 from ecgcodec.recording import Samples
 from ecgcodec.registry import Block, BlockShape, CodecPlugin, Sections, Tuner
@@ -17,8 +18,6 @@ from ecgcodec.toolkit.measures import Distortion
 # Tolerances in counts: at the first a transform is all but exact, and at the second times a
 # lead's span nothing of the signal is left.
 _FINEST, _COARSEST = 0.05, 64.0
-# The most that framing adds to a section: its id, and its length as a varint.
-_SECTION_FRAMING = 4
 
 
 @dataclass(frozen=True)
@@ -32,11 +31,12 @@ class Attempt:
 
     @property
     def size(self) -> int:
-        return _size(self.sections)
+        return stored_size(self.sections)
 
 
-def _size(sections: Sections) -> int:
-    return sum(len(data) + _SECTION_FRAMING for data in sections.values() if data)
+def stored_size(sections: Sections) -> int:
+    """Return the bytes that sections take in a block, with their ids and lengths."""
+    return sum(len(pack_uint(key) + pack_uint(len(x))) + len(x) for key, x in sections.items() if x)
 
 
 def encode_within(
@@ -50,7 +50,7 @@ def encode_within(
     coding = _Coding(target, block, plugin)
     tuner = plugin.worker.tune(block, options) if target.bounded or allowance is not None else None
     if tuner is None:
-        return coding.finish(plugin.worker.encode(block, options))
+        return coding.finish(checked_sections(plugin.worker.encode(block, options), plugin))
     search = _Search(coding, tuner)
     tolerances = search.for_bounds() if target.bounded else search.ceilings
     if allowance is not None:
@@ -64,22 +64,13 @@ class _Coding:
     def __init__(self, target: Target, block: Block, plugin: CodecPlugin) -> None:
         self.target, self.block, self.plugin = target, block, plugin
         self.leads, self.frames = block.samples.shape
+        self.shape = BlockShape(self.leads, self.frames, block.model, plugin.version)
         self._last: tuple[Sections, Samples] | None = None
 
     def decode(self, sections: Sections) -> Samples:
         if self._last is None or self._last[0] is not sections:
-            if any(key in CORE_IDS for key in sections):
-                raise BrokenPluginError(f"{self.plugin} uses a section id of the core, 32 to 63")
-            shape = BlockShape(self.leads, self.frames, self.block.model, self.plugin.version)
-            stored = {key: data for key, data in sections.items() if data}
-            self._last = sections, self.checked(self.plugin.worker.decode(stored, shape))
+            self._last = sections, run_decoder(self.plugin, sections, self.shape)
         return self._last[1]
-
-    def checked(self, samples: Samples) -> Samples:
-        shape = self.leads, self.frames
-        if getattr(samples, "shape", None) != shape or samples.dtype != np.int32:
-            raise BrokenPluginError(f"{self.plugin} must decode to int32 samples of shape {shape}")
-        return samples
 
     def core_sections(self, decoded: Samples) -> Sections:
         amendments = self.target.amend(decoded, for_any_decompressor=self.plugin.stores_points)
@@ -110,7 +101,8 @@ class _Search:
     def encode(self, tolerances: Vector) -> Sections:
         key = tolerances.tobytes()
         if key not in self._encoded:
-            self._encoded[key] = self._tuner.encode(tolerances.copy())
+            sections = self._tuner.encode(tolerances.copy())
+            self._encoded[key] = checked_sections(sections, self._coding.plugin)
         return self._encoded[key]
 
     def for_bounds(self) -> Vector:
@@ -168,11 +160,11 @@ class _Search:
         samples = self._tuner.preview(tolerances.copy())
         if samples is None:
             return self._coding.decode(self.encode(tolerances))
-        return self._coding.checked(samples)
+        return checked_samples(samples, self._coding.shape)
 
     def _total(self, tolerances: Vector) -> int:
         key = tolerances.tobytes()
         if key not in self._sizes:
             core = self._coding.core_sections(self._preview(tolerances))
-            self._sizes[key] = _size(self.encode(tolerances)) + _size(core)
+            self._sizes[key] = stored_size(self.encode(tolerances)) + stored_size(core)
         return self._sizes[key]

@@ -7,7 +7,8 @@ from enum import IntEnum
 import numpy as np
 from numpy.typing import NDArray
 
-from ecgcodec.errors import DamagedError
+from ecgcodec.errors import DamagedError, VersionError
+from ecgcodec.pipeline.blocks import CORE_SECTIONS
 from ecgcodec.recording import Samples
 from ecgcodec.recording.signal import INT32_MAX, INT32_MIN
 from ecgcodec.registry import Sections
@@ -15,7 +16,6 @@ from ecgcodec.toolkit.entropy import pack_integers, unpack_integers
 
 Integers = NDArray[np.int64]
 
-CORE_IDS = range(32, 64)
 MAX_ORDER = 2
 _MAGNITUDE_LIMIT = 1 << 36  # Holds any second difference of 33-bit errors.
 
@@ -116,8 +116,9 @@ class Amendments:
     @staticmethod
     def unpack(sections: Sections, leads: int, frames: int) -> "Amendments":
         """Read a block's sections. Whatever their bytes, the result fits the block."""
-        unknown = set(sections).intersection(CORE_IDS).difference(CoreSection)
-        _require(not unknown, f"section {min(unknown, default=0)} is not defined")
+        unknown = set(sections).intersection(CORE_SECTIONS).difference(CoreSection)
+        if unknown:
+            raise VersionError(f"its section {min(unknown)} is unknown here; upgrade ecgcodec")
         places = sections.get(CoreSection.CORRECTION_PLACES, b"")
         values = sections.get(CoreSection.CORRECTION_VALUES, b"")
         return Amendments(
@@ -129,7 +130,7 @@ class Amendments:
 
 def _require(condition: bool, fault: str) -> None:
     if not condition:
-        raise DamagedError(f"the core sections of a lossy block are invalid: {fault}")
+        raise DamagedError(f"its core sections are invalid ({fault}); restore a backup")
 
 
 def _peak(values: Integers) -> int:

@@ -11,6 +11,7 @@ from ecgcodec.pipeline.lossy.bounds import Bounds
 from ecgcodec.pipeline.lossy.residues import correct
 from ecgcodec.pipeline.lossy.sections import Amendments, Integers, InvalidRuns, Layer
 from ecgcodec.recording import Samples, Segment
+from ecgcodec.recording.signal import INT32_MIN
 from ecgcodec.registry import Budget
 from ecgcodec.toolkit.measures import Distortion, distortion, sum_of_squares
 
@@ -32,6 +33,11 @@ class _Lead:
         self.low, self.high = (int(kept.min()), int(kept.max())) if len(kept) else (0, 0)
         self.max_error = bounds.largest_error(self.segment.gain, scale.unit)
         original = distortion(kept, kept)
+        if self.segment.baseline < INT32_MIN / 2:
+            # Unsigned 32-bit samples are stored less 2**31. A PRD must hold either way.
+            original = replace(
+                original, mean=min(original.mean, original.mean - INT32_MIN, key=abs)
+            )
         self.squared_error = bounds.squared_error(original, self.segment.gain, scale.unit)
 
     def valid(self, samples: Samples) -> Samples:
