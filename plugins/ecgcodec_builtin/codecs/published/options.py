@@ -81,7 +81,7 @@ class BeatOptions:
 @dataclass(frozen=True)
 class AutoencoderOptions(BeatOptions):
     hidden: int = option(2, "the number of hidden units", low=1, high=MAX_HIDDEN_VALUES)
-    epochs: int = option(150, _EPOCHS, low=1)
+    epochs: int = option(100, _EPOCHS, low=1)
 
 
 @dataclass(frozen=True)
@@ -93,6 +93,7 @@ class PcaOptions(BeatOptions):
 
 @dataclass(frozen=True)
 class NlpcaOptions(PcaOptions):
+    hidden: int = option(4, "the width of the bottleneck", low=1, high=MAX_HIDDEN_VALUES)
     epochs: int = option(250, _EPOCHS, low=1)
     variance_ratio: float = option(
         0.8, "the share of the beats' variance that the output needs to stop early", low=0, high=1

@@ -129,8 +129,14 @@ class Nlpca(BeatCodec):
         )
         rule = StoppingRule(rows, options.variance_ratio)
         network = train_rprop(start, rows, rows, epochs=options.epochs, stop=rule)
+        # The bottleneck is linear, so it can be turned until its units are uncorrelated.
+        codes = network.trace(rows)[2]
+        codes = codes - codes.mean(axis=0)
+        turn = np.linalg.eigh(codes.T @ codes)[1]
+        weights, biases = network.layers[2]
         # logistic(x) = (1 + tanh(x / 2)) / 2, and the output layer takes up the rest.
-        return Reducer(lambda beats: network.trace(beats)[2], np.vstack(network.layers[2]) / 2)
+        middle = np.vstack([turn.T @ weights, biases]) / 2
+        return Reducer(lambda beats: network.trace(beats)[2] @ turn, middle)
 
 
 class StoppingRule:

@@ -20,6 +20,8 @@ from ecgcodec_builtin.networks import Network, train_levenberg_marquardt
 from ecgcodec_builtin.networks.network import Floats
 
 _EXAMPLES_PER_EPOCH = 16  # More training than this on a short span only learns its noise.
+_INPUT_SPREAD = 0.1  # A QRS complex, ten deviations out, then lies at about 1.
+_LEAST_POWER = 1e-7  # Keeps the folded weights within what can be stored.
 _REWEIGHTINGS, _NEIGHBOURHOOD = 3, 9
 _FITTED_ORDER, _FITTED_BITS = 4, 12
 # Oldest sample first, then the bias: equations 4.3 and 4.4 of Alemayehu (2008).
@@ -55,13 +57,20 @@ class MlpPredictor(_TrainedPredictor):
     def fit(
         self, inputs: Floats, targets: Floats, millivolt: float | None, options: MlpOptions
     ) -> Floats:
-        return train_levenberg_marquardt(
+        # Neighbouring samples are nearly equal, which makes training crawl. So train on their
+        # principal components, and fold that change of axes into the first layer afterwards.
+        powers, axes = np.linalg.eigh(inputs.T @ inputs / len(inputs))
+        axes *= _INPUT_SPREAD / np.sqrt(np.maximum(powers, _LEAST_POWER))
+        network = train_levenberg_marquardt(
             Network.start((options.order, options.hidden, 1), ("tanh", "linear")),
-            inputs,
+            inputs @ axes,
             targets[:, None],
             goal=options.goal * millivolt**2 if millivolt else 0.0,
             epochs=min(options.epochs, len(inputs) // _EXAMPLES_PER_EPOCH),
-        ).parameters
+        )
+        weights = network.layers[0][0]
+        weights[:] = axes @ weights
+        return network.parameters
 
 
 class LinearPredictor(_TrainedPredictor):
