@@ -30,13 +30,20 @@ def example(
     return seen, steps, annotated.take(frames, mode="clip"), weight
 
 
+def heights(leads: corpus.Samples, beats: Steps) -> corpus.Samples:
+    """The span of each lead's usual beat."""
+    windows = leads.take(beats[:, None] + np.arange(-20, 20), axis=1, mode="clip")
+    return np.asarray(np.median(np.ptp(windows, axis=2), axis=1))
+
+
 def spoil(
-    leads: corpus.Samples, fs: float, beats: Steps, rng: np.random.Generator
+    leads: corpus.Samples, fs: float, beats: Steps, rng: np.random.Generator, scale: float = 1
 ) -> corpus.Samples:
     """Add artefacts in proportion to each lead's beats."""
-    windows = leads.take(beats[:, None] + np.arange(-20, 20), axis=1, mode="clip")
-    heights = np.median(np.ptp(windows, axis=2), axis=1)
-    noise = [height * corpus.artefacts(leads.shape[1], fs, rng) for height in heights]
+    noise = [
+        height * corpus.artefacts(leads.shape[1], fs, rng)
+        for height in scale * heights(leads, beats)
+    ]
     return np.asarray(leads + noise)
 
 
@@ -45,7 +52,7 @@ def raise_t_waves(
 ) -> corpus.Samples:
     """Add to the first lead T waves up to twice as tall as the beats, anew every 50 beats."""
     lead = leads[0].copy()
-    height = np.median(np.ptp(lead.take(beats[:, None] + np.arange(-20, 20), mode="clip"), axis=1))
+    height = heights(leads, beats)[0]
     time = np.arange(int(0.6 * fs)) / fs
     for group in np.array_split(beats[:-3], len(beats) // 50):
         late = time - rng.uniform(0.22, 0.36) * min(np.sqrt(np.median(np.diff(group)) / fs), 1)
@@ -54,6 +61,27 @@ def raise_t_waves(
         for beat in group:
             lead[beat : beat + len(wave)] += wave
     return np.asarray(lead[None])
+
+
+def block_heart(
+    leads: corpus.Samples, fs: float, beats: Steps, rng: np.random.Generator
+) -> tuple[corpus.Samples, Steps]:
+    """Drop single beats and long runs of them, and add P waves that keep their own time."""
+    leads, sizes = leads.copy(), heights(leads, beats)[:, None]
+    edges = np.append(0, beats[:-1] + 2 * np.diff(beats) // 3)
+    kept = np.ones(len(beats), np.bool_)
+    for rows in np.array_split(np.arange(len(beats) - 1), len(beats) // 60):
+        run = rows[: rng.integers(25)]
+        kept[np.append(run, rows[rng.random(len(rows)) < rng.choice([0, 0.4])])] = False
+        for row in rows[~kept[rows]]:
+            start, stop = edges[row : row + 2]
+            leads[:, start:stop] = np.linspace(leads[:, start], leads[:, stop], stop - start).T
+        start, stop = edges[rows[0]], edges[rows[-1] + 1]
+        leads[:, start:stop] += sizes * rng.normal(0, rng.uniform(0, 0.02), stop - start)
+        bump = np.hanning(int(rng.uniform(0.085, 0.15) * fs)) * rng.uniform(-0.15, 0.3, sizes.shape)
+        for at in range(start, stop - bump.shape[1], int(rng.uniform(0.4, 1.1) * fs)):
+            leads[:, at : at + bump.shape[1]] += sizes * bump
+    return leads, beats[kept]
 
 
 def examples(rng: np.random.Generator) -> Iterator[Example]:
@@ -74,7 +102,17 @@ def examples(rng: np.random.Generator) -> Iterator[Example]:
         yield example(raise_t_waves(leads, fs, beats, rng), fs, beats, annotated, 0.3)
         slowed = fs * rng.uniform(0.7, 1)
         yield example(raise_t_waves(noisy, fs, beats, rng), slowed, beats, annotated, 0.5)
+        tall = spoil(raise_t_waves(leads, fs, beats, rng), fs, beats, rng, 2)
+        yield example(tall, fs * rng.uniform(0.55, 0.9), beats, annotated, 0.5)
         yield example(noisy, fs, beats, annotated, 0.5)
+        blocked, conducted = block_heart(leads, fs, beats, rng)
+        yield example(blocked[: rng.integers(1, 3)], fs, conducted, annotated, 1)
+    for _ in range(60):  # an electrode that is off: noise, and no beat anywhere near
+        low = np.exp(rng.uniform(-2, 2))
+        noise = corpus.band_noise(
+            int(rng.uniform(10, 90) * 360), 360, low, rng.uniform(30, 160), rng
+        )
+        yield example(noise[None], 360, np.array([-1000]), np.ones(1, np.bool_), 1)
     for record in corpus.ludb_records(held_out=False):
         leads, fs, _ = corpus.read_leads(record)
         frames, symbols = corpus.read_marks(record, "ii")
@@ -91,10 +129,10 @@ def truth(source: Example, peaks: Steps) -> tuple[Steps, NDArray[np.float64]]:
     seen, beats, annotated, weight = source
     nearest = np.searchsorted((beats[1:] + beats[:-1]) / 2, peaks)
     close = abs(peaks - beats[nearest]) <= 0.16 * RATE
-    heights = seen.bands[3, peaks] * close
+    energies = seen.bands[3, peaks] * close
     highest = np.zeros(len(beats), np.float32)
-    np.maximum.at(highest, nearest, heights)
-    is_beat = close & (heights == highest[nearest])
+    np.maximum.at(highest, nearest, energies)
+    is_beat = close & (energies == highest[nearest])
     return is_beat.astype(np.int64), weight * (annotated[peaks] & (is_beat | ~close))
 
 
@@ -113,11 +151,11 @@ def main() -> None:
     shapes = [(peaks := find_peaks(seen), shape_features(seen, peaks)) for seen, *_ in sources]
     features, classes, weights = stack(sources, shapes)
     by_shape = fit_classes(
-        features, classes, [32, 16, 2], steps=30_000, decay=0.03, chances=weights
+        features, classes, [48, 16, 2], steps=50_000, decay=0.03, chances=weights
     )
     features, classes, weights = stack(sources, [shortlist(seen, by_shape) for seen, *_ in sources])
     by_context = fit_classes(
-        features, classes, [32, 16, 2], steps=30_000, decay=0.03, chances=weights
+        features, classes, [48, 16, 2], steps=50_000, decay=0.03, chances=weights
     )
     arrays = by_shape.to_arrays("shape") | by_context.to_arrays("context")
     np.savez(WEIGHTS, allow_pickle=False, **arrays)

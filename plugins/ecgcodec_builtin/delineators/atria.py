@@ -30,4 +30,6 @@ def has_p_wave(
     recurs = np.sort(correlation(np.array(others), levelled(own), -1), axis=0)[_NEIGHBOURS:].mean(0)
     columns = [chances.clip(0, 1), recurs]
     columns += [running_quantile(column, 2 * _NEIGHBOURS, 0.6) for column in columns]
-    return np.asarray((np.mean(columns, axis=0) > _ENOUGH) & (chances > _LEAST_CHANCE))
+    likely = (np.mean(columns, axis=0) > _ENOUGH) & (chances > _LEAST_CHANCE)
+    # A lone one in a long stretch without any is chance.
+    return np.asarray(likely & (running_quantile(likely.astype(np.float32), 20, 0.75) > 0))

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from ecgcodec.errors import InputError
 from ecgcodec.registry import Classifier, LabelledBeats
 from ecgcodec_builtin.classifiers.aami import LABELS
-from ecgcodec_builtin.classifiers.aami.features import LATENESS, beat_features
+from ecgcodec_builtin.classifiers.aami.features import beat_features
 from ecgcodec_builtin.rectifier import Floats, Rectifier, fit_classes, softmax
 
 WEIGHTS = Path(__file__).with_name("weights.npz")
@@ -84,10 +84,8 @@ def _examples(
         known = classes[rows] >= 0
         chosen = classes[rows][known]
         features = beat_features(samples, record.fs, r_peaks)[known]
-        # A patient's thousandth beat of a class teaches less than the first, and a normal beat
-        # that comes early, as in atrial fibrillation, more than one on time.
-        early = (chosen == 0) & (features[:, LATENESS] < -0.08)
-        yield features, chosen, np.where(early, 3, 1) / np.sqrt(counts[chosen] + 30)
+        # A patient's thousandth beat of a class teaches less than the first.
+        yield features, chosen, 1 / np.sqrt(counts[chosen] + 30)
 
 
 def _views(

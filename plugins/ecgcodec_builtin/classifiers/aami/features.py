@@ -10,9 +10,6 @@ from numpy.typing import NDArray
 from ecgcodec_builtin.rectifier import Floats
 from ecgcodec_builtin.resampling import clean_wave, correlation, levelled, running_quantile, windows
 
-LATENESS = 0
-"""The column with the logarithm of the RR interval over those around it."""
-
 _RATE = 250
 _BEFORE, _AFTER = 72, 96  # samples around the R peak; every second one is kept
 _P, _QRS, _T = slice(2, 27), slice(25, 52), slice(52, 84)
@@ -25,7 +22,7 @@ def beat_features(samples: NDArray[np.float64], fs: float, r_peaks: NDArray[np.i
     waves = np.array([clean_wave(lead, fs, _RATE) for lead in samples])
     centres = np.rint(r_peaks * (_RATE / fs)).astype(np.int64)
     # Beats that come early are seldom the patient's normal ones.
-    on_time = np.exp(6 * np.clip(rhythm[LATENESS], -0.6, 0.05))
+    on_time = np.exp(6 * np.clip(rhythm[0], -0.6, 0.05))
     beats, trust = _aligned_beats(waves, centres, on_time)
     return np.stack(rhythm + _form(beats, trust), axis=1).astype(np.float32)
 

@@ -14,9 +14,13 @@ from ecgcodec_builtin.detectors.default.envelopes import (
 from ecgcodec_builtin.rectifier import Floats
 from ecgcodec_builtin.resampling import running_quantile
 
-_AROUND = np.arange(-14, 15, 2)
-_SEARCH_S = 0.06
+_AROUND = np.arange(-30, 31, 2)
+_SEARCH_S = 0.1
+_FLANK_S = 0.04
 _SMOOTHING_S = 0.008
+_EARLY_S = 0.03  # earlier peaks count for more, which favours R over S in either polarity
+_THRESHOLDS = np.linspace(-0.8, 0.8, 33)
+_NEARNESS = np.exp(-abs(_THRESHOLDS[:, None] - np.linspace(-2, 2, 81)) / 0.12)
 
 
 def place_on_r_peaks(
@@ -24,46 +28,69 @@ def place_on_r_peaks(
 ) -> Steps:
     """Return the frame of each beat's main deflection in the first lead that is clear there."""
     shares = seen.shares[:, (beats - PAD) // CELL]
-    usual = np.array([running_quantile(share, 15, 0.5) for share in shares])
-    clear = (usual >= 0.25 * usual.max(0)) & (shares >= 0.02 * shares.max(0))
-    chosen = np.where(clear.any(0), clear.argmax(0), shares.argmax(0))
-    # A wide beat's envelope peaks at either flank: start from its centre of gravity.
-    energy = seen.bands[3].take(beats[:, None] + _AROUND)
-    middles = beats - PAD + energy @ _AROUND.astype(np.float32) / energy.sum(1)
-    frames = np.rint(middles * fs / RATE).astype(np.int64).clip(0, len(leads[0]) - 1)
+    chosen = np.zeros(len(beats), np.int64)
+    if len(leads) > 1:
+        usual = np.array([running_quantile(share, 30, 0.5) for share in shares])
+        clear = (usual >= 0.03 * usual.max(0)) & (shares >= 0.002 * shares.max(0))
+        chosen = np.where(clear.any(0), clear.argmax(0), shares.argmax(0))
+    centres = _centres_of_gravity(seen.bands[3], beats) * (fs / RATE)
+    frames = np.empty(len(beats), np.int64)
     for lead in np.unique(chosen):
-        centres = frames[chosen == lead]
-        places, sizes = np.empty((2, len(centres)), np.int64), np.empty(len(centres), np.float32)
-        _extremes(leads[lead], centres, int(_SEARCH_S * fs), int(_SMOOTHING_S * fs), places, sizes)
-        # Where R and S are about equal the neighbours decide, so the mark keeps to one of them.
-        vote = np.where(abs(sizes - 0.35) > 0.15, sizes, running_quantile(sizes, 15, 0.5))
-        frames[chosen == lead] = np.where(vote > 0.35, places[0], places[1])
-    return np.unique(frames)
+        rows = chosen == lead
+        places, scores = np.empty((2, rows.sum()), np.int64), np.zeros((2, rows.sum()))
+        _main_peaks(leads[lead], centres[rows], fs, places, scores)
+        upward = np.log((scores[0] + 1e-300) / (scores[1] + 1e-300))
+        frames[rows] = np.where(upward > _widest_gap(upward), *places)
+    return np.unique(frames.clip(0, len(leads[0]) - 1))
+
+
+def _centres_of_gravity(energy: Floats, beats: Steps) -> NDArray[np.float64]:
+    """A wide beat's envelope peaks at either flank. From both, this leads to the same place."""
+    around = np.sqrt(energy.take(beats[:, None] + _AROUND))
+    shifts = np.zeros(len(beats), np.float32)
+    for _ in range(3):
+        weights = around * np.maximum(1 - ((_AROUND - shifts[:, None]) / (0.16 * RATE)) ** 2, 0)
+        shifts = weights @ _AROUND.astype(np.float32) / (weights.sum(1) + np.float32(1e-20))
+    return np.asarray(beats - PAD + shifts, np.float64)
+
+
+def _widest_gap(margins: NDArray[np.float64]) -> float:
+    """Return a threshold near 0 that few margins lie close to.
+
+    Where R and S are about equal, like beats so get the same one, and a little noise moves none.
+    """
+    counts = np.bincount(np.rint(20 * margins.clip(-2, 2)).astype(np.int64) + 40, minlength=81)
+    return float(_THRESHOLDS[np.argmin(_NEARNESS @ counts + 0.2 * _THRESHOLDS**2)])
 
 
 @kernel
-def _extremes(
-    lead: NDArray[np.float64], centres: Steps, reach: int, blur: int, places: Steps, sizes: Floats
+def _main_peaks(
+    lead: NDArray[np.float64],
+    centres: NDArray[np.float64],
+    fs: float,
+    places: Steps,
+    scores: NDArray[np.float64],
 ) -> None:
-    """Find the top and bottom near each centre, and the share of their span above the baseline."""
-    last = len(lead) - 1
+    """Find the top (row 0) and bottom near each centre that stand out most from their flanks."""
+    reach, flank, blur = int(_SEARCH_S * fs), int(_FLANK_S * fs) + 1, int(_SMOOTHING_S * fs)
+    half = reach + flank
+    raw, smooth = np.empty(2 * (half + blur) + 1), np.empty(2 * half + 1)
     for beat in range(len(centres)):
-        centre = centres[beat]
-        top, bottom, base = -np.inf, np.inf, 0.0
-        places[0, beat] = places[1, beat] = centre
-        for i in range(max(centre - reach, 0), min(centre + reach, last) + 1):
-            value = 0.0
-            for k in range(-blur, blur + 1):
-                value += (blur + 1 - abs(k)) * lead[np.uint64(min(max(i + k, 0), last))]
-            if value > top:
-                top, places[0, beat] = value, i
-            if value < bottom:
-                bottom, places[1, beat] = value, i
-        for k in range(blur + 1):
-            base += lead[max(centre - 3 * reach // 2 - k, 0)] * (blur + 1)
-        sizes[beat] = min(max((top - base) / (top - bottom), 0.0), 1.0) if top > bottom else 1.0
-        # An extreme at the window's edge is no peak, but a slope to the wave beside the beat.
-        if abs(places[0, beat] - centre) == reach:
-            sizes[beat] = 0.0
-        if abs(places[1, beat] - centre) == reach:
-            sizes[beat] = 1.0
+        first = int(centres[beat]) - half
+        for i in range(len(raw)):
+            raw[i] = lead[np.uint64(min(max(first - blur + i, 0), len(lead) - 1))]
+        for i in range(len(smooth)):
+            smooth[i] = 0
+        for k in range(2 * blur + 1):
+            shifted, weight = raw[k:], blur + 1 - abs(k - blur)
+            for i in range(len(smooth)):
+                smooth[i] += weight * shifted[i]
+        places[0, beat] = places[1, beat] = first + half
+        for i in range(flank, len(smooth) - flank):
+            height = 2 * smooth[i] - smooth[i - flank] - smooth[i + flank]
+            rise, fall = smooth[i] - smooth[i - 1], smooth[i] - smooth[i + 1]
+            if height * rise > 0 and height * fall >= 0:
+                away = ((first + i - centres[beat]) / fs + _EARLY_S) / _SEARCH_S
+                score, side = abs(height) / (1 + away * away), int(height < 0)
+                if score > scores[side, beat]:
+                    scores[side, beat], places[side, beat] = score, first + i

@@ -1,0 +1,138 @@
+"""ecgcodec beats: the waves, intervals and label of every beat."""
+
+import csv
+import io
+import json
+import os
+from collections.abc import Iterable
+from fractions import Fraction
+from typing import Any
+
+import click
+
+import ecgcodec
+from ecgcodec.cli.messages import printable, say
+from ecgcodec.cli.options import TIME, force_flag, json_flag, reading_flags
+
+Rows = Iterable[dict[str, Any]]
+
+_PLUGIN = "NAME[:KEY=VALUE]"
+_BY_SUFFIX = {".csv": "csv", ".json": "json", ".txt": "table"}
+_COLUMNS = {
+    "time_s": ("time s", ".3f"),
+    "label": ("label", ""),
+    "rr_ms": ("RR ms", ".0f"),
+    "heart_rate_bpm": ("bpm", ".0f"),
+    "pr_ms": ("PR ms", ".0f"),
+    "qrs_ms": ("QRS ms", ".0f"),
+    "qt_ms": ("QT ms", ".0f"),
+    "qtc_ms": ("QTc ms", ".0f"),
+    "r_amplitude": ("R {unit}", ".3f"),
+    "st_level": ("ST {unit}", ".3f"),
+}
+
+
+def files_of(recording: "ecgcodec.Recording") -> list[os.stat_result]:
+    """Return the status of a recording's source files, which no output may replace."""
+    from ecgcodec.pipeline.outputs import statuses
+
+    files = recording.envelope.files if recording.envelope else ()
+    return statuses(file.content for file in files)
+
+
+@click.command()
+@click.argument("source")
+@click.option("-o", "--output", metavar="FILE", help="Write here instead of to stdout.")
+@click.option(
+    "--to",
+    type=click.Choice(["table", "csv", "json", "wfdb"]),
+    help="Default: a table, or by the output's suffix: .txt, .csv, .json, any other is WFDB.",
+)
+@click.option("--lead", metavar="NAME", help="The lead to measure. Default: II, or the first ECG.")
+@click.option("--start", type=TIME, help="Begin here. Positions still count from the start.")
+@click.option("--stop", type=TIME, help="End here.")
+@click.option("--detector", default="default", metavar=_PLUGIN, help="From `ecgcodec plugins`.")
+@click.option("--delineator", default="default", metavar=_PLUGIN, help="Likewise.")
+@click.option("--classifier", default="aami", metavar=_PLUGIN, help="Likewise. Default: aami.")
+@click.option("--weights", metavar="FILE", help="The classifier's, from `ecgcodec train`.")
+@reading_flags
+@json_flag
+@force_flag
+def command(
+    source: str,
+    output: str | None,
+    to: str | None,
+    lead: str | None,
+    start: Fraction | None,
+    stop: Fraction | None,
+    reading: dict[str, Any],
+    as_json: bool,
+    force: bool,
+    **plugins: Any,
+) -> None:
+    """Measure and label every beat. This is no medical device."""
+    from ecgcodec.errors import located
+    from ecgcodec.pipeline.analysis import tables
+    from ecgcodec.pipeline.analysis.leads import leads_of
+    from ecgcodec.pipeline.outputs import NewFile, refuse_existing
+    from ecgcodec.recording.windows import position
+
+    to = _form(to, as_json, output)
+    inputs = [
+        os.stat(path) for path in (source, plugins["weights"]) if path and os.path.isfile(path)
+    ]
+    recording = ecgcodec.read(source, **reading)
+    inputs += files_of(recording)
+    if output:
+        refuse_existing(output, force, inputs)
+    with located(source):
+        leads = leads_of(recording, None, lead)
+        main = leads.positions[0]
+        window = recording if start is None and stop is None else recording.window(start, stop)
+        beats = ecgcodec.measure_beats(window, main, **plugins)
+    beats = tables.shifted(
+        beats, position(start or Fraction(0), recording.signals[main].rate), leads.fs
+    )
+    rows = tables.plain_rows(beats)
+    if to == "wfdb":
+        data = tables.annotation_file(beats, leads.fs)
+    elif to == "json":
+        data = ("[" + ",".join(f"\n{json.dumps(row)}" for row in rows) + "\n]\n").encode()
+    else:
+        data = (_csv(rows, beats.dtype.names) if to == "csv" else _table(rows, leads.unit)).encode()
+    if output:
+        with NewFile(output, inputs) as file:
+            file.write(data)
+            file.commit(overwrite=force)
+    else:
+        click.echo(data.decode(), nl=False)
+    say(f"{source}: {len(beats)} beats, measured on lead {leads.name}")
+
+
+def _form(to: str | None, as_json: bool, output: str | None) -> str:
+    if as_json and to not in (None, "json"):
+        raise click.UsageError(f"--json and --to {to} ask for different things; give one")
+    if to == "wfdb" and not output:
+        raise click.UsageError(
+            "a WFDB annotation file is binary; name it with -o, such as 100.beats"
+        )
+    if as_json or to or not output:
+        return "json" if as_json else to or "table"
+    return _BY_SUFFIX.get(os.path.splitext(output)[1].lower(), "wfdb")
+
+
+def _csv(rows: Rows, names: Any) -> str:
+    text = io.StringIO()
+    writer = csv.DictWriter(text, names, lineterminator="\n")
+    writer.writeheader()
+    writer.writerows(rows)
+    return text.getvalue()
+
+
+def _table(rows: Rows, unit: str) -> str:
+    lines = [[title.format(unit=unit) for title, _ in _COLUMNS.values()]]
+    for row in rows:
+        cells = ((row[name], form) for name, (_, form) in _COLUMNS.items())
+        lines.append(["-" if value is None else format(value, form) for value, form in cells])
+    widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
+    return "".join(printable("  ".join(map(str.rjust, line, widths))) + "\n" for line in lines)
