@@ -9,12 +9,15 @@ from typing import TYPE_CHECKING, Any
 from ecgcodec.errors import EcgCodecError, EcgCodecWarning
 
 if TYPE_CHECKING:
+    from ecgcodec.live.writer import Writer
     from ecgcodec.pipeline.analysis.detection import detect_beats
     from ecgcodec.pipeline.analysis.measurement import measure_beats
     from ecgcodec.pipeline.analysis.training import train_classifier
     from ecgcodec.pipeline.api import compress, decompress, export, restore, verify, write
     from ecgcodec.pipeline.filtering import apply_filters
     from ecgcodec.pipeline.reading import Reader, open, read
+    from ecgcodec.pipeline.stamps import time_stamps
+    from ecgcodec.quality.api import compare
     from ecgcodec.recording import Annotation, Recording, Segment, Signal
 
 __version__ = "1.0.0"
@@ -27,7 +30,9 @@ __all__ = [
     "Recording",
     "Segment",
     "Signal",
+    "Writer",
     "apply_filters",
+    "compare",
     "compress",
     "decompress",
     "detect_beats",
@@ -36,6 +41,7 @@ __all__ = [
     "open",
     "read",
     "restore",
+    "time_stamps",
     "train_classifier",
     "verify",
     "write",
@@ -43,12 +49,15 @@ __all__ = [
 
 # Imported on first use, so that `ecgcodec --help` does not wait for numpy.
 _HOMES = {
+    "live.writer": ("Writer",),
     "pipeline.analysis.detection": ("detect_beats",),
     "pipeline.analysis.measurement": ("measure_beats",),
     "pipeline.analysis.training": ("train_classifier",),
     "pipeline.api": ("compress", "decompress", "export", "restore", "verify", "write"),
     "pipeline.filtering": ("apply_filters",),
     "pipeline.reading": ("Reader", "open", "read"),
+    "pipeline.stamps": ("time_stamps",),
+    "quality.api": ("compare",),
     "recording": ("Annotation", "Recording", "Segment", "Signal"),
 }
 

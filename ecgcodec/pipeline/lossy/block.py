@@ -119,7 +119,7 @@ class _Search:
         def capped(factor: float) -> Vector:
             return np.minimum(tolerances, np.maximum(factor * reach, _FINEST))
 
-        return capped(cheapest(lambda k: self._total(capped(k)), 0.8, min(0.02, loosest), loosest))
+        return capped(cheapest(lambda k: self._total(capped(k)), 0.5, min(0.02, loosest), loosest))
 
     def for_size(self, allowance: float, loosest: Vector) -> Vector:
         """Return the finest tolerances that fit, alike in volts, and none above `loosest`."""

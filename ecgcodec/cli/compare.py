@@ -1,0 +1,80 @@
+"""ecgcodec compare: what differs between two recordings."""
+
+import dataclasses
+import os
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from ecgcodec.cli.messages import show, show_json
+from ecgcodec.cli.options import force_flag, json_flag, reading_flags
+from ecgcodec.cli.results import finite, save, show_table
+
+if TYPE_CHECKING:
+    from ecgcodec.quality.comparison import Comparison
+
+_CHANGED_BEATS_SHOWN = 10
+
+
+@click.command()
+@click.argument("original")
+@click.argument("decoded")
+@click.option("--report", metavar="FILE", help="Also write a self-contained HTML page.")
+@click.option("--lead", metavar="NAME", help="The lead to measure beats on. Default: II.")
+@click.option("--no-beats", is_flag=True, help="Leave out the worst beat and diagnostic fidelity.")
+@click.option("--decompressor", metavar="NAME", help="For DECODED, if its codec stores points.")
+@reading_flags
+@json_flag
+@force_flag
+def command(
+    original: str,
+    decoded: str,
+    report: str | None,
+    lead: str | None,
+    no_beats: bool,
+    decompressor: str | None,
+    reading: dict[str, Any],
+    as_json: bool,
+    force: bool,
+) -> None:
+    """Show how DECODED differs from ORIGINAL. Both may be of any format, .ecgz included."""
+    from ecgcodec.pipeline.outputs import refuse_existing
+    from ecgcodec.quality.api import open_file
+    from ecgcodec.quality.comparison import Size, compare_pairing
+    from ecgcodec.quality.pairs import pair_up
+    from ecgcodec.quality.report import report_page
+
+    before, after = open_file(original, **reading), open_file(decoded, decompressor, **reading)
+    inputs = [*before.files, *after.files]
+    if report:
+        refuse_existing(report, force, inputs)
+    pairing = pair_up(before.recording, after.recording)
+    comparison = compare_pairing(pairing, Size.of(before.recording, after.size), lead, not no_beats)
+    if as_json:
+        show_json(_plain(comparison))
+    else:
+        _show(comparison)
+    if report:
+        names = os.path.basename(original), os.path.basename(decoded)
+        save(report, report_page(comparison, pairing, names).encode(), force, inputs)
+
+
+def _plain(comparison: "Comparison") -> Any:
+    values = dataclasses.asdict(comparison)
+    for lead in values["leads"]:
+        del lead["over_time"]
+    return finite({"identical": comparison.identical, **values})
+
+
+def _show(comparison: "Comparison") -> None:
+    from ecgcodec.quality import tables
+
+    for line in *tables.warnings(comparison), *tables.summary(comparison), "":
+        show(line)
+    shown = tables.lead_tables(comparison)
+    if (fidelity := comparison.fidelity) and not comparison.identical:
+        shown += tables.fidelity_tables(fidelity)
+        if fidelity.changed_beats:
+            shown.append(tables.changed_beats(fidelity, _CHANGED_BEATS_SHOWN))
+    for table in shown:
+        show_table(table)

@@ -1,0 +1,92 @@
+"""`ecgcodec.compare`, for recordings, files and arrays."""
+
+import io
+import os
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+from numpy.typing import ArrayLike
+
+from ecgcodec.errors import UsageError
+from ecgcodec.pipeline.analysis.leads import Lead
+from ecgcodec.pipeline.arrays import array_recording
+from ecgcodec.pipeline.outputs import statuses
+from ecgcodec.pipeline.reading import Source, open_any
+from ecgcodec.pipeline.sources import ReadOptions
+from ecgcodec.pipeline.stored import StoredFile
+from ecgcodec.quality.comparison import Comparison, Size, compare_pairing
+from ecgcodec.quality.pairs import pair_up
+from ecgcodec.recording import Recording
+
+_FILES = (str, os.PathLike, bytes, bytearray, memoryview, io.IOBase)
+
+
+@dataclass(frozen=True)
+class Opened:
+    """A recording whose samples are still in its files, their size, and their status on disk."""
+
+    recording: Recording
+    size: int = 0
+    files: tuple[os.stat_result, ...] = ()
+
+
+def open_file(
+    source: Source,
+    decompressor: str | None = None,
+    *,
+    check: bool = True,
+    fs: float | None = None,
+    format: str | None = None,
+    format_options: Mapping[str, Any] | None = None,
+) -> Opened:
+    """Open a file of any format. `check` reads every byte of an .ecgz against its checksums."""
+    opened = open_any(source, ReadOptions(format, fs, format_options), decompressor=decompressor)
+    if isinstance(opened, StoredFile):
+        if check:
+            opened.container.check()
+        blob = opened.container.blob
+        return Opened(opened.bare, blob.size, tuple(statuses([blob])))
+    blobs = [file.content for file in (opened.envelope.files if opened.envelope else ())]
+    return Opened(opened, sum(blob.size for blob in blobs if blob), tuple(statuses(blobs)))
+
+
+def _open(source: Any, fs: float | None) -> Opened | None:
+    if isinstance(source, Recording):
+        return Opened(source)
+    return open_file(source, fs=fs) if isinstance(source, _FILES) else None  # type: ignore[arg-type]
+
+
+def compare(
+    original: Recording | Source | ArrayLike,
+    decoded: Recording | Source | ArrayLike,
+    *,
+    fs: float | None = None,
+    lead: Lead = None,
+    beats: bool = True,
+) -> Comparison:
+    """Measure how `decoded` differs from `original`, in bounded memory.
+
+    Each is a recording, a file of any known format, the bytes of an .ecgz, or an array. Leads
+    are matched by name, and an array is read in the counts of the other. Beats are measured on
+    `lead`, by default II or the first ECG; `beats=False` leaves out all that needs them. Two
+    arrays without `fs` are compared without beats or times.
+    """
+    sources = original, decoded
+    opened = [_open(source, fs) for source in sources]
+    rates = [each.recording.signals[0].fs for each in opened if each and each.recording.signals]
+    rate = fs if fs is not None else next(iter(rates), None)
+    if rate is None and lead is not None:
+        raise UsageError("finding beats in an array needs its sampling rate: give fs, in hertz")
+    before, after = (
+        each or Opened(array_recording(source, 1 if rate is None else rate))  # type: ignore[arg-type]
+        for each, source in zip(opened, sources, strict=True)
+    )
+    pairing = pair_up(before.recording, after.recording)
+    # An array's dtype says less of the bit depth than the file that was made from it.
+    size = Size.of((before if opened[0] else after).recording, after.size)
+    comparison = compare_pairing(pairing, size, lead, beats)
+    if rate is not None:
+        return comparison
+    timeless = [replace(x, worst_ten_seconds=None, over_time=()) for x in comparison.leads]
+    return replace(comparison, leads=tuple(timeless))

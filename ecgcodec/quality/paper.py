@@ -1,0 +1,254 @@
+"""Draw leads on ECG paper: 25 mm a second and 10 mm a millivolt, true to scale in print."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from fractions import Fraction
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from ecgcodec.errors import InputError, UsageError
+from ecgcodec.pipeline.analysis.leads import leads_of
+from ecgcodec.pipeline.analysis.measurement import Beats, measure_beats
+from ecgcodec.quality.pairs import Values, load_window, pair_up
+from ecgcodec.quality.pictures import clock, printable
+from ecgcodec.recording import Kind, Recording, Signal, unit_factor
+from ecgcodec.recording.windows import Leads, position
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+MM_PER_S, MM_PER_MV = 25.0, 10.0
+LINE_SECONDS = 10.0
+INK, OVERLAY_INK = "#111111", "#1e88e5"
+
+_TWELVE = (("i", "avr", "v1", "v4"), ("ii", "avl", "v2", "v5"), ("iii", "avf", "v3", "v6"))
+_MOST_ROWS = 64
+_LEFT_MM, _RIGHT_MM, _HEADING_MM, _MARGIN_MM = 10.0, 5.0, 7.0, 2.0
+_REACH_MM = 60.0  # An artefact may run off its row, but must not stretch the page.
+_FITTED_MM = 20.0
+_CONTEXT_S = 60  # A beat is labelled by how it differs from those around it.
+_WAVE_INKS = {"p": "#009e73", "qrs": "#d55e00", "t": "#8e44ad"}
+
+
+@dataclass(frozen=True)
+class _Trace:
+    """A lead and its overlay, in millimetres above the lead's median."""
+
+    label: str
+    fs: float
+    times: Values
+    curves: list[Values]
+
+    def during(self, start: float, stop: float) -> "_Trace":
+        inside = (self.times >= start - 1e-9) & (self.times < stop - 1e-9)
+        return _Trace(self.label, self.fs, self.times[inside], [c[inside] for c in self.curves])
+
+
+@dataclass(frozen=True)
+class _Cell:
+    """A piece of a trace in a row, and the time at the row's left edge."""
+
+    lead: int
+    trace: _Trace
+    origin_s: float
+    start_s: float
+
+
+@dataclass(frozen=True)
+class _Marks:
+    """The beats of one lead, whose frames count from `origin`."""
+
+    lead: int
+    beats: Beats
+    origin: int
+
+
+def _marks(recording: Recording, lead: str | None, start: float, stop: float) -> _Marks:
+    main = leads_of(recording, None, lead).positions[0]
+    begin = max(math.floor(start) - _CONTEXT_S, 0)
+    beats = measure_beats(recording.window(begin, stop + _CONTEXT_S), main)
+    return _Marks(main, beats, position(Fraction(begin), recording.signals[main].rate))
+
+
+def _trace(first: int, signals: Sequence[Signal]) -> _Trace:
+    lead = signals[0]
+    curves = [signal.physical for signal in signals]
+    known = curves[0][~np.isnan(curves[0])]
+    centre = float(np.median(known)) if len(known) else 0.0
+    millivolts = unit_factor(lead.unit, "mV") if lead.calibrated else None
+    label = lead.name
+    if millivolts and lead.kind is not Kind.OTHER:
+        scale = millivolts * MM_PER_MV
+    else:
+        scale = _FITTED_MM / (float(np.ptp(known)) if len(known) and np.ptp(known) else _FITTED_MM)
+        unit = lead.unit if lead.calibrated and lead.unit else "units"
+        label += f" (10 mm = {10 / scale:.3g} {unit})"
+    times = lead.times + first / lead.fs
+    return _Trace(label, lead.fs, times, [(curve - centre) * scale for curve in curves])
+
+
+def _rows(
+    signals: Sequence[Signal], traces: Sequence[_Trace], start: float, stop: float, twelve: bool
+) -> list[list[_Cell]]:
+    names = [signal.name.strip().lower().removeprefix("lead").strip() for signal in signals]
+    wanted = [name for row in _TWELVE for name in row]
+    twelve = twelve and set(wanted) <= set(names)
+    placed = {names.index(name) for name in wanted if name != "ii"} if twelve else set()
+    rows = []
+    for line in range(max(math.ceil((stop - start) / LINE_SECONDS - 1e-9), 1)):
+        begin = start + line * LINE_SECONDS
+        end = min(begin + LINE_SECONDS, stop)
+        quarters = np.linspace(begin, end, 5).tolist()
+        for row in _TWELVE if twelve else ():
+            leads = [names.index(name) for name in row]
+            rows.append(
+                [
+                    _Cell(lead, traces[lead].during(*quarters[i : i + 2]), begin, quarters[i])
+                    for i, lead in enumerate(leads)
+                ]
+            )
+        rows += [
+            [_Cell(lead, trace.during(begin, end), begin, begin)]
+            for lead, trace in enumerate(traces)
+            if lead not in placed
+        ]
+    return rows
+
+
+def _reach(row: Sequence[_Cell]) -> tuple[float, float]:
+    """Return the room that a row needs above and below its baseline, in whole large squares."""
+    values = np.concatenate([[0.0], *(curve for cell in row for curve in cell.trace.curves)])
+    above, below = min(np.nanmax(values), _REACH_MM), min(-np.nanmin(values), _REACH_MM)
+    return 5 * math.ceil(max(above + 4, 15) / 5), 5 * math.ceil(max(below + 1, 10) / 5)
+
+
+def ecg_paper(
+    recording: Recording,
+    start: float = 0.0,
+    stop: float | None = None,
+    *,
+    leads: Leads | None = None,
+    overlay: Recording | None = None,
+    marked: str | bool = False,
+    pointer_s: float | None = None,
+    title: str | None = None,
+    legend: tuple[str, str] = ("original", "decoded"),
+) -> "Figure":
+    """Return a figure of the seconds from `start` to `stop`, ten by default. Only those are read.
+
+    Standard twelve leads come in three rows of four above a rhythm strip of lead II, unless
+    `leads` chooses some. Other leads get a row each for every ten seconds. `marked` is a lead
+    whose waves to mark, or True for the usual one. An arrow points at the time `pointer_s`.
+    """
+    from matplotlib.figure import Figure
+
+    recording.window(start, stop)  # Refuses a window that is not in the recording.
+    stop = min(start + LINE_SECONDS if stop is None else stop, recording.duration)
+    if stop <= start:
+        raise InputError(f"{recording.name!r} has no samples from {start:g} s on; start earlier")
+    sources = [recording]
+    if overlay is not None:
+        pairing = pair_up(recording, overlay)
+        sources = [pairing.original, pairing.decoded]
+    if leads is not None:
+        sources = [source.select(leads) for source in sources]
+    signals = sources[0].signals
+    if math.ceil((stop - start) / LINE_SECONDS) * len(signals) > _MOST_ROWS:
+        raise UsageError(
+            f"{len(signals)} leads of {stop - start:g} s make more than {_MOST_ROWS} strips of "
+            "ten seconds; choose a shorter window or fewer leads"
+        )
+    windows = zip(*(load_window(source, start, stop) for source in sources), strict=True)
+    traces = [_trace(parts[0][0], [signal for _, signal in parts]) for parts in windows]
+    rows = _rows(signals, traces, start, stop, twelve=leads is None)
+    marks = _marks(sources[0], None if marked is True else marked, start, stop) if marked else None
+    reaches = [_reach(row) for row in rows]
+    seconds = min(stop - start, LINE_SECONDS)
+    width = max(_LEFT_MM + 5 * math.ceil(seconds * MM_PER_S / 5 - 1e-9) + _RIGHT_MM, 130)
+    height = sum(map(sum, reaches))
+    page = width + 2 * _MARGIN_MM, height + 2 * _HEADING_MM
+    figure = Figure(figsize=(page[0] / 25.4, page[1] / 25.4), facecolor="white")
+    axes = figure.add_axes((0, 0, 1, 1))
+    axes.set(xlim=(-_MARGIN_MM, width + _MARGIN_MM), ylim=(-_HEADING_MM, height + _HEADING_MM))
+    axes.set_axis_off()
+    _draw_grid(axes, width, height)
+    top = height
+    for row, (above, below) in zip(rows, reaches, strict=True):
+        _draw_row(axes, row, top - above, top, marks)
+        top -= above + below
+    if pointer_s is not None:
+        axes.plot(_LEFT_MM + (pointer_s - start) * MM_PER_S, height + 1.5, "v", color=INK)
+    _write(axes, 0, height + 2.2, recording.name if title is None else title, weight="bold")
+    _write(axes, 0, -4.5, f"25 mm/s   10 mm/mV   {clock(start)} to {clock(stop)}")
+    keys = list(zip(legend, (INK, OVERLAY_INK), strict=True)) if overlay is not None else []
+    keys += [(wave.upper(), ink) for wave, ink in _WAVE_INKS.items()] if marks else []
+    _draw_legend(axes, keys, width)
+    return figure
+
+
+def _write(axes: "Axes", x: float, y: float, text: str, **style: str | float) -> None:
+    axes.text(x, y, printable(text), {"size": 8, "color": INK, "parse_math": False} | style)
+
+
+def _draw_grid(axes: "Axes", width: float, height: float) -> None:
+    for step, colour, weight in ((1, "#f9dede", 0.3), (5, "#eda9a9", 0.55)):
+        axes.vlines(np.arange(0, width + 0.5, step), 0, height, colour, linewidth=weight, zorder=0)
+        axes.hlines(np.arange(0, height + 0.5, step), 0, width, colour, linewidth=weight, zorder=0)
+
+
+def _draw_row(
+    axes: "Axes", row: Sequence[_Cell], baseline: float, top: float, marks: _Marks | None
+) -> None:
+    pulse = np.array([0, 0, MM_PER_MV, MM_PER_MV, 0, 0])
+    axes.plot([1, 2.5, 2.5, 7.5, 7.5, 9], baseline + pulse, color=INK, linewidth=0.7)
+    for cell in row:
+        trace = cell.trace
+        left = _LEFT_MM + (cell.start_s - cell.origin_s) * MM_PER_S
+        x = _LEFT_MM + (trace.times - cell.origin_s) * MM_PER_S
+        for curve, ink in zip(trace.curves, (INK, OVERLAY_INK), strict=False):
+            axes.plot(x, baseline + curve, color=ink, linewidth=0.8 if ink == INK else 0.45)
+        _write(axes, left + 1, top - 3.8, trace.label, weight="bold")
+        if cell is not row[0]:
+            axes.vlines(
+                [left] * 2, baseline + np.array([-5, 2]), baseline + np.array([-2, 5]), INK, lw=0.7
+            )
+        if marks and marks.lead == cell.lead and len(x):
+            _draw_marks(axes, marks, trace, x, baseline)
+    _write(axes, 0.5, baseline - 4, clock(row[0].origin_s), size=5.5)
+
+
+def _draw_marks(axes: "Axes", marks: _Marks, trace: _Trace, x: Values, baseline: float) -> None:
+    beats, y = marks.beats, baseline + trace.curves[0]
+    first = round(trace.times[0] * trace.fs) - marks.origin
+
+    def shown(name: str) -> np.ndarray:
+        return np.asarray((beats[name] >= first) & (beats[name] < first + len(x)))
+
+    for wave, ink in _WAVE_INKS.items():
+        for point, marker, size in (("onset", "|", 9), ("peak", ".", 3), ("offset", "|", 9)):
+            at = beats[f"{wave}_{point}"][shown(f"{wave}_{point}")] - first
+            axes.plot(x[at], y[at], marker, color=ink, markersize=size, markeredgewidth=0.8)
+    for beat in beats[shown("sample")]:
+        _write(axes, x[beat["sample"] - first], baseline - 9, beat["label"], size=7, ha="center")
+
+
+def _draw_legend(axes: "Axes", keys: Sequence[tuple[str, str]], width: float) -> None:
+    from matplotlib.lines import Line2D
+
+    if keys:
+        legend = axes.legend(
+            [Line2D([], [], color=ink) for _, ink in keys],
+            [printable(name) for name, _ in keys],
+            ncols=len(keys),
+            loc="center right",
+            bbox_to_anchor=(width, -_HEADING_MM / 2),
+            bbox_transform=axes.transData,
+            fontsize=7,
+            frameon=False,
+            borderaxespad=0,
+        )
+        for text in legend.get_texts():
+            text.set_parse_math(False)

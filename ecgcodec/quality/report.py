@@ -1,0 +1,162 @@
+"""A comparison as one HTML page, with no script and nothing to fetch."""
+
+import base64
+from collections.abc import Sequence
+from html import escape
+from typing import TYPE_CHECKING
+
+from ecgcodec.quality import tables
+from ecgcodec.quality.comparison import Comparison
+from ecgcodec.quality.errors_by_lead import BEAT_BEFORE_S, LeadComparison, Stretch
+from ecgcodec.quality.fidelity import ChangedBeat, Fidelity
+from ecgcodec.quality.pairs import Pairing
+from ecgcodec.quality.paper import INK, OVERLAY_INK, ecg_paper
+from ecgcodec.quality.pictures import clock, printable, render
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_MOST_LEADS, _MOST_BEAT_STRIPS, _MOST_BEAT_ROWS = 16, 24, 500
+_AROUND_BEAT_S = 2.25
+_STYLE = """
+body{font:15px/1.45 system-ui,sans-serif;color:#1a1a1a;background:#fff;max-width:1060px;
+margin:0 auto;padding:1rem 1rem 4rem;overflow-wrap:anywhere}
+h1{font-size:1.5rem;margin-bottom:.3rem}h2{font-size:1.2rem;margin-top:2.2rem}
+nav a{margin-right:1.2rem;display:inline-block}a{color:#005a8f}
+.table{overflow-x:auto;margin:1rem 0}caption{text-align:left;font-weight:600;white-space:nowrap}
+table{border-collapse:collapse;font-variant-numeric:tabular-nums;overflow-wrap:normal}
+th,td{padding:.25rem .7rem;text-align:right;border-bottom:1px solid #ddd}
+th{border-color:#888;vertical-align:bottom}td{white-space:nowrap}
+th:first-child,td:first-child,.words th,.words td{text-align:left}
+figure{margin:.6rem .6rem .6rem 0;display:inline-block;max-width:100%}img{max-width:100%}
+figure:target{outline:3px solid #0072b2}figcaption{font-size:.9rem}
+.warning{border-left:4px solid #d55e00;background:#fdf1e8;padding:.4rem .8rem}
+"""
+_POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
+
+
+def _text(text: str) -> str:
+    return escape(printable(text))
+
+
+def _table(table: tables.Table, links: Sequence[str] = ()) -> str:
+    """`links` are the anchors that the first rows' first cells lead to."""
+    head = "".join(f'<th scope="col">{_text(name)}</th>' for name in table.columns)
+    rows = [[_text(cell) for cell in row] for row in table.rows]
+    for row, anchor in zip(rows, links, strict=False):
+        row[0] = f'<a href="#{anchor}">{row[0]}</a>' if anchor else row[0]
+    body = "".join(f"<tr><td>{'</td><td>'.join(row)}</td></tr>\n" for row in rows)
+    return (
+        f'<div class="table{" words" * table.words}"><table><caption>{_text(table.title)}</caption>'
+        f"<thead><tr>{head}</tr></thead><tbody>\n{body}</tbody></table></div>"
+    )
+
+
+def _figure(figure: "Figure", caption: str, anchor: str = "") -> str:
+    data = base64.b64encode(render(figure, "svg")).decode()
+    name = f' id="{anchor}"' if anchor else ""
+    return (
+        f'<figure{name}><img alt="{_text(caption)}" src="data:image/svg+xml;base64,{data}">'
+        f"<figcaption>{_text(caption)}</figcaption></figure>"
+    )
+
+
+def _error_over_time(leads: Sequence[LeadComparison]) -> "Figure":
+    from matplotlib.figure import Figure
+
+    figure = Figure(figsize=(10.6, 0.8 + 1.15 * len(leads)), layout="constrained")
+    panels = figure.subplots(len(leads), sharex=True, squeeze=False)[:, 0]
+    duration = max(lead.over_time[-1].stop_s for lead in leads)
+    per, name = (3600, "hours") if duration > 10800 else (60, "minutes")
+    per, name = (per, name) if duration > 300 else (1, "seconds")
+    for axes, lead in zip(panels, leads, strict=True):
+        factor, unit = tables.shown_unit(lead.unit)
+        edges = [0.0, *(part.stop_s / per for part in lead.over_time)]
+        for label, field, ink in (("largest", "max_error", OVERLAY_INK), ("RMS", "rms", INK)):
+            values = [factor * getattr(part, field) for part in lead.over_time]
+            axes.stairs(values, edges, baseline=None, color=ink, linewidth=0.8, label=label)
+        axes.set_ylabel(
+            printable(f"{lead.name[:14]}\n{unit}").replace("\ufffd", " "), parse_math=False
+        )
+        axes.set(xlim=(0, duration / per), ylim=(0, 1.1 * factor * lead.max_error))
+        axes.spines[["top", "right"]].set_visible(False)
+    panels[-1].set_xlabel(name)
+    figure.legend(*panels[0].get_legend_handles_labels(), loc="outside upper right", ncols=2)
+    return figure
+
+
+def _strip(
+    pairing: Pairing, lead: int, start: float, stop: float, pointer_s: float | None = None
+) -> "Figure":
+    original, decoded = pairing.original.select(lead), pairing.decoded.select(lead)
+    return ecg_paper(original, start, stop, overlay=decoded, pointer_s=pointer_s, title="")
+
+
+def _around(pairing: Pairing, lead: int, time: float) -> "Figure":
+    return _strip(pairing, lead, max(time - _AROUND_BEAT_S, 0), time + _AROUND_BEAT_S, time)
+
+
+def _worst(pairing: Pairing, position: int, lead: LeadComparison) -> str:
+    def caption(what: str, part: Stretch) -> str:
+        rms, largest = (tables.amount(value, lead.unit) for value in (part.rms, part.max_error))
+        return f"{lead.name}, {what} at {clock(part.start_s)}: RMS {rms}, largest {largest}"
+
+    figures = ""
+    if part := lead.worst_ten_seconds:
+        strip = _strip(pairing, position, part.start_s, min(part.stop_s, part.start_s + 10))
+        figures += _figure(strip, caption("worst ten seconds", part), f"lead-{position}")
+    if part := lead.worst_beat:
+        strip = _around(pairing, position, min(part.start_s + BEAT_BEFORE_S, part.stop_s))
+        figures += _figure(strip, caption("worst beat", part))
+    return figures
+
+
+def _diagnostic(pairing: Pairing, fidelity: Fidelity) -> list[str]:
+    lead = [signal.name for signal in pairing.original.signals].index(fidelity.lead)
+    listed = fidelity.changed_beats[:_MOST_BEAT_ROWS]
+    # Beats that came or went matter more than a changed label, so they are drawn first.
+    by_weight = sorted(listed, key=lambda beat: beat.what == "relabelled")
+    drawn = sorted(by_weight[:_MOST_BEAT_STRIPS], key=lambda beat: beat.time_s)
+    anchors = {beat: f"beat-{number}" for number, beat in enumerate(drawn)}
+
+    def strip(beat: ChangedBeat) -> str:
+        caption = f"{clock(beat.time_s)}: {beat.what}, {beat.detail}"
+        return _figure(_around(pairing, lead, beat.time_s), caption, anchors[beat])
+
+    parts = [_table(table) for table in tables.fidelity_tables(fidelity)]
+    if listed:
+        links = [anchors.get(beat, "") for beat in listed]
+        parts.append(_table(tables.changed_beats(fidelity, len(listed)), links))
+    return [*parts, *map(strip, drawn), "<p>These are automatic measurements, not a diagnosis.</p>"]
+
+
+def report_page(comparison: Comparison, pairing: Pairing, names: tuple[str, str]) -> str:
+    """Return the page. `names` are what to call the original and the decoded recording."""
+    erring = [(i, lead) for i, lead in enumerate(comparison.leads) if lead.worst_ten_seconds]
+    drawn = sorted(sorted(erring, key=lambda item: -item[1].prdn)[:_MOST_LEADS])
+    anchors = {position: f"lead-{position}" for position, _ in drawn}
+    links = [anchors.get(position, "") for position in range(len(comparison.leads))]
+    sections = {"Errors": [_table(table, links) for table in tables.lead_tables(comparison)]}
+    if drawn:
+        curves = _error_over_time([lead for _, lead in drawn])
+        sections["Error over time"] = [_figure(curves, "The RMS and largest error of each lead")]
+    if comparison.fidelity:
+        sections["Diagnostic fidelity"] = _diagnostic(pairing, comparison.fidelity)
+    if drawn:
+        sections["Worst strips"] = [_worst(pairing, *item) for item in drawn]
+    if len(erring) > len(drawn):
+        sections["Worst strips"].insert(0, f"<p>The {len(drawn)} leads of highest PRDN.</p>")
+    title = _text(f"{names[1]} against {names[0]}")
+    menu = "".join(f'<a href="#part-{i}">{name}</a>' for i, name in enumerate(sections))
+    lines = [
+        '<!doctype html><html lang="en"><head><meta charset="utf-8">',
+        f'<meta http-equiv="Content-Security-Policy" content="{_POLICY}">',
+        '<meta name="viewport" content="width=device-width, initial-scale=1">',
+        f"<title>{title}</title><style>{_STYLE}</style></head><body><h1>{title}</h1>",
+        f"<nav>{menu}</nav>",
+        *(f'<p class="warning">{_text(line)}</p>' for line in tables.warnings(comparison)),
+        *(f"<p>{_text(line)}</p>" for line in tables.summary(comparison)),
+    ]
+    for number, (name, parts) in enumerate(sections.items()):
+        lines += [f'<h2 id="part-{number}">{name}</h2>', *parts]
+    return "\n".join([*lines, "</body></html>\n"])
