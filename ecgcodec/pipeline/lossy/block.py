@@ -18,6 +18,9 @@ from ecgcodec.toolkit.measures import Distortion
 # Tolerances in counts: at the first a transform is all but exact, and at the second times a
 # lead's span nothing of the signal is left.
 _FINEST, _COARSEST = 0.05, 64.0
+# First guesses, from MIT-BIH: the tolerance that costs a bit a sample, over the mean step between
+# samples; and the cheapest tolerance over a bound on each sample.
+_TOLERANCE_AT_A_BIT, _TOLERANCE_A_LARGEST_ERROR = 0.2, 0.5
 
 
 @dataclass(frozen=True)
@@ -119,7 +122,8 @@ class _Search:
         def capped(factor: float) -> Vector:
             return np.minimum(tolerances, np.maximum(factor * reach, _FINEST))
 
-        return capped(cheapest(lambda k: self._total(capped(k)), 0.5, min(0.02, loosest), loosest))
+        start, lowest = _TOLERANCE_A_LARGEST_ERROR, min(0.02, loosest)
+        return capped(cheapest(lambda k: self._total(capped(k)), start, lowest, loosest))
 
     def for_size(self, allowance: float, loosest: Vector) -> Vector:
         """Return the finest tolerances that fit, alike in volts, and none above `loosest`."""
@@ -136,7 +140,10 @@ class _Search:
                 fitting.append(tolerances)
             return np.array([size / max(allowance, 1)])
 
-        start = 200 / max(float(self._target.spans.max()), 1)
+        samples = self._target.filled
+        roughness = float(np.abs(np.diff(samples[:, :100_000].astype(np.float64))).sum())
+        roughness /= samples[:, :100_000].size
+        start = 8 * max(allowance, 1) / samples.size / max(_TOLERANCE_AT_A_BIT * roughness, _FINEST)
         lowest = 1 / max(float((loosest / weights).max()), _FINEST)
         window = max(0.002, 4 / max(allowance, 40))
         largest_within(load, np.array([start]), np.array([lowest]), np.array([1 / _FINEST]), window)

@@ -8,9 +8,10 @@ from numpy.typing import NDArray
 
 Vector = NDArray[np.float64]
 
-_MAX_TRIALS = 10
+# From the first of these trials on, the window widens; from the second, any pass will do.
+_PATIENT_TRIALS, _MAX_TRIALS = 4, 10
 _LONGEST_STRIDE = 2.5
-_FLATTEST = 0.1
+_PLATEAU, _FLATTEST, _USUAL_SLOPE, _STEEPEST = 0.01, 0.05, 0.6, 4.0
 _VALLEY_STRIDE = math.log(1.25)
 _VALLEY_TRIALS = 12
 
@@ -24,11 +25,12 @@ class _Root:
         self._passed: float | None = None
         self._failed: float | None = None
         self._last: tuple[float, float] | None = None
-        self._slope, self._backoff = 0.8, window / 2
+        self._slope, self._backoff = _USUAL_SLOPE, window / 2
 
-    def observe(self, excess: float, settling: bool) -> None:
-        """Take the excess at `x` and move `x`. When `settling`, take any x that passes."""
-        x, passes = self.x, excess <= 0
+    def observe(self, excess: float, trials: int) -> None:
+        """Take the excess at `x`, after so many trials, and move `x`."""
+        x, passes, settling = self.x, excess <= 0, trials >= _MAX_TRIALS
+        window = self._window * 1.5 ** max(trials - _PATIENT_TRIALS, 0)
         if passes:
             self._passed = x
         else:
@@ -36,9 +38,9 @@ class _Root:
             if self._passed is not None and self._passed >= x:
                 self._passed = None  # Another lead has moved, and this one depends on it.
         low, high = self._passed, self._failed
-        narrow = low is not None and high is not None and high - low < self._window
+        narrow = low is not None and high is not None and high - low < window
         if passes:
-            self.done = self.done or settling or narrow or excess >= -self._window
+            self.done = self.done or settling or narrow or excess >= -window
             self.done = self.done or x >= self._highest
         else:
             settling = settling or self.done or narrow
@@ -48,25 +50,23 @@ class _Root:
         if settling and low is not None:
             self.x = low
             return
-        aim = self._window / 2
+        aim = window / 2
         if settling:
             aim = self._backoff = self._backoff * 2
         self.x = min(max(self._next(excess, aim), self._lowest), self._highest)
 
     def _next(self, excess: float, aim: float) -> float:
         x, low, high = self.x, self._passed, self._failed
-        flat = False
-        if self._last and abs(x - self._last[0]) > 4 * self._window:
-            slope = (excess - self._last[1]) / (x - self._last[0])
-            flat, self._slope = slope < _FLATTEST, min(max(slope, _FLATTEST), 4.0)
-        elif self._last:
-            flat = excess == self._last[1]
-            self._slope = max(self._slope / 4, _FLATTEST) if flat else self._slope
+        moved, change = (x - self._last[0], excess - self._last[1]) if self._last else (0.0, 0.0)
         self._last = x, excess
-        x += min(max(-(excess + aim) / self._slope, -_LONGEST_STRIDE), _LONGEST_STRIDE)
-        if low is not None and high is not None and (flat or not low < x < high):
-            return (low + high) / 2
-        return x
+        flat = moved != 0 and abs(change) < _PLATEAU * abs(moved)
+        if abs(moved) > self._window and not flat:
+            self._slope = min(max(change / moved, _FLATTEST), _STEEPEST)
+        stride = min(max(-(excess + aim) / self._slope, -_LONGEST_STRIDE), _LONGEST_STRIDE)
+        if low is not None and high is not None:
+            return x + stride if low < x + stride < high and not flat else (low + high) / 2
+        # A lead that is predicted wholly from others, or a whole-number tolerance, has plateaus.
+        return x + (math.copysign(max(6 * abs(moved), 0.1), stride) if flat else stride)
 
 
 def largest_within(
@@ -85,7 +85,7 @@ def largest_within(
         values: Vector = np.where(x >= np.log(highest), highest, np.exp(x))
         excesses = np.log(np.clip(load(values), 1e-3, 1e30))
         for root, excess in zip(roots, excesses.tolist(), strict=True):
-            root.observe(excess, settling=trial + 1 >= _MAX_TRIALS)
+            root.observe(excess, trial + 1)
         if all(root.done for root in roots):
             break
     return values
