@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from ecgcodec.pipeline.reading import Reader, open, read
     from ecgcodec.pipeline.stamps import time_stamps
     from ecgcodec.quality.api import compare
+    from ecgcodec.pipeline.recovery import recover
     from ecgcodec.recording import Annotation, Recording, Segment, Signal
 
 __version__ = "1.0.0"
@@ -40,6 +41,7 @@ __all__ = [
     "measure_beats",
     "open",
     "read",
+    "recover",
     "restore",
     "time_stamps",
     "train_classifier",
@@ -58,6 +60,7 @@ _HOMES = {
     "pipeline.reading": ("Reader", "open", "read"),
     "pipeline.stamps": ("time_stamps",),
     "quality.api": ("compare",),
+    "pipeline.recovery": ("recover",),
     "recording": ("Annotation", "Recording", "Segment", "Signal"),
 }
 

@@ -41,7 +41,7 @@ class StoredBlock:
     frames: int
     codec: PluginId
     model: int
-    check: int
+    check: int | None  # None only in a live block that was never closed by its writer.
     sections: Mapping[int, bytes]
 
     @property

@@ -7,6 +7,9 @@ from typing import NamedTuple
 from construct import Bytes, Int8ul, Int32ul, Int64ul, Struct
 
 from ecgcodec.container import limits
+from ecgcodec.container.continuations import read_tail
+from ecgcodec.container.fields import parse, whole
+from ecgcodec.container.live import OPENING
 from ecgcodec.errors import DamagedError, IncompleteError, VersionError
 from ecgcodec.recording import Blob
 
@@ -36,6 +39,7 @@ class RecordType(IntEnum):
     LOSS = 6
     INDEX = 7
     END = 8
+    LIVE = 9
 
 
 class Frame(NamedTuple):
@@ -48,7 +52,10 @@ class Frame(NamedTuple):
 
 
 class Record(NamedTuple):
-    """A record whose checksums held. `crc` is the one after its body."""
+    """A record whose checksums held. `crc` is the one after its body.
+
+    A live record counts with its continuations: all up to their last checksum is its body.
+    """
 
     offset: int
     type: int
@@ -119,8 +126,13 @@ def parse_frame(data: bytes) -> Frame | None:
     return Frame(frame.type, frame.tag, frame.length, int.from_bytes(data[-CRC_BYTES:], "little"))
 
 
-def read_record(blob: Blob, offset: int, tag: int | None = None) -> Record:
-    """Read and check the record at `offset`, which must carry `tag` if one is given."""
+def read_record(
+    blob: Blob, offset: int, tag: int | None = None, *, continued: bool = True
+) -> Record:
+    """Read and check the record at `offset`, which must carry `tag` if one is given.
+
+    A live record must be closed, unless `continued` is false, which leaves its continuations out.
+    """
     data = blob.read(offset, offset + FRAME_BYTES)
     frame = parse_frame(data)
     if len(data) < FRAME_BYTES:
@@ -137,7 +149,23 @@ def read_record(blob: Blob, offset: int, tag: int | None = None) -> Record:
     if not _holds(rest, frame.crc):
         raise DamagedError(f"the record at byte {offset} fails its checksum; {RECOVER}")
     crc = int.from_bytes(rest[-CRC_BYTES:], "little")
-    return Record(offset, frame.type, frame.tag, rest[:-CRC_BYTES], crc)
+    record = Record(offset, frame.type, frame.tag, rest[:-CRC_BYTES], crc)
+    if frame.type == RecordType.LIVE and continued:
+        record, closed = with_continuations(blob, record)
+        if not closed:
+            raise IncompleteError(
+                f"the live block at byte {offset} breaks off at byte {record.stop}; {RECOVER}"
+            )
+    return record
+
+
+def with_continuations(blob: Blob, record: Record) -> tuple[Record, bool]:
+    """Extend a live record over its whole continuations, and tell whether they close it."""
+    parse(whole(OPENING), record.body, "a live block")
+    tail = read_tail(blob, record.stop, record.crc)
+    data = record.body + pack_crc(record.crc) + tail.data
+    crc = int.from_bytes(data[-CRC_BYTES:], "little")
+    return record._replace(body=data[:-CRC_BYTES], crc=crc), tail.closed
 
 
 def _cut(blob: Blob) -> IncompleteError:

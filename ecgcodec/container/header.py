@@ -43,6 +43,7 @@ class Flag(IntFlag):
     ENVELOPE = 1
     EMBEDDED = 2  # There are no blocks: the samples are read from the envelope's files.
     NOTES = 4
+    LIVE = 8  # The lengths are 0: the blocks tell what there is.
 
 
 class Extra(IntEnum):

@@ -6,6 +6,7 @@ from numpy.typing import NDArray
 from ecgcodec.container.blocks import PLACE, Place
 from ecgcodec.container.fields import parse
 from ecgcodec.container.framing import RecordType
+from ecgcodec.container.live import parse_live
 from ecgcodec.errors import DamagedError
 
 ENTRY = np.dtype(
@@ -26,6 +27,9 @@ _PLACED = (RecordType.MODEL, RecordType.BLOCK, RecordType.ENVELOPE, RecordType.N
 
 def place_of(kind: int, body: bytes) -> Place:
     """Return the place that a record's body states, or zeros for a type that has none."""
+    if kind == RecordType.LIVE:
+        block = parse_live(body)
+        return Place(0, block.position, block.frames)
     if kind not in _PLACED:
         return Place()
     place = Place(*parse(PLACE, body[:30], "a record's place"))

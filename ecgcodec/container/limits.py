@@ -7,6 +7,7 @@ SEGMENTS = 1 << 21  # Over all signals.
 TRACK_SIGNALS = 256
 BLOCK_SAMPLES = 1 << 23
 RECORD_BYTES = 1 << 28  # A record's body, and so any section.
+CONTINUATION_BYTES = 1 << 20
 HEADER_BYTES = 1 << 25
 CHUNK_BYTES = 1 << 22
 NOTES_BYTES = 1 << 30

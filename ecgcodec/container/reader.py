@@ -11,8 +11,10 @@ from ecgcodec.container.blocks import StoredBlock, parse_block, parse_model
 from ecgcodec.container.framing import RECOVER, Record, RecordType, read_record
 from ecgcodec.container.header import Flag, parse_header
 from ecgcodec.container.index import ENTRY, Entries, Entry, parse_index, place_of, tiles
+from ecgcodec.container.live import Stamp, parse_live
 from ecgcodec.container.streams import ChunkedBlob
-from ecgcodec.errors import DamagedError, VersionError, located
+from ecgcodec.container.timeline import lay_out
+from ecgcodec.errors import DamagedError, IncompleteError, VersionError, located
 from ecgcodec.recording import Blob
 
 _KNOWN_TYPES = frozenset(RecordType)
@@ -26,13 +28,13 @@ class Container:
         self.blob, self.name, self._dictionary = blob, name, dictionary
         with located(name):
             self.version = framing.read_version(blob)
-            self._first = read_record(blob, framing.PREAMBLE_BYTES)
-            if self._first.type != RecordType.HEADER:
+            self.first = read_record(blob, framing.PREAMBLE_BYTES)
+            if self.first.type != RecordType.HEADER:
                 raise DamagedError(f"does not start with a header; {RECOVER}")
-            self.header = parse_header(self._first.body)
+            self.header = parse_header(self.first.body)
             indexed = self._read_index()
             self._checked = indexed is None
-            self.entries = self._scan() if indexed is None else indexed
+            self.entries = self._scan_or_advise() if indexed is None else indexed
             self._types = set(self.entries["type"].tolist())
             self._check_types()
             self.blocks = self._sort_blocks()
@@ -43,14 +45,23 @@ class Container:
     def body(self, entry: Any) -> bytes:
         """Return the body of the record at an entry, having checked that it is that record."""
         kind, offset, crc, *place = entry.item()
-        record = read_record(self.blob, offset, self._first.tag)
+        record = read_record(self.blob, offset, self.first.tag)
         same = (record.type, record.crc) == (kind, crc)
         if not same or (not self._checked and list(place_of(kind, record.body)) != place):
             raise DamagedError(f"the record at byte {offset} is not the one indexed; {RECOVER}")
         return record.body
 
     def block(self, entry: Any) -> StoredBlock:
-        return parse_block(self.body(entry))
+        """Return the block at one of the entries in `blocks`."""
+        if entry["type"] != RecordType.LIVE:
+            return parse_block(self.body(entry))
+        own = self.entries[self.entries["offset"] == entry["offset"]][0]
+        return parse_live(self.body(own)).stored(int(entry["start"]))
+
+    def stamps(self) -> Iterator[Stamp]:
+        """Yield the time stamps of a live file."""
+        for entry in self.of_type(RecordType.LIVE):
+            yield from parse_live(self.body(entry)).stamps
 
     def model(self, number: int) -> dict[int, bytes]:
         """Return the sections of a model, or none for number 0."""
@@ -67,10 +78,10 @@ class Container:
 
     def records(self) -> Iterator[Record]:
         """Yield every record from the header to the end record, each checked."""
-        record = self._first
+        record = self.first
         yield record
         while record.type != RecordType.END:
-            record = read_record(self.blob, record.stop, self._first.tag)
+            record = read_record(self.blob, record.stop, self.first.tag)
             yield record
 
     def check(self) -> None:
@@ -91,15 +102,26 @@ class Container:
         ):
             return None
         end = framing.END_BODY.parse(read_record(self.blob, end_offset).body)
-        if end.index_offset >= end_offset or frame.tag != self._first.tag:
+        if end.index_offset >= end_offset or frame.tag != self.first.tag:
             return None
         try:
-            index = read_record(self.blob, end.index_offset, self._first.tag)
+            index = read_record(self.blob, end.index_offset, self.first.tag)
         except DamagedError:
             return None
         if index.type != RecordType.INDEX or index.stop != end_offset:
             return None
         return parse_index(index.body)
+
+    def _scan_or_advise(self) -> Entries:
+        try:
+            return self._scan()
+        except IncompleteError as error:
+            if not self.header.flags & Flag.LIVE:
+                raise
+            raise IncompleteError(
+                f"{error}. If it is a live recording that was never closed, read it with "
+                "follow=True, or continue it with Writer(..., resume=True)"
+            ) from None
 
     def _scan(self) -> Entries:
         entries: list[Entry] = []
@@ -108,7 +130,7 @@ class Container:
             if record.type == RecordType.END:
                 break
             if index is not None or (
-                record.type == RecordType.HEADER and record.crc != self._first.crc
+                record.type == RecordType.HEADER and record.crc != self.first.crc
             ):
                 raise DamagedError(f"the record at byte {record.offset} is out of place; {RECOVER}")
             chain = zlib.crc32(framing.pack_crc(record.crc), chain)
@@ -131,13 +153,19 @@ class Container:
         for kind in self._types - _KNOWN_TYPES:
             if not kind & framing.IGNORABLE:
                 raise VersionError(f"has records of type {kind}, unknown here; upgrade ecgcodec")
+        foreign = RecordType.BLOCK if self.header.flags & Flag.LIVE else RecordType.LIVE
+        if foreign in self._types:
+            raise DamagedError("its header and its blocks disagree on whether it is live")
         for kind, flag in _STREAM_FLAGS.items():
             if (kind in self._types) != bool(self.header.flags & flag):
                 raise DamagedError(f"its header and its records disagree on {kind.name.lower()}")
 
     def _sort_blocks(self) -> list[Entries]:
         """Return each track's blocks in order, having checked that they hold all its samples."""
-        blocks = self.of_type(RecordType.BLOCK)
+        if self.header.flags & Flag.LIVE:
+            self.header, blocks = lay_out(self.header, self.of_type(RecordType.LIVE))
+        else:
+            blocks = self.of_type(RecordType.BLOCK)
         if len(blocks) > 1:
             blocks = blocks[np.lexsort((blocks["start"], blocks["key"]))]
         edges = np.searchsorted(blocks["key"], np.arange(len(self.header.tracks) + 1)).tolist()

@@ -24,7 +24,7 @@ class Found(NamedTuple):
 def whole_records(blob: Blob) -> Iterator[Found]:
     """Yield every record whose checksums hold, whatever its tag, searching on after damage."""
     offset = 0
-    while (offset := _next_frame(blob, offset)) >= 0:
+    while (offset := next_frame(blob, offset)) >= 0:
         try:
             record = read_record(blob, offset)
         except (DamagedError, LimitError):
@@ -34,7 +34,8 @@ def whole_records(blob: Blob) -> Iterator[Found]:
             offset = record.stop
 
 
-def _next_frame(blob: Blob, offset: int) -> int:
+def next_frame(blob: Blob, offset: int) -> int:
+    """Return where the first whole frame from `offset` on starts, or -1."""
     if framing.parse_frame(blob.read(offset, offset + framing.FRAME_BYTES)):
         return offset
     for origin in range(offset, blob.size, _SEARCH_BYTES):

@@ -16,7 +16,7 @@ from ecgcodec.recording import Blob
 
 Sink = Callable[[bytes], object]
 
-_BLOCKS_BETWEEN_REPEATS = 64
+BLOCKS_BETWEEN_REPEATS = 64
 # A smaller file with one block a track is read whole anyway, and would feel a second header.
 _SMALL_FILE_BYTES = 1 << 16
 _NOWHERE = Place()
@@ -43,10 +43,9 @@ class ContainerWriter:
             self.add(*model)
 
     def add_block(self, block: StoredBlock) -> None:
-        if self._blocks and self._blocks % _BLOCKS_BETWEEN_REPEATS == 0:
+        if self._blocks and self._blocks % BLOCKS_BETWEEN_REPEATS == 0:
             self._add_shared()
         self.add(RecordType.BLOCK, pack_block(block), block.place)
-        self._blocks += 1
 
     def add_stream(
         self, kind: RecordType, data: Blob, *, quick: bool = False, dictionary: bytes = b""
@@ -63,10 +62,8 @@ class ContainerWriter:
         """Add any record."""
         tag = self._begin(body)
         record, crc = pack_record(kind, tag, body)
-        self._entries.append((kind, self.size, crc, *place))
-        self._chain = zlib.crc32(pack_crc(crc), self._chain)
-        self._sink(record)
-        self.size += len(record)
+        self._note((kind, self.size, crc, *place))
+        self._put(record)
 
     def finish(self) -> None:
         """Write the end. A file of many blocks first repeats what they share, and gets an index."""
@@ -80,6 +77,16 @@ class ContainerWriter:
         self.add(
             RecordType.END, END_BODY.build({"index_offset": index_offset, "chain": self._chain})
         )
+
+    def _note(self, entry: Entry) -> None:
+        kind, _, crc, *_ = entry
+        self._entries.append(entry)
+        self._chain = zlib.crc32(pack_crc(crc), self._chain)
+        self._blocks += kind in (RecordType.BLOCK, RecordType.LIVE)
+
+    def _put(self, data: bytes) -> None:
+        self._sink(data)
+        self.size += len(data)
 
     def _begin(self, first_body: bytes) -> int:
         """Start the file once its tag is known: a hash, so that equal input gives equal bytes."""

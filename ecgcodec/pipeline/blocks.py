@@ -116,7 +116,7 @@ def decode_block(
         from ecgcodec.pipeline.lossy.sections import Amendments
 
         samples = Amendments.unpack(stored.sections, leads, stored.frames).apply(own)
-    if sample_check(samples) != stored.check:
+    if stored.check is not None and sample_check(samples) != stored.check:
         advice = "restore a backup" if plugin.portable else "decode it where it was encoded"
         raise DamagedError(f"{plugin} gives other samples than were stored; {advice}")
     if decompressor is None:

@@ -1,13 +1,15 @@
 """`read` and `open`: a recording, or a window of it, from a file of any known format."""
 
 import os
-from collections.abc import Mapping
+import time
+from collections.abc import Iterator, Mapping
 from typing import IO, Any, Self
 
 from ecgcodec.container.framing import resembles_container
 from ecgcodec.container.reader import Container
-from ecgcodec.errors import InputError, located
+from ecgcodec.errors import IncompleteError, InputError, located
 from ecgcodec.pipeline import sources
+from ecgcodec.pipeline.following import GrowingFile
 from ecgcodec.pipeline.sources import ReadOptions
 from ecgcodec.pipeline.stored import StoredFile
 from ecgcodec.recording import Blob, BytesBlob, Folder, Recording, Signal
@@ -104,6 +106,33 @@ class Reader:
     def duration(self) -> float:
         return self._bare().duration
 
+    @property
+    def finished(self) -> bool:
+        """False while a live recording that is followed has no end yet."""
+        return True
+
+    def updates(
+        self, sampfrom: int = 0, *, poll_seconds: float = 0.2, timeout: float | None = None
+    ) -> Iterator[Recording]:
+        """Yield consecutive windows from a frame on, as they appear, until the file is finished.
+
+        After `timeout` seconds without a new frame, raise `IncompleteError`.
+        """
+        waiting_since = time.monotonic()
+        while True:
+            finished, signal = self.finished, self.signals[0]
+            if signal.length > sampfrom:
+                yield self.read(sampfrom=sampfrom, sampto=signal.length)
+                sampfrom, waiting_since = signal.length, time.monotonic()
+            elif finished:
+                return
+            elif timeout is not None and time.monotonic() - waiting_since >= timeout:
+                raise IncompleteError(
+                    f"{self._name}: has not grown for {timeout:g} s; check that its writer runs"
+                )
+            else:
+                time.sleep(poll_seconds)
+
     def read(
         self,
         start: Seconds | None = None,
@@ -150,6 +179,24 @@ class Reader:
         return opened.bare if isinstance(opened, StoredFile) else opened
 
 
+class _Follower(Reader):
+    """Looks at the file anew whenever it is asked anything."""
+
+    def __init__(self, growing: GrowingFile) -> None:
+        self._growing = growing
+        super().__init__(growing.latest(), growing.name)
+
+    @property
+    def finished(self) -> bool:
+        self._require_open()
+        return self._growing.finished
+
+    def _require_open(self) -> StoredFile | Recording:
+        super()._require_open()
+        self._opened = self._growing.latest()
+        return self._opened
+
+
 def _reader(opened: StoredFile | Recording, source: Source) -> Reader:
     if isinstance(opened, StoredFile):
         return Reader(opened, opened.name)
@@ -159,13 +206,20 @@ def _reader(opened: StoredFile | Recording, source: Source) -> Reader:
 def open(
     source: Source,
     *,
+    follow: bool = False,
     threads: int | None = None,
     decompressor: str | None = None,
     fs: float | None = None,
     format: str | None = None,
     format_options: Mapping[str, Any] | None = None,
 ) -> Reader:
-    """Open a path, bytes or a binary file object, to read windows of it."""
+    """Open a path, bytes or a binary file object, to read windows of it.
+
+    With `follow`, it is an .ecgz that a `Writer` may still be writing, or never closed. Each read
+    then sees all that has been flushed.
+    """
+    if follow:
+        return _Follower(GrowingFile(source, *open_blob(source, 0), threads, decompressor))
     reading = ReadOptions(format, fs, format_options)
     return _reader(open_any(source, reading, threads=threads, decompressor=decompressor), source)
 
@@ -178,6 +232,7 @@ def read(
     leads: Leads | None = None,
     sampfrom: int | None = None,
     sampto: int | None = None,
+    follow: bool = False,
     threads: int | None = None,
     decompressor: str | None = None,
     fs: float | None = None,
@@ -188,7 +243,11 @@ def read(
 
     `fs`, `format` and `format_options` settle what a source leaves open. More than about
     30 million samples stay in the file until they are used, so keep the file until then.
+    With `follow`, a live recording that has no end yet gives what it holds so far.
     """
+    if follow:
+        reader = open(source, follow=True, threads=threads, decompressor=decompressor)
+        return reader.read(start, stop, leads=leads, sampfrom=sampfrom, sampto=sampto)
     whole = start is None and stop is None and sampfrom is None and sampto is None
     opened = open_any(
         source,

@@ -17,6 +17,7 @@ from ecgcodec.pipeline import sources
 from ecgcodec.pipeline.block_source import BlockSource
 from ecgcodec.pipeline.blocks import blamed_on
 from ecgcodec.pipeline.patches import apply_patch
+from ecgcodec.pipeline.stamps import as_annotation
 from ecgcodec.pipeline.workers import Progress, no_progress, thread_count
 from ecgcodec.recording import BytesBlob, Envelope, Notes, Recording, SourceFile, Step
 from ecgcodec.recording.folders import BlobFolder
@@ -63,7 +64,7 @@ class StoredFile:
                 start_time=extras.parse_start_time(header.extras),
                 history=self.history,
             )
-        if header.flags & Flag.NOTES:
+        if header.flags & (Flag.NOTES | Flag.LIVE):
             return sources.with_notes(recording, self._notes)
         if header.flags & Flag.ENVELOPE:
             return sources.with_notes(recording, self._notes, FromEnvelope)
@@ -128,6 +129,9 @@ class StoredFile:
         with located(self.name):
             if self.container.header.flags & Flag.NOTES:
                 return parse_notes(self.container.stream(RecordType.NOTES))
+            if self.container.header.flags & Flag.LIVE:
+                rate = self.container.header.leads[0].rate
+                return Notes((), [as_annotation(stamp, rate) for stamp in self.container.stamps()])
             return sources.envelope_notes(self.envelope) if self.envelope else Notes()
 
     def _read_embedded(self, envelope: Envelope) -> Recording:

@@ -42,14 +42,17 @@ class FileBlob(Blob):
                 status = os.fstat(file.fileno())
         except OSError as error:
             raise SourceError(f"{self.shown}: cannot read it: {error.strerror}") from error
-        if len(data) != stop - start or _identity(status) != _identity(self.status):
+        if len(data) != stop - start or not self._same(status):
             raise self._changed()
         return data
 
     def check_unchanged(self) -> None:
         """Raise `SourceError` if the file was written to or replaced since it was opened."""
-        if _identity(self._stat()) != _identity(self.status):
+        if not self._same(self._stat()):
             raise self._changed()
+
+    def _same(self, status: os.stat_result) -> bool:
+        return _identity(status) == _identity(self.status)
 
     def _changed(self) -> SourceError:
         return SourceError(f"{self.shown}: changed while it was read; try again when it is at rest")
@@ -88,6 +91,17 @@ class StreamBlob(Blob):
         except (OSError, ValueError) as error:
             raise SourceError(f"cannot read the file object: {error}") from error
         return data
+
+    def renewed(self) -> "StreamBlob":
+        """Return the same stream with whatever has been added to it since."""
+        with self._lock:
+            try:
+                self._stream.seek(self._origin)
+                later = StreamBlob(self._stream)
+            except (OSError, ValueError) as error:
+                raise SourceError(f"cannot read the file object: {error}") from error
+        later._lock = self._lock
+        return later
 
     def _read_at(self, position: int, count: int) -> bytes:
         if self._positional:
