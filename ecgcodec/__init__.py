@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from ecgcodec.pipeline.analysis.training import train_classifier
     from ecgcodec.pipeline.api import compress, decompress, export, restore, verify, write
     from ecgcodec.pipeline.filtering import apply_filters
+    from ecgcodec.pipeline.limb_leads import with_limb_leads
     from ecgcodec.pipeline.reading import Reader, open, read
     from ecgcodec.pipeline.stamps import time_stamps
     from ecgcodec.quality.api import compare
@@ -46,6 +47,7 @@ __all__ = [
     "time_stamps",
     "train_classifier",
     "verify",
+    "with_limb_leads",
     "write",
 ]
 
@@ -57,6 +59,7 @@ _HOMES = {
     "pipeline.analysis.training": ("train_classifier",),
     "pipeline.api": ("compress", "decompress", "export", "restore", "verify", "write"),
     "pipeline.filtering": ("apply_filters",),
+    "pipeline.limb_leads": ("with_limb_leads",),
     "pipeline.reading": ("Reader", "open", "read"),
     "pipeline.stamps": ("time_stamps",),
     "quality.api": ("compare",),

@@ -7,7 +7,7 @@ import sys
 import threading
 import time
 import warnings
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from typing import Any, TypeVar
 
@@ -133,3 +133,12 @@ def _rich_bar(with_rate: bool) -> Any:
         transient=True,
         redirect_stdout=False,
     )
+
+
+def table(headings: Sequence[str], rows: Iterable[Sequence[object]]) -> Iterator[str]:
+    """Yield a blank line and a table, its first column to the left and the others to the right."""
+    cells = [list(headings), *([printable(cell) for cell in row] for row in rows)]
+    widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
+    yield ""
+    for first, *others in cells:
+        yield "  ".join([first.ljust(widths[0]), *map(str.rjust, others, widths[1:])])

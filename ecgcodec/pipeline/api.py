@@ -9,11 +9,11 @@ from numpy.typing import ArrayLike, NDArray
 
 from ecgcodec.container.framing import resembles_container
 from ecgcodec.errors import InputError, OutputError, UsageError
-from ecgcodec.pipeline.arrays import ArrayKeywords, array_recording, stored_array
+from ecgcodec.pipeline.arrays import ArrayKeywords, plan_array, stored_array
 from ecgcodec.pipeline.encoding import encode_recording, encode_to_bytes
 from ecgcodec.pipeline.outputs import NewFile, StrPath, refuse_existing, statuses, writing
 from ecgcodec.pipeline.reading import Source, open_stored
-from ecgcodec.pipeline.restoring import export_files, restore_files
+from ecgcodec.pipeline.restoring import Destination, export_files, restore_files
 from ecgcodec.pipeline.settings import Settings, SettingsKeywords
 from ecgcodec.pipeline.workers import Progress, no_progress
 from ecgcodec.recording import Recording
@@ -28,10 +28,12 @@ def _prepare(
     data: Recording | ArrayLike, fs: float | None, keywords: Keywords
 ) -> tuple[Recording, Settings]:
     rest: dict[str, Any] = dict(keywords)
-    described = {name: rest.pop(name) for name in ArrayKeywords.__annotations__ if name in rest}
+    described: Any = {
+        name: rest.pop(name) for name in ArrayKeywords.__annotations__ if name in rest
+    }
     settings = Settings.of(rest)
     if not isinstance(data, Recording):
-        return array_recording(data, fs, **described), settings
+        return plan_array(data, fs, settings, described)
     if fs is not None or described:
         raise UsageError(f"a recording has its own {next(iter(described), 'fs')}; leave it out")
     return data, settings
@@ -45,6 +47,7 @@ def compress(
     It is lossless unless a bound (`max_error`, `rms`, `prd`, `prdn`), a `ratio`, a `preset` or a
     lossy `codec` is given. `level` is "fast", "default" or "max". `verify=False` skips the check
     by decoding. `leads`, `unit`, `gain`, `baseline`, `invalid` and `bits` describe an array.
+    Floats come back bit for bit if they have a step; others need a bound or a `resolution`.
     """
     return encode_to_bytes(*_prepare(samples, fs, keywords))
 
@@ -114,7 +117,8 @@ def restore(
     source: Source, folder: StrPath, *, overwrite: bool = False, threads: int | None = None
 ) -> list[Path]:
     """Write the source files of an .ecgz into a folder, and return their paths."""
-    return restore_files(open_stored(source, threads=threads), folder, overwrite)
+    stored = open_stored(source, threads=threads)
+    return restore_files(stored, Destination(folder, overwrite, statuses([stored.container.blob])))
 
 
 def export(
@@ -129,4 +133,4 @@ def export(
     files = recording.envelope.files if recording.envelope else ()
     sources = statuses(file.content for file in files)
     stem = name or recording.name or "recording"
-    return export_files(recording, folder, to, stem, overwrite, sources, files)
+    return export_files(recording, to, stem, Destination(folder, overwrite, sources), files)

@@ -43,12 +43,11 @@ def refuse_existing(path: str, overwrite: bool, sources: Iterable[os.stat_result
     """Raise `OutputError` unless a new file may take this name."""
     if not os.path.lexists(path):
         return
-    with suppress(FileNotFoundError):  # A link that leads nowhere can be replaced.
-        status = os.stat(path)
-        if any(os.path.samestat(status, source) for source in sources):
-            raise OutputError(f"{path}: is also the input; choose another output")
-        if not stat.S_ISREG(status.st_mode):
-            raise OutputError(f"{path}: exists and is not a regular file; choose another output")
+    status = os.lstat(path)
+    if any(os.path.samestat(status, source) for source in sources):
+        raise OutputError(f"{path}: is also the input; choose another output")
+    if not stat.S_ISREG(status.st_mode):
+        raise OutputError(f"{path}: exists and is not a regular file; choose another output")
     if not overwrite:
         raise OutputError(f"{path}: exists already; use -f to overwrite it")
 

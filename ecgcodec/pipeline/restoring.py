@@ -2,94 +2,108 @@
 
 import filecmp
 import os
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Sequence
 from contextlib import ExitStack
+from dataclasses import dataclass, field
 from pathlib import Path
 
-from ecgcodec.errors import InputError, OutputError, UsageError, located
+from ecgcodec.errors import InputError, OutputError, UsageError
 from ecgcodec.pipeline.blocks import blamed_on
-from ecgcodec.pipeline.outputs import NewFile, StrPath, refuse_existing, statuses, writing
+from ecgcodec.pipeline.outputs import NewFile, StrPath, refuse_existing, writing
 from ecgcodec.pipeline.sealing import sha256_of
 from ecgcodec.pipeline.stored import StoredFile
 from ecgcodec.recording import Recording, SourceFile
 from ecgcodec.recording.disk import FileBlob
 from ecgcodec.recording.folders import is_safe_name
-from ecgcodec.registry import FormatPlugin, find, installed
+from ecgcodec.registry import FormatPlugin, installed
 
 _FORMAT_ALIASES = {"csv": "text"}
 
 
-def restore_files(stored: StoredFile, folder: StrPath, overwrite: bool) -> list[Path]:
+@dataclass
+class Destination:
+    """A folder to write into. Even `overwrite` spares `sources` and what was `written` before."""
+
+    folder: StrPath
+    overwrite: bool
+    sources: Sequence[os.stat_result] = ()
+    written: set[str] = field(default_factory=set)
+
+    def write(
+        self, files: Iterable[tuple[str, Iterable[bytes]]], originals: Sequence[SourceFile] = ()
+    ) -> list[Path]:
+        """Write all files under temporary names, then give each its own. Spare `originals`."""
+        paths, fresh = [], []
+        with ExitStack() as stack:
+            for name, pieces in files:
+                path = path_inside(self.folder, name)
+                output = stack.enter_context(NewFile(path, self.sources))
+                for piece in pieces:
+                    output.write(piece)
+                output.close()
+                paths.append(Path(path))
+                with writing(path):
+                    if not self._is_there_already(output, originals):
+                        fresh.append(output)
+            # The first file opens the recording, so it appears last.
+            for output in reversed(fresh):
+                output.commit(overwrite=self.overwrite)
+        self.written.update(os.path.abspath(path) for path in paths)
+        return paths
+
+    def _is_there_already(self, output: NewFile, originals: Sequence[SourceFile]) -> bool:
+        path = output.path
+        if os.path.isfile(path):
+            if filecmp.cmp(output.temporary, path, shallow=False):
+                return True
+            protect_original(path, originals)
+            if os.path.abspath(path) in self.written:
+                raise OutputError(f"{path}: now holds another recording; choose another folder")
+        refuse_existing(path, self.overwrite, self.sources)
+        return False
+
+
+def restore_files(stored: StoredFile, destination: Destination) -> list[Path]:
     """Restore the source files under their own names, and return their paths."""
     if stored.envelope is None:
-        raise InputError(f"{stored.name}: holds no source files; export it with --to")
+        raise InputError(f"{stored.name}: holds no source files; export it instead")
     stored.container.check()
     files = stored.envelope.files
-    originals = {file.name: file for file in files} if stored.history else {}
     pieces = ((file.name, stored.pieces(file)) for file in files)
-    return write_files(pieces, folder, overwrite, statuses([stored.container.blob]), originals)
+    return destination.write(pieces, files if stored.history else ())
 
 
 def export_files(
     recording: Recording,
-    folder: StrPath,
     to: str,
     name: str,
-    overwrite: bool,
-    sources: Sequence[os.stat_result] = (),
-    originals: Iterable[SourceFile] = (),
+    destination: Destination,
+    originals: Sequence[SourceFile] = (),
 ) -> list[Path]:
-    """Write a recording in the format `to`. It never replaces one of `originals`."""
-    plugin = find(FormatPlugin, _FORMAT_ALIASES.get(to, to))
-    if not plugin.exports:
-        known = [other.name for other in installed(FormatPlugin) if other.exports]
-        raise UsageError(f"{plugin} cannot be written; choose from: {', '.join(known)}")
-    with located(name), blamed_on(plugin):
-        files = plugin.worker.export(recording, name)
-        return write_files(files, folder, overwrite, sources, {f.name: f for f in originals})
+    """Write a recording in the format `to`, under the stem `name`."""
+    plugins = {plugin.name: plugin for plugin in installed(FormatPlugin) if plugin.exports}
+    plugin = plugins.get(_FORMAT_ALIASES.get(to, to))
+    if plugin is None:
+        known = ", ".join([*plugins, *_FORMAT_ALIASES])
+        raise UsageError(f"there is no export to {to!r}; choose from: {known}")
+    with blamed_on(plugin):
+        return destination.write(plugin.worker.export(recording, name), originals)
 
 
-def write_files(
-    files: Iterable[tuple[str, Iterable[bytes]]],
-    folder: StrPath,
-    overwrite: bool,
-    sources: Sequence[os.stat_result],
-    originals: Mapping[str, SourceFile],
-) -> list[Path]:
-    """Write every file under a temporary name, and only then give each its own."""
-    folder = os.fspath(folder)
-    paths, fresh = [], []
-    with ExitStack() as stack:
-        for name, pieces in files:
-            output = stack.enter_context(NewFile(_inside(folder, name), sources))
-            for piece in pieces:
-                output.write(piece)
-            output.close()
-            paths.append(Path(output.path))
-            with writing(output.path):
-                if os.path.isfile(output.path):
-                    if filecmp.cmp(output.temporary, output.path, shallow=False):
-                        continue
-                    _protect_original(output.path, originals.values())
-                refuse_existing(output.path, overwrite, sources)
-            fresh.append(output)
-        # The first file opens the recording, so it appears last.
-        for output in reversed(fresh):
-            output.commit(overwrite=overwrite)
-    return paths
-
-
-def _inside(folder: str, name: str) -> str:
+def path_inside(folder: StrPath, name: str) -> str:
+    """Return the path of `name` with its parents made, unless it or a link leaves the folder."""
     path = os.path.join(folder, name)
-    root, parent = os.path.realpath(folder), os.path.realpath(os.path.dirname(path))
-    if not is_safe_name(name) or os.path.commonpath([root, parent]) != root:
-        raise OutputError(f"{path}: lies outside the output folder; restore into an empty one")
-    with writing(path):
-        os.makedirs(parent, exist_ok=True)
-    return path
+    if is_safe_name(name):
+        root, parent = os.path.realpath(folder), os.path.realpath(os.path.dirname(path))
+        if os.path.commonpath([root, parent]) == root:
+            with writing(path):
+                os.makedirs(parent, exist_ok=True)
+            return path
+    raise OutputError(f"{path}: lies outside the output folder; restore into an empty one")
 
 
-def _protect_original(path: str, originals: Iterable[SourceFile]) -> None:
+def protect_original(path: str, originals: Iterable[SourceFile]) -> None:
+    """Raise `OutputError` if the file at `path` is one of these."""
     existing = FileBlob(path)
     hashes = {file.sha256 for file in originals if file.size == existing.size}
     if hashes and sha256_of(existing) in hashes:

@@ -129,6 +129,7 @@ class CodecPlugin(StoredPlugin[Codec]):
     portable: it decodes alike on every machine, which rules out floating point.
     incremental: it can encode a block packet by packet.
     stores_points: `points` works, so any decompressor can decode it.
+    describes: `describe` has something to say, so `ecgcodec info` loads the codec.
     block_seconds: the longest block that it should be given.
     weight_bytes: the size of the trained weights that ship with it.
     """
@@ -140,5 +141,6 @@ class CodecPlugin(StoredPlugin[Codec]):
     portable: bool = True
     incremental: bool = False
     stores_points: bool = False
+    describes: bool = False
     block_seconds: float = 1900.0  # A whole half-hour Holter excerpt, as in MIT-BIH.
     weight_bytes: int = 0

@@ -36,6 +36,10 @@ class Format(ABC):
         """Return the comments and annotations in the envelope, so that none is stored twice."""
         return Notes()
 
+    def shared(self, folder: Folder, envelope: Envelope) -> Iterable[str]:
+        """Return the envelope's files that other recordings in the folder still need."""
+        return ()
+
     def export(self, recording: Recording, name: str) -> Iterable[tuple[str, Iterable[bytes]]]:
         """Yield the name and pieces of each file that holds any recording under the stem `name`.
 
@@ -52,9 +56,11 @@ class FormatPlugin(StoredPlugin[Format]):
     recognise: given a file's name and its first 4,096 bytes, how sure it is that this is its
         file, from 0 (no) to 100 (a magic number). The surest format reads the file.
     exports: it implements `export`.
+    single_file: a recording is one file, so one that cannot be read can be kept as bytes.
     """
 
     kind: ClassVar[str] = "format"
 
     recognise: Callable[[str, bytes], int]
     exports: bool = False
+    single_file: bool = True

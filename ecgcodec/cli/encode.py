@@ -1,0 +1,141 @@
+"""`ecgcodec encode`."""
+
+import os
+import sys
+from dataclasses import dataclass, field
+from typing import Any
+
+import click
+
+from ecgcodec.cli import options
+from ecgcodec.cli.messages import for_each, progress_bar, say, size_text
+from ecgcodec.errors import OutputError, SourceError, UsageError, located
+from ecgcodec.pipeline.api import write_file
+from ecgcodec.pipeline.conversion import remove_sources, require_portable, take_in
+from ecgcodec.pipeline.encoding import encode_to_bytes
+from ecgcodec.pipeline.outputs import writing
+from ecgcodec.pipeline.reading import SUFFIX, with_header_suffix
+from ecgcodec.pipeline.settings import Settings
+from ecgcodec.pipeline.sources import ReadOptions, stem_of
+from ecgcodec.recording.disk import FileBlob
+from ecgcodec.recording.folders import DiskFolder
+
+_STDOUT = "-"
+
+
+@click.command("encode")
+@click.argument("sources", nargs=-1, required=True, metavar="SRC...", type=click.Path())
+@click.option("-o", "--output", type=click.Path(), help="A file, a folder, or - for stdout.")
+@options.settings_flags
+@options.reading_flags
+@click.option("--strip", is_flag=True, help="Keep only samples, calibration and beat labels.")
+@click.option(
+    "--rm", "remove", is_flag=True, help="Remove each source once it is proved to restore."
+)
+@click.option("--accept-loss", is_flag=True, help="Let --rm remove the source of a lossy file.")
+@options.force_flag
+@options.threads_flag
+def command(
+    sources: tuple[str, ...],
+    output: str | None,
+    settings: dict[str, Any],
+    reading: dict[str, Any],
+    strip: bool,
+    remove: bool,
+    accept_loss: bool,
+    force: bool,
+    threads: int | None,
+) -> None:
+    """Compress recordings, each into NAME.ecgz. Name a WFDB record by its header.
+
+    It is lossless unless you give a bound, and every file is decoded and compared before it counts.
+    """
+    chosen = Settings(**settings, threads=threads)
+    chosen.lossless_codec()
+    if output == _STDOUT and (remove or len(sources) > 1 or sys.stdout.isatty()):
+        raise UsageError("-o - takes one source, a pipe or a file as stdout, and no --rm")
+    if remove and strip:
+        raise UsageError("--strip leaves out part of the source, so it cannot go with --rm")
+    if remove and chosen.lossy and not accept_loss:
+        raise UsageError("--rm would remove the only exact copy; add --accept-loss if you mean it")
+    if remove:
+        require_portable(chosen, "--rm")
+    several = len(sources) > 1
+    into_folder = bool(output and (several or os.path.isdir(output) or output.endswith(os.sep)))
+    if output and into_folder and not os.path.isdir(output):
+        if output.endswith(SUFFIX):
+            raise UsageError(f"several sources need a folder after -o, not {output}")
+        with writing(output):
+            os.makedirs(output)
+    read = ReadOptions(reading.get("format"), reading.get("fs"), reading.get("format_options"))
+    for_each(sources, _Batch(chosen, read, output, into_folder, strip, remove, force).encode)
+
+
+@dataclass
+class _Batch:
+    settings: Settings
+    reading: ReadOptions
+    output: str | None
+    into_folder: bool
+    strip: bool
+    remove: bool
+    force: bool
+    folders: dict[str, DiskFolder] = field(default_factory=dict)
+    written: set[tuple[int, int]] = field(default_factory=set)
+    removed: set[str] = field(default_factory=set)
+
+    def encode(self, path: str) -> None:
+        if os.path.abspath(path) in self.removed:
+            say(f"{path}: was stored and removed with an earlier source")
+            return
+        path = with_header_suffix(path)
+        if os.path.isdir(path):
+            raise SourceError(f"{path}: is a folder; use `ecgcodec archive convert`")
+        source = FileBlob(path)
+        parent, name = os.path.split(path)
+        folder = self.folders.setdefault(parent, DiskFolder(parent))
+        recording = take_in(folder, name, self.reading, self.settings)
+        files = recording.envelope.files if recording.envelope else ()
+        inputs = [source, *(file.content for file in files if isinstance(file.content, FileBlob))]
+        before = sum({blob.path: blob.size for blob in inputs}.values())
+        if self.strip:
+            from ecgcodec.pipeline.strip import strip
+
+            with located(path):
+                recording = strip(recording)
+        if self.output == _STDOUT:
+            sys.stdout.buffer.write(encode_to_bytes(recording, self.settings))
+            sys.stdout.buffer.flush()
+            return
+        target = self._target(parent, name)
+        with located(path), progress_bar(name) as progress:
+            write_file(
+                target,
+                recording,
+                self.settings,
+                overwrite=self.force,
+                inputs=[blob.status for blob in inputs],
+                progress=progress,
+            )
+        status = os.stat(target)
+        self.written.add((status.st_dev, status.st_ino))
+        sizes = (
+            f"{size_text(before)} to {size_text(status.st_size)}, {before / status.st_size:.2f}x"
+        )
+        lossy = self.settings.lossy or recording.history
+        say(f"{path} -> {target}: {sizes}, {'LOSSY' if lossy else 'lossless'}, verified")
+        if self.remove:
+            removed, kept = remove_sources(folder, source, target, self.settings.threads)
+            self.removed.update(map(os.path.abspath, removed))
+            for needed in kept:
+                say(f"{needed}: kept, because another header needs it")
+
+    def _target(self, parent: str, name: str) -> str:
+        target = self.output or ""
+        if self.into_folder or not target:
+            target = os.path.join(self.output or parent, stem_of(name) + SUFFIX)
+        if os.path.exists(target):
+            status = os.stat(target)
+            if (status.st_dev, status.st_ino) in self.written:
+                raise OutputError(f"{target}: now holds another source; encode {name} with -o")
+        return target

@@ -1,0 +1,103 @@
+"""`ecgcodec info`."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import click
+
+from ecgcodec.cli import options
+from ecgcodec.cli.messages import for_each, show, show_json, table
+from ecgcodec.pipeline.inventory import inventory
+from ecgcodec.pipeline.reading import open_stored
+
+
+@click.command("info")
+@click.argument("files", nargs=-1, required=True, metavar="FILE...", type=click.Path())
+@click.option("--identifying", is_flag=True, help="Show the start time and comments too.")
+@options.json_flag
+def command(files: tuple[str, ...], identifying: bool, as_json: bool) -> None:
+    """Show a file's signals, any loss, and the bytes in each section.
+
+    With --json, one file gives an object and several give a list.
+    """
+    reports: list[dict[str, Any]] = []
+
+    def report(path: str) -> None:
+        reports.append(inventory(open_stored(path), identifying))
+        if not as_json:
+            show("\n".join(_lines(reports[-1])) + "\n")
+
+    try:
+        for_each(files, report)
+    finally:
+        if as_json and (reports or len(files) > 1):
+            show_json(reports if len(files) > 1 else reports[0])
+
+
+def _number(value: float | None, absent: str = "varies") -> str:
+    return absent if value is None else f"{value:.6g}"
+
+
+def _lines(facts: dict[str, Any]) -> Iterator[str]:
+    state = "lossless" if facts["lossless"] else "LOSSY: not the original samples"
+    yield f"{facts['file']}: {facts['bytes']:,} bytes, format {facts['version']}, {state}"
+    if facts["samples"]:
+        yield (
+            f"{facts['duration']:g} s, {facts['samples']:,} samples, "
+            f"{facts['bits_per_sample']:.3f} bits a sample, overall ratio {facts['ratio']:.2f}"
+        )
+    for name, count in facts["codecs"].items():
+        yield f"codec {name}: {count} block{'s' * (count > 1)}"
+    for name, value in facts["codec_counts"].items():
+        yield f"  {name.replace('_', ' ')}: {_number(value)}"
+    if facts.get("start_time"):
+        yield f"start: {facts['start_time']}"
+    yield from (f"comment: {comment}" for comment in facts.get("comments", ()))
+    yield from _signals(facts["signals"])
+    yield from _history(facts["history"])
+    if facts["source_files"]:
+        rows = [(file["name"], f"{file['bytes']:,}") for file in facts["source_files"]]
+        yield from table((f"source ({facts['format'] or 'bytes'})", "bytes"), rows)
+    yield from table(("section", "bytes"), [(k, f"{v:,}") for k, v in facts["sections"].items()])
+
+
+def _signals(signals: list[dict[str, Any]]) -> Iterator[str]:
+    grouped = len({signal["group"] for signal in signals}) > 1
+    rows = [
+        (
+            f"{signal['group']}/{signal['name']}" if grouped else signal["name"],
+            signal["kind"],
+            _number(signal["fs"]),
+            f"{signal['samples']:,}",
+            signal["bits"],
+            signal["unit"] if signal["calibrated"] else "uncalibrated",
+            _number(signal["gain"]),
+            _number(signal["baseline"]),
+            signal["gaps"],
+        )
+        for signal in signals
+    ]
+    if rows:
+        yield from table(
+            ("signal", "kind", "Hz", "samples", "bits", "unit", "gain", "baseline", "gaps"), rows
+        )
+
+
+def _history(steps: list[dict[str, Any]]) -> Iterator[str]:
+    filtered = False
+    for step in steps:
+        asked = " ".join(filter(None, (step["method"], step["setting"])))
+        if step["kind"] == "filter":
+            filtered = True
+            yield f"\nfiltered: {asked}"
+            continue
+        yield f"\nloss: {asked}" + (", against the filtered signal" if filtered else "")
+        rows = [
+            (
+                lead["name"],
+                *(_number(lead[key], "inf") for key in ("max_error", "rms", "prd", "prdn")),
+            )
+            for lead in step["leads"]
+        ]
+        if rows:
+            yield from table(("measured on", "max error", "RMS (counts)", "PRD %", "PRDN %"), rows)

@@ -1,0 +1,100 @@
+"""`ecgcodec plugins`."""
+
+import sys
+from typing import Any
+
+import click
+
+from ecgcodec.cli import options
+from ecgcodec.cli.messages import FAILURE, say, show, show_json
+from ecgcodec.errors import BrokenPluginError, EcgCodecError, MissingPluginError
+from ecgcodec.registry import CodecPlugin, Plugin, StoredPlugin, find, installed
+from ecgcodec.registry.discovery import broken_distributions
+from ecgcodec.registry.kinds import KINDS
+from ecgcodec.registry.options import describe_options
+
+_KIND = click.option("--kind", type=click.Choice(list(KINDS)), help="Only plugins of this kind.")
+
+
+def _installed(kind: str | None) -> list[Plugin[Any]]:
+    return [plugin for name in ([kind] if kind else KINDS) for plugin in installed(KINDS[name])]
+
+
+@click.group("plugins", invoke_without_command=True)
+@_KIND
+@click.option("-v", "--verbose", is_flag=True, help="Show each plugin's options too.")
+@options.json_flag
+@click.pass_context
+def command(ctx: click.Context, kind: str | None, verbose: bool, as_json: bool) -> None:
+    """List the installed plugins, and those that fail to load."""
+    if ctx.invoked_subcommand is not None:
+        return
+    entries = [_entry(plugin) for plugin in _installed(kind)]
+    entries += [
+        {"kind": "broken", "name": name, "summary": "", "distribution": name, "error": reason}
+        for name, reason in broken_distributions().items()
+    ]
+    if as_json:
+        show_json(entries)
+        return
+    width = max((len(entry["name"]) for entry in entries), default=0)
+    for entry in entries:
+        origin = "" if entry["distribution"] == "ecgcodec" else f" [{entry['distribution']}]"
+        text = f"BROKEN: {entry['error']}" if entry["error"] else entry["summary"] + origin
+        show(f"{entry['kind']:12} {entry['name']:{width}}  {text}")
+        for option in entry.get("options", ()) if verbose else ():
+            show(
+                f"{'':14} {option['name']}={option['default']} ({option['type']}) {option['help']}"
+            )
+
+
+def _entry(plugin: Plugin[Any]) -> dict[str, Any]:
+    entry: dict[str, Any] = {
+        "kind": plugin.kind,
+        "name": plugin.name,
+        "summary": plugin.summary,
+        "distribution": plugin.distribution,
+        "options": describe_options(plugin.options),
+        "error": None,
+    }
+    if isinstance(plugin, StoredPlugin):
+        entry |= {"id": plugin.id, "version": plugin.version}
+    if isinstance(plugin, CodecPlugin):
+        promises = ("lossless", "portable", "incremental", "stores_points", "weight_bytes")
+        entry |= {name: getattr(plugin, name) for name in promises}
+        entry["bounds"] = sorted(plugin.bounds)
+    try:
+        find(type(plugin), plugin.name)
+        if plugin.distribution != "ecgcodec":
+            _ = plugin.worker
+    except EcgCodecError as error:
+        entry["error"] = str(error)
+    return entry
+
+
+@command.command("check")
+@click.argument("name")
+@_KIND
+@click.option("--examples", type=click.IntRange(1), default=100, help="Examples for each property.")
+def check(name: str, kind: str | None, examples: int) -> None:
+    """Hold the plugin NAME to its promises, and print the smallest input that breaks one."""
+    plugins = [plugin for plugin in _installed(kind) if plugin.name == name]
+    if not plugins:
+        raise MissingPluginError(f"there is no plugin {name!r}; see `ecgcodec plugins`")
+    try:
+        from ecgcodec.testing import checks_for
+    except ImportError as error:
+        raise BrokenPluginError(f"checking needs {error.name}: pip install {error.name}") from error
+    failed = False
+    for plugin in plugins:
+        for one in checks_for(plugin):
+            try:
+                one.run(examples)
+                show(f"ok      {one}")
+            except Exception as error:
+                failed = True
+                show(f"FAILED  {one}\n{type(error).__name__}: {error}")
+                show("\n".join(getattr(error, "__notes__", ())))
+    if failed:
+        say(f"ecgcodec: error: {name} breaks its promises")
+        sys.exit(FAILURE)

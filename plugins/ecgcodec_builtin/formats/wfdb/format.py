@@ -1,0 +1,59 @@
+"""The WFDB format plugin."""
+
+import os
+from collections.abc import Iterable
+from typing import Any
+
+from ecgcodec.recording import Envelope, Folder, Notes, Recording, SourceFile
+from ecgcodec.registry import Format
+from ecgcodec_builtin.formats.wfdb import neighbours, rebuild
+from ecgcodec_builtin.formats.wfdb.annotations import parse_marks, to_annotations
+from ecgcodec_builtin.formats.wfdb.export import export_records
+from ecgcodec_builtin.formats.wfdb.header import parse_header
+from ecgcodec_builtin.formats.wfdb.recipe import make_parts, read_recipes
+from ecgcodec_builtin.formats.wfdb.record import Record
+
+
+def _is_header(envelope: Envelope, file: SourceFile) -> bool:
+    return file.name == envelope.files[0].name or file.name.endswith(".hea")
+
+
+class Wfdb(Format):
+    """Headers and annotation files are kept as they are; signal files are made from samples."""
+
+    def read(self, folder: Folder, name: str, options: Any) -> Recording:
+        record = Record(folder, name)
+        marks = neighbours.annotation_files(folder, name, {*record.headers, *record.files})
+        files = [SourceFile(name, blob, True) for name, blob in (record.headers | marks).items()]
+        files += [SourceFile(name, file.blob) for name, (file, _) in record.files.items()]
+        uses = list(record.files.values())
+        reproducible = not any(file.compressed for file, _ in uses)
+        envelope = Envelope(tuple(files), make_parts(uses), reproducible)
+        return Recording(record.signals(), start_time=record.header.start_time, envelope=envelope)
+
+    def rebuild(
+        self, recording: Recording, envelope: Envelope, file: SourceFile
+    ) -> Iterable[bytes]:
+        if not file.verbatim:
+            return rebuild.signal_file(recording, read_recipes(recording, envelope)[file.name])
+        content = envelope.verbatim(file.name)
+        if _is_header(envelope, file):
+            return [rebuild.changed_header(recording, content, read_recipes(recording, envelope))]
+        return content.chunks()
+
+    def notes(self, envelope: Envelope) -> Notes:
+        name = envelope.files[0].name
+        header = parse_header(envelope.verbatim(name))
+        annotations = []
+        for file in envelope.files:
+            if file.verbatim and not _is_header(envelope, file):
+                annotator = file.name.removeprefix(f"{os.path.splitext(name)[0]}.")
+                marks = parse_marks(envelope.verbatim(file.name)) or ()
+                annotations += to_annotations(marks, header.rate, annotator)
+        return Notes(header.comments, annotations)
+
+    def shared(self, folder: Folder, envelope: Envelope) -> Iterable[str]:
+        return neighbours.needed_by_others(folder, {file.name for file in envelope.files})
+
+    def export(self, recording: Recording, name: str) -> Iterable[tuple[str, Iterable[bytes]]]:
+        return export_records(recording, name)

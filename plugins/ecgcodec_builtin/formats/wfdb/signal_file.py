@@ -1,0 +1,151 @@
+"""One signal file, read as a table with a row a frame."""
+
+import threading
+from collections.abc import Callable, Sequence
+from functools import cached_property
+from itertools import accumulate
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ecgcodec.errors import SourceError, warn
+from ecgcodec.recording import Blob
+from ecgcodec_builtin.formats.wfdb import flac
+from ecgcodec_builtin.formats.wfdb.header import SignalLine
+from ecgcodec_builtin.formats.wfdb.packing import (
+    DIFFERENCES,
+    FLAC_FORMATS,
+    PACKINGS,
+    Integers,
+    unpack,
+)
+
+_SAMPLES_A_STEP = 1 << 20
+_lock = threading.Lock()
+
+
+class SignalFile:
+    """The `frames` that the file really holds, up to the `stated` number (0 for any).
+
+    Signal i has the columns from `columns[i]` up to `columns[i + 1]`. Skew is not applied.
+    `on_mismatch` is told if the samples, once all are read, do not match the header.
+    """
+
+    def __init__(
+        self,
+        blob: Blob,
+        shown: str,
+        lines: Sequence[SignalLine],
+        stated: int,
+        on_mismatch: Callable[[str], None],
+    ) -> None:
+        self.blob, self.shown, self.lines = blob, shown, lines
+        self.format, self.offset = lines[0].format, lines[0].offset
+        self.packing = PACKINGS[self.format]
+        self.columns = [0, *accumulate(line.per_frame for line in lines)]
+        self.width = self.columns[-1]
+        self.compressed = self.format in FLAC_FORMATS
+        uneven = self.compressed and any(line.per_frame != lines[0].per_frame for line in lines)
+        if uneven or any(line.format != self.format for line in lines):
+            raise SourceError(f"its signals in {lines[0].file} differ in format; correct it")
+        held = self._frames_held()
+        self.frames = min(held, stated or held)
+        self.end = min(self.offset + self.packing.bytes_for(self.frames * self.width), blob.size)
+        if held < stated:
+            warn(f"{shown}: holds {held:,} of the {stated:,} frames that its header states")
+        elif self.end < blob.size and not self.compressed:
+            warn(
+                f"{shown}: has {blob.size - self.end:,} bytes after its last frame, which are kept"
+            )
+        self._on_mismatch = on_mismatch
+        self._step = max(_SAMPLES_A_STEP // self.width, 1)
+        self._summed = 0 if self.frames == stated else self.frames
+        self._sums = np.zeros(self.width if self.frames else 0, np.int64)
+        self._first_frame = self._sums
+
+    def table(self, start: int, stop: int) -> Integers:
+        """Return the frames from `start` to `stop`."""
+        if self.frames <= self._step:
+            return self._whole[start:stop]
+        return self._read(start, stop)
+
+    def initial(self, signal: int) -> int:
+        """Return the value that a signal's first difference is added to."""
+        line = self.lines[signal]
+        return line.zero if line.initial is None else line.initial
+
+    @cached_property
+    def _whole(self) -> Integers:
+        return self._read(0, self.frames)
+
+    def _frames_held(self) -> int:
+        if not self.compressed:
+            return self.packing.samples_in(max(self.blob.size - self.offset, 0)) // self.width
+        if not self.blob.size:
+            return 0
+        # For FLAC, the offset counts samples.
+        length = flac.flac_length(self.blob, self.shown, len(self.lines), self.packing.bits)
+        return max(length - self.offset, 0) // self.lines[0].per_frame
+
+    def _read(self, start: int, stop: int) -> Integers:
+        if self.compressed:
+            table = self._decompress(start, stop)
+        elif self.format == DIFFERENCES:
+            origin = start - start % self._step
+            before = self._levels[start // self._step]
+            table = self._integrate(self._unpack(origin, stop), before)[start - origin :]
+        else:
+            table = self._unpack(start, stop)
+        self._add_to_checksums(table, start)
+        return table
+
+    def _unpack(self, start: int, stop: int) -> Integers:
+        first, last = start * self.width, stop * self.width
+        skip = first % self.packing.group
+        span = (self.offset + self.packing.bytes_for(at) for at in (first - skip, last))
+        samples = unpack(self.format, self.blob.read(*span))
+        return samples[skip : skip + last - first].reshape(-1, self.width)
+
+    def _decompress(self, start: int, stop: int) -> Integers:
+        count, per_frame = len(self.lines), self.lines[0].per_frame
+        span = (self.offset + frame * per_frame for frame in (start, stop))
+        samples = flac.read_flac(self.blob, self.shown, count, self.packing.bits, *span)
+        return samples.reshape(-1, per_frame, count).transpose(0, 2, 1).reshape(-1, self.width)
+
+    def _integrate(self, differences: Integers, before: NDArray[Any]) -> Integers:
+        table = np.empty(differences.shape, np.int32)
+        for signal, level in enumerate(before):
+            own = slice(self.columns[signal], self.columns[signal + 1])
+            sums = np.cumsum(differences[:, own], dtype=np.int64) + level
+            table[:, own] = sums.reshape(table[:, own].shape)
+        return table
+
+    @cached_property
+    def _levels(self) -> list[NDArray[Any]]:
+        """Each signal's value before every step of frames, so that a window need not start at 0."""
+        levels = [np.array([self.initial(signal) for signal in range(len(self.lines))], np.int64)]
+        for stop in range(self._step, self.frames, self._step):
+            sums = self._unpack(stop - self._step, stop).sum(axis=0, dtype=np.int64)
+            levels.append(levels[-1] + np.add.reduceat(sums, self.columns[:-1]))
+        return levels
+
+    def _add_to_checksums(self, table: Integers, start: int) -> None:
+        """Sum what is read in order anyway, so that checking costs no pass of its own."""
+        with _lock:
+            if not start <= self._summed < start + len(table):
+                return
+            if not self._summed:
+                self._first_frame = table[0].astype(np.int64)
+            self._sums += np.einsum("fc->c", table[self._summed - start :], dtype=np.int64)
+            self._summed = start + len(table)
+            if self._summed < self.frames:
+                return
+        sums = np.add.reduceat(self._sums, self.columns[:-1]).tolist()
+        for line, total, column in zip(self.lines, sums, self.columns, strict=False):
+            # Zero is what writers put where they did not work the value out.
+            absolute = self.format != DIFFERENCES and not line.skew
+            if line.checksum and (line.checksum - total) % 65536:
+                self._on_mismatch(f"the checksum of {line.name}")
+            elif line.initial and absolute and line.initial != self._first_frame[column]:
+                self._on_mismatch(f"the initial value of {line.name}")
