@@ -22,4 +22,13 @@ PLUGINS = (
         lossless=True,
         block_seconds=300,
     ),
+    CodecPlugin(
+        name="max",
+        id=3,
+        summary="Lossless, smallest: as default, with a network that refines each prediction",
+        load=f"{__name__}.codec:MaxCodec",
+        options=LosslessOptions,
+        lossless=True,
+        weight_bytes=21002,
+    ),
 )

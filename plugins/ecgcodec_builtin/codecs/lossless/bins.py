@@ -6,13 +6,13 @@ Rescaling and imperfect converters make some values far more common than their n
 import numpy as np
 
 from .lanes import Ints, Longs
-from .predictor import MAX_LEVEL
+from .rows import MAX_LEVEL
 
 _REACH = 256
 _SMOOTHING = np.convolve(np.ones(5), np.convolve(np.ones(5), np.ones(7))) / 175
 _NONE = np.zeros(0, np.int64)
-MIN_COUNT = 3.0
-COST = 3.0
+MIN_COUNT = 5.0
+COST = 2.0
 
 
 def find_bins(indices: Ints, top: int) -> tuple[int, int, Longs]:

@@ -1,14 +1,18 @@
 """The two codecs. They differ in how a predicted lead is coded, and in the encoder's effort."""
 
+from functools import cached_property
+from importlib.resources import files
+
 import numpy as np
 
 from ecgcodec.recording import Samples
 from ecgcodec.registry import Block, BlockShape, Codec, DetectorPlugin, Sections, choose
 
 from . import LosslessOptions
-from .decoder import LeadCoder, decode_block
+from .decoder import decode_block
 from .encoder import Effort, encode_block
-from .predictor import code_lead
+from .lanes import Ints
+from .network import new_network
 
 
 class DefaultCodec(Codec):
@@ -16,8 +20,9 @@ class DefaultCodec(Codec):
 
     effort = Effort(candidates=16, rows=4000)
 
-    def lead_coder(self) -> LeadCoder:
-        return code_lead
+    def network(self, frames: int) -> Ints | None:
+        """Return the network that starts a predicted lead."""
+        return None
 
     def encode(self, block: Block, options: LosslessOptions) -> Sections:
         r_peaks = None
@@ -27,7 +32,21 @@ class DefaultCodec(Codec):
             if len(block.counts_per_mv) and all(block.counts_per_mv):
                 samples /= np.array(block.counts_per_mv)[:, None]
             r_peaks = np.array(plugin.worker.detect(samples, block.fs, settings), np.int64).ravel()
-        return encode_block(block, self.effort, self.lead_coder(), r_peaks)
+        return encode_block(block, self.effort, self.network, r_peaks)
 
     def decode(self, sections: Sections, shape: BlockShape) -> Samples:
-        return decode_block(sections, shape, self.lead_coder())
+        return decode_block(sections, shape, self.network)
+
+
+class MaxCodec(DefaultCodec):
+    """The same, with a small network that refines each sample's distribution."""
+
+    effort = Effort(candidates=48, rows=60000)
+
+    @cached_property
+    def _trained(self) -> Ints:
+        data = files(__package__).joinpath("max-network.bin").read_bytes()
+        return new_network(np.frombuffer(data, "<i2"))
+
+    def network(self, frames: int) -> Ints | None:
+        return self._trained.copy()

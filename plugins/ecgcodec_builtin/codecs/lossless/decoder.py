@@ -12,13 +12,13 @@ from ecgcodec.toolkit import entropy_kernels as entropy
 from . import dictionary, rans
 from .beats import Beats
 from .fields import FieldReader
-from .lanes import Ints, Longs
+from .lanes import Ints
 from .lattices import NO_LATTICE, Lattice
 from .leads import Design, Lead, Tape
 from .relations import Relation
 
-LeadCoder = Callable[[Ints, Ints, Ints, Ints, Ints, Longs, Ints], None]
-"""Takes the arguments of `predictor.code_lead`."""
+Networks = Callable[[int], Ints | None]
+"""Gives the network, if any, that starts a lead of so many frames."""
 
 
 class Mode(IntEnum):
@@ -44,8 +44,8 @@ class _Residues:
         return self.take(len(self.data) - self._position)
 
 
-def decode_block(sections: Sections, shape: BlockShape, code: LeadCoder) -> Ints:
-    """Return the samples of a block whose predicted leads go through `code`."""
+def decode_block(sections: Sections, shape: BlockShape, networks: Networks) -> Ints:
+    """Return the samples of a block."""
     fields = FieldReader(sections.get(Section.PARAMETERS, b""))
     residues = _Residues(sections.get(Section.RESIDUES, b""))
     size = (0, len(residues.data))
@@ -66,7 +66,7 @@ def decode_block(sections: Sections, shape: BlockShape, code: LeadCoder) -> Ints
     misses_data = residues.take(fields.number("size", *size)) if derived else b""
     if leads[Mode.PREDICTED]:
         rows = [(indices[lead], lattices[lead].top) for lead in leads[Mode.PREDICTED]]
-        _decode_predicted(rows, sections, fields, residues, code)
+        _decode_predicted(rows, sections, fields, residues, networks)
     elif residues.rest():
         raise DamagedError("the residues are longer than their parts")
     if derived:
@@ -83,7 +83,7 @@ def _decode_predicted(
     sections: Sections,
     fields: FieldReader,
     residues: _Residues,
-    code: LeadCoder,
+    networks: Networks,
 ) -> None:
     frames = len(rows[0][0])
     design = Design.read(fields)
@@ -97,9 +97,9 @@ def _decode_predicted(
     beats = Beats.read(sections.get(Section.BEAT_POSITIONS, b""), frames)
     tape = Tape(design, beats, len(rows), frames)
     for (row, top), lead, bit_planes in zip(rows, leads, raw, strict=True):
-        setup, model = tape.prepare(lead, top)
-        code(row, tape.planes, setup, tape.guide, model, coder, words)
-        tape.keep(setup)
+        tape.start(lead, top)
+        tape.code(lead, row, coder, words, networks(frames))
+        tape.keep()
         for plane in reversed(bit_planes):
             row <<= 1
             row |= np.unpackbits(np.frombuffer(plane, np.uint8), count=frames)

@@ -11,7 +11,7 @@ from ecgcodec.toolkit import entropy_kernels as entropy
 from . import dictionary, rans, regression, relations
 from .beats import find_beats
 from .bins import find_bins
-from .decoder import LeadCoder, Mode
+from .decoder import Mode, Networks
 from .fields import FieldWriter
 from .lanes import Ints, Longs
 from .lattices import NO_LATTICE, Lattice, find_lattice
@@ -28,9 +28,11 @@ class Effort:
     rows: int
 
 
-def encode_block(block: Block, effort: Effort, code: LeadCoder, r_peaks: Longs | None) -> Sections:
-    """Return the sections of a block whose predicted leads go through `code`."""
-    leads, frames = block.samples.shape
+def encode_block(
+    block: Block, effort: Effort, networks: Networks, r_peaks: Longs | None
+) -> Sections:
+    """Return the sections of a block."""
+    frames = block.samples.shape[1]
     indices = np.empty_like(block.samples)
     lattices: list[Lattice] = []
     for values, row in zip(block.samples, indices, strict=True):
@@ -56,7 +58,7 @@ def encode_block(block: Block, effort: Effort, code: LeadCoder, r_peaks: Longs |
         tape = Tape(design, beats, len(tried), frames)
         for lead in tried:
             rival = len(packed[lead][1]) if lead in packed else None
-            if result := _predict(indices[lead], tops[lead], tape, effort, code, rival):
+            if result := _predict(indices[lead], tops[lead], tape, effort, networks, rival):
                 predicted[lead] = result[0]
                 pairs.append(result[1])
 
@@ -97,10 +99,10 @@ def encode_block(block: Block, effort: Effort, code: LeadCoder, r_peaks: Longs |
     return {section: data for section, data in sections.items() if data}
 
 
-COUNTS = (10, 6, 0, 3, 3, 7)
+COUNTS = (10, 8, 3, 4, 4, 7)
 LONG = (18, 8, 4, 4, 4, 8)
 SPLITS = [0.82]
-LONG_SPLITS = [0.5, 0.88]
+LONG_SPLITS = [0.65, 0.9]
 SHAPE = 2
 HR = 5
 
@@ -120,17 +122,23 @@ def _design(frames: int, fs: float, beats: int) -> Design:
 
 
 def _predict(
-    indices: Ints, top: int, tape: Tape, effort: Effort, code: LeadCoder, rival: int | None
+    indices: Ints, top: int, tape: Tape, effort: Effort, networks: Networks, rival: int | None
 ) -> tuple[Lead, Ints] | None:
     """Fit and code a lead. Return its settings and coder's pairs, unless `rival` bytes do."""
     frames = len(indices)
     raw_bits, slope = _raw_bits(indices, top)
     values = (indices.view(np.uint32) >> raw_bits).view(np.int32) if raw_bits else indices
     hum_bits = min((32 * slope >> raw_bits).bit_length(), 20)
-    lead = Lead(raw_bits, int(values[0]), hum_bits, *find_bins(values, top >> raw_bits), SHAPE)
-    setup, model = tape.prepare(lead, top)
+    lead = Lead(
+        raw_bits,
+        int(values[0]),
+        hum_bits,
+        *find_bins(values, top >> raw_bits),
+        2 if frames > 20000 else 1,
+    )
+    tape.start(lead, top)
     marks = np.empty(frames, np.int32)
-    regression.survey(values, tape.planes, setup, tape.guide, model, marks)
+    regression.survey(values, tape.planes, tape.setup, tape.guide, tape.model, marks)
     seen = np.sort(marks[:: frames // 500 | 1])
     seen = seen[seen.searchsorted(0) :]
     shares = LONG_SPLITS if frames > 20000 else SPLITS if frames > 1500 else []
@@ -138,15 +146,14 @@ def _predict(
     lead.weights = regression.fit(
         tape.planes, tape.pitch, tape.runs(), marks, lead.limits, effort.rows
     )
-    setup, model = tape.prepare(lead, top)
     coder, words = rans.start_encoder(frames)
-    code(values, tape.planes, setup, tape.guide, model, coder, words)
+    tape.code(lead, values, coder, words, networks(frames))
     pairs = words[: coder[rans.POSITION]]
     if rival is not None:
         bits = (24 - np.log2(pairs[1::2])).sum() + raw_bits * frames + 2 * len(lead.levels)
         if 8 * rival < bits + 100 + sum(5 * np.count_nonzero(w) for _, w in lead.weights):
             return None
-    tape.keep(setup)
+    tape.keep()
     return lead, pairs
 
 

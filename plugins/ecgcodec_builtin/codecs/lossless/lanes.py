@@ -149,6 +149,35 @@ def bound(value: int, low: int, high: int) -> int:
     return min(max(value, low), high)
 
 
+def _emit_guard(call: _Call) -> Any:
+    builder, value, low = call.builder, call.scalar(0), call.scalar(1)
+    outside = builder.icmp_unsigned(">", builder.sub(value, low), builder.sub(call.scalar(2), low))
+    result = cgutils.alloca_once_value(builder, value)
+    with builder.if_then(outside, likely=False):
+        builder.store(_emit_bound(call), result)
+    return builder.load(result)
+
+
+@_native(lambda value, low, high: types.int64, _emit_guard)
+def guard(value: int, low: int, high: int) -> int:
+    """Clamp an integer that is nearly always in range: a branch, which delays nothing."""
+    return bound(value, low, high)
+
+
+def _emit_rarely(call: _Call) -> Any:
+    bit = ir.IntType(1)
+    expect = call.builder.module.declare_intrinsic(
+        "llvm.expect", [bit], ir.FunctionType(bit, [bit] * 2)
+    )
+    return call.builder.call(expect, [call.scalar(0, types.boolean), bit(0)])
+
+
+@_native(lambda condition: types.boolean, _emit_rarely)
+def rarely(condition: bool) -> bool:
+    """Return a condition that is seldom true, so that its branch is laid aside."""
+    return condition
+
+
 def _emit_load(call: _Call) -> Any:
     return call.builder.load(call.address(WIDTH), align=4)
 
@@ -223,6 +252,22 @@ def _emit_magnitude(call: _Call) -> Any:
 def magnitude(lanes: Lanes) -> Lanes:
     """Return the absolute values of integers."""
     return np.asarray(np.abs(lanes))
+
+
+def _emit_pair_products(call: _Call) -> Any:
+    builder, halves = call.builder, ir.VectorType(ir.IntType(16), 2 * WIDTH)
+    wide = ir.VectorType(_I32, 2 * WIDTH)
+    left, right = (builder.sext(builder.bitcast(call.vector(i), halves), wide) for i in (0, 1))
+    products = builder.mul(left, right)
+    orders = (ir.VectorType(_I32, WIDTH)(list(range(odd, 2 * WIDTH, 2))) for odd in (0, 1))
+    return builder.add(*(builder.shuffle_vector(products, products, order) for order in orders))
+
+
+@_native(lambda lanes, pair: lanes, _emit_pair_products)
+def pair_products(lanes: Lanes, pair: int) -> Lanes:
+    """Take each lane and `pair` as two int16, multiply like halves and add the two products."""
+    low = ((pair & 0xFFFF) ^ 0x8000) - 0x8000
+    return ((lanes << 16) >> 16) * low + (lanes >> 16) * (pair >> 16)
 
 
 def _define_operator(function: Callable[..., Any], instruction: str) -> None:

@@ -5,17 +5,18 @@ from functools import cache
 
 import numpy as np
 
-from . import planes, predictor
+from . import planes, rows
 from .beats import Beats
-from .distribution import SHAPES
+from .distribution import SHAPES, TABLES
 from .fields import FieldReader, FieldWriter, best_period
 from .lanes import WIDTH, Ints, Longs
 from .planes import MARGIN, MIN_LAG, RING
-from .predictor import CLASSES, MAX_BINS, MAX_LEVEL, ROW
+from .predictor import code_lead
 from .regression import MAX_WEIGHT
+from .rows import CLASSES, MAX_BINS, MAX_LEVEL, ROW
 
 INDEX_BITS = 24
-MAX_COUNTS = (18, 8, 8, 8, 8, RING)
+MAX_COUNTS = (rows.OWN_STEPS, 8, 8, 8, 8, RING)
 """Of inputs: own steps, template, hum, the earlier lead's steps and template, earlier errors."""
 
 
@@ -47,7 +48,8 @@ class Design:
 @cache
 def _places(counts: tuple[int, ...]) -> Longs:
     """Return where the stored weights go in a row of the model."""
-    ends = (*predictor.GROUP_ENDS, predictor.RING_START + counts[-1])
+    starts = (rows.TEMPLATE, rows.HUM, rows.EARLIER_STEPS, rows.EARLIER_TEMPLATE)
+    ends = (rows.OWN_STEPS, *(start + WIDTH for start in starts), rows.RING + counts[-1])
     groups = [np.arange(end - count, end) for end, count in zip(ends, counts, strict=True)]
     return np.concatenate([*groups[1:], groups[0]])
 
@@ -97,7 +99,10 @@ class Lead:
 
 
 class Tape:
-    """The series that a block's predicted leads are coded from, one lead after another."""
+    """The series that a block's predicted leads are coded from, one lead after another.
+
+    For each lead: `start`, `code`, and `keep` if it is stored as a predicted lead.
+    """
 
     def __init__(self, design: Design, beats: Beats, leads: int, frames: int) -> None:
         self.design, self.rank = design, 0
@@ -106,28 +111,37 @@ class Tape:
         )
         self.pitch = self._common[planes.PITCH]
         self.guide = beats.guide(frames)
-        self._unclosed: Ints | None = None
+        self._leads = leads
+        self._scale_weights = rows.FIRST_SCALE_WEIGHTS[0]
 
-    def prepare(self, lead: Lead, top: int) -> tuple[Ints, Ints]:
-        """Return the setup and the model of the next lead, whose indices reach `top`."""
-        if self._unclosed is not None:
-            planes.close_lead(self.planes, self._unclosed)
-            self._unclosed = None
-        quiet, busy, *_ = *lead.limits, 1 << 30, 1 << 30
-        own = [1 << lead.hum_bits, top >> lead.raw_bits, lead.start, lead.shape, quiet, busy]
-        setup = np.array(
-            [*self._common, *own, lead.first_bin, len(lead.levels), self.rank], np.int32
-        )
-        model = predictor.new_model(lead.levels * lead.unit)
+    def start(self, lead: Lead, top: int) -> None:
+        """Make the setup and the bins of the next lead, whose indices reach `top`."""
+        top >>= lead.raw_bits
+        own = [1 << lead.hum_bits, top, top.bit_length(), lead.start, lead.first_bin]
+        self.setup = np.array([*self._common, *own, len(lead.levels), self.rank, 0, 0, 0], np.int32)
+        self.model = rows.new_model(lead.levels * lead.unit)
+
+    def code(
+        self, lead: Lead, values: Ints, coder: Longs, words: Ints, network: Ints | None
+    ) -> None:
+        """Write the lead's values, or read them. The network learns, so pass a fresh one."""
+        self.setup[planes.FITTED :] = [len(lead.weights), *lead.limits, 1 << 30, 1 << 30][:3]
+        rows.scale_weights(self.model)[:] = self._scale_weights
         places = _places(self.design.counts_at(self.rank))
         for row, (shift, weights) in enumerate(lead.weights):
-            model[row * ROW :][places] = weights << shift
-        return setup, model
+            self.model[row * ROW :][places] = weights << shift
+        table = TABLES[lead.shape]
+        code_lead(
+            values, self.planes, self.setup, self.guide, self.model, table, coder, words, network
+        )
 
-    def keep(self, setup: Ints) -> None:
+    def keep(self) -> None:
         """Let later leads be predicted from the one just coded."""
-        self._unclosed = setup
+        first = rows.FIRST_SCALE_WEIGHTS[1]
+        self._scale_weights = rows.scale_weights(self.model) if self.rank else first
         self.rank += 1
+        if self.rank < self._leads:
+            planes.close_lead(self.planes, self.setup)
 
     def runs(self) -> Ints:
         """Return where the next lead's inputs and target are, for `regression.accumulate`."""

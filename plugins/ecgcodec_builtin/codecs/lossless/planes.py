@@ -16,12 +16,13 @@ ERROR_LIMIT = (1 << 15) - 1
 RING = 8
 """The errors of this many earlier leads are kept, frame by frame, after the last plane."""
 
-STEPS, TEMPLATE, HUM, ERRORS, ECHO, EARLIER_STEPS, EARLIER_TEMPLATE, EARLIER_SPREAD = range(8)
-_AVERAGE, _HUM_STATE, _ERROR_AVERAGE, RING_PLANE = range(8, 12)
+STEPS, TEMPLATE, HUM, ERRORS, ECHO = range(5)
+EARLIER_STEPS, EARLIER_TEMPLATE, EARLIER_ERRORS, EARLIER_SPREAD = range(5, 9)
+_AVERAGE, _HUM_STATE, _ERROR_AVERAGE, RING_PLANE = range(9, 13)
 
 # Places in a lead's `setup`.
 FRAMES, PITCH, RING_PITCH, HUM_PERIOD, HUM_RATE, HUM_LIMIT = range(6)
-TOP, START, SHAPE, QUIET, BUSY, BINS_START, BINS, RANK, SETUP_SIZE = range(6, 15)
+TOP, TOP_BITS, START, FIRST_BIN, BINS, RANK, FITTED, QUIET, BUSY = range(6, 15)
 
 # Cubic interpolation at 0 to 3 quarters of a frame, in 128ths.
 _TAPS = np.array([0, 128, 0, 0, -9, 109, 34, -6, -10, 74, 74, -10, -6, 34, 109, -9], np.int32)
@@ -90,6 +91,7 @@ def close_lead(tape: Ints, setup: Ints) -> None:
         store(tape, EARLIER_STEPS * pitch + at, load(tape, at))
         store(tape, EARLIER_TEMPLATE * pitch + at, load(tape, TEMPLATE * pitch + at))
         errors = ERRORS * pitch + at
+        store(tape, EARLIER_ERRORS * pitch + at, load(tape, errors))
         spread = magnitude(load(tape, errors - 1)) + magnitude(load(tape, errors + 1))
         spread = (spread + magnitude(load(tape, errors)) * 2) >> 2
         if rank:

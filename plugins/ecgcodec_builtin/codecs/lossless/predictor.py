@@ -1,157 +1,123 @@
-"""The loop over a lead's samples, which is both encoder and decoder (default.md, Samples)."""
+"""The loop over a lead's samples, which is both encoder and decoder (default.md, Samples).
 
-import numpy as np
+It is one long function because it must take under a hundred cycles a sample and compile in
+seconds. numba drops the lines for `max` when `network` is None.
+"""
 
-from . import planes
-from .distribution import (
-    CURVES,
-    ESCAPE,
-    FAR,
-    KNOTS,
-    QUANTILE_BITS,
-    QUANTILES,
-    RANGE_BITS,
-    cumulative,
-)
+from . import planes, rows
+from .distribution import END, ESCAPE, MOMENTS, QUANTILES, RANGE_BITS, WIDE_SCALE, between, locate
 from .lanes import (
     WIDTH,
     Ints,
     Longs,
     bound,
     clip,
+    guard,
     load,
     loop,
     pack,
     peek,
     poke,
     quotient,
-    step,
+    rarely,
     store,
     total,
 )
+from .network import adapt, mixed_slot, refine
 from .planes import ERROR_LIMIT, MARGIN, STEP_LIMIT, advance, next_activity
 from .rans import DECODING, POSITION, SLOT_MASK, STATE, code_slots
-
-WEIGHT_BITS = 11
-CLASSES = 3
-"""Quiet, middling and busy frames have their own weights. Flat ones, class 3, have none."""
-FLAT_RUN = 24
-MAX_BINS = 1024
-
-# A class's row in `model`: weights in the order of the tape, then the weights of the scale.
-GROUP_ENDS = (18, 32, 40, 48, 56)
-RING_START, SCALE_WEIGHTS, ROW = 56, 64, 72
-# After the rows: how far each bin's edge is from its place, then the bin at each eighth of a count.
-BENDS = (CLASSES + 1) * ROW
-_BIN_AT = BENDS + MAX_BINS + 1
-MAX_LEVEL = 31
-_FIRST_SCALE_WEIGHTS = np.array([0, 100, 250, 200, 200, 100, 30, 10], np.int32) << 10
-_CURVES, _QUANTILES = CURVES.reshape(-1), QUANTILES.reshape(-1)
-
-
-def new_model(levels: Longs) -> Ints:
-    """Return a model without weights for a lead whose bins are `levels` squared wide."""
-    model = np.empty(_BIN_AT + len(levels) * (MAX_LEVEL**2 // 8 + 1) + 2 * WIDTH, np.int32)
-    model[: BENDS + 1] = 0
-    model[BENDS + 1 : BENDS + 1 + len(levels)] = (levels * levels - 64).cumsum()
-    return model
-
-
-@step
-def lower_edge(model: Ints, value: int, first_bin: int, bins: int) -> int:
-    """Return where a value's bin starts, in 64ths of a count."""
-    bend: int = peek(model, BENDS + bound(value - first_bin, 0, bins))
-    return 64 * value + bend
-
-
-@step
-def _bin_near(model: Ints, place: int, first_bin: int, bins: int) -> int:
-    """Return the value whose bin holds `place`, or one near it."""
-    bend: int = peek(model, BENDS + bins)
-    inside = place - 64 * first_bin
-    if inside < 0:
-        return place >> 6
-    if inside >= 64 * bins + bend:
-        return (place - bend) >> 6
-    found: int = peek(model, _BIN_AT + (inside >> 3))
-    return found
+from .rows import CLASSES, FLAT_RUN, ROW, bin_near, index_bins, lower_edge
 
 
 @loop
 def code_lead(
-    values: Ints, tape: Ints, setup: Ints, guide: Ints, model: Ints, coder: Longs, words: Ints
+    values: Ints,
+    tape: Ints,
+    setup: Ints,
+    guide: Ints,
+    model: Ints,
+    table: Ints,
+    coder: Longs,
+    words: Ints,
+    network: Ints | None,
 ) -> None:
     """Write `values` to the coder, or fill them from it. They are 0 to `setup[TOP]`."""
     frames, pitch = peek(setup, planes.FRAMES), peek(setup, planes.PITCH)
-    top, shape = peek(setup, planes.TOP), peek(setup, planes.SHAPE)
-    first_bin, bins = peek(setup, planes.BINS_START), peek(setup, planes.BINS)
+    top, spare_bits = peek(setup, planes.TOP), RANGE_BITS - peek(setup, planes.TOP_BITS)
+    first_bin, bins = peek(setup, planes.FIRST_BIN), peek(setup, planes.BINS)
     quiet, busy = peek(setup, planes.QUIET), peek(setup, planes.BUSY)
-    ring_pitch = peek(setup, planes.RING_PITCH)
+    rank, ring_pitch = peek(setup, planes.RANK), peek(setup, planes.RING_PITCH)
     state, position, decoding = peek(coder, STATE), peek(coder, POSITION), peek(coder, DECODING)
-    spare_bits = 0
-    while spare_bits < RANGE_BITS and not top >> (RANGE_BITS - 1 - spare_bits):
-        spare_bits += 1
-    for index in range(bins):
-        end = lower_edge(model, index + 1, 0, bins) + 7
-        for place in range((lower_edge(model, index, 0, bins) + 3) >> 3, (end >> 3) + 1, WIDTH):
-            store(model, _BIN_AT + place, first_bin + index)
-    for row in range(0, BENDS, ROW):
-        store(model, row + SCALE_WEIGHTS, load(_FIRST_SCALE_WEIGHTS, 0))
+    index_bins(model, bins)
 
     level = 64 * peek(setup, planes.START) + 32
-    change = older_change = activity = run = error = rate = 0
+    change = older_change = activity = run = error = lesson = waiting_row = 0
     sizes = pack(0, 8192, 8192, 8192, 0, 0, 0, 0)
+    push = sizes * 0
     advance(tape, setup, guide, -WIDTH)
     for frame in range(frames):
         if not frame & (WIDTH - 1):
             advance(tape, setup, guide, frame)
-            rate = 2 + quotient(16384, frame + 1024)
         at = MARGIN + frame
         ahead = planes.TEMPLATE * pitch + at
         activity = next_activity(activity, change, peek(tape, ahead + 3))
-        row = ROW * (CLASSES if run >= FLAT_RUN else (activity > quiet) + (activity > busy))
+        row = ROW * ((activity > quiet) + (activity > busy))
+        if rarely(run >= FLAT_RUN):
+            row = ROW * CLASSES
 
-        # The last two steps stay scalars: loading them as lanes would wait for their stores.
+        # The centre. The last two steps stay scalars: as lanes they would wait for their stores.
         terms = load(tape, at - 18) * load(model, row) + load(tape, at - 10) * load(model, row + 8)
-        terms = terms + load(tape, ahead - 5) * load(model, row + 24)
-        terms = terms + load(tape, planes.HUM * pitch + at - 7) * load(model, row + 32)
-        terms = terms + load(tape, planes.EARLIER_STEPS * pitch + at - 6) * load(model, row + 40)
-        terms = terms + load(tape, planes.EARLIER_TEMPLATE * pitch + at - 6) * load(model, row + 48)
-        ring = planes.RING_PLANE * pitch + MARGIN + frame * ring_pitch
-        terms = terms + load(tape, ring) * load(model, row + RING_START)
+        terms = terms + load(tape, ahead - 5) * load(model, row + rows.TEMPLATE)
+        terms = terms + load(tape, planes.HUM * pitch + at - 7) * load(model, row + rows.HUM)
+        if rank:
+            earlier = planes.EARLIER_STEPS * pitch + at - 6
+            terms = terms + load(tape, earlier) * load(model, row + rows.EARLIER_STEPS)
+            terms = terms + load(tape, earlier + pitch) * load(model, row + rows.EARLIER_TEMPLATE)
+            ring = planes.RING_PLANE * pitch + MARGIN + frame * ring_pitch
+            terms = terms + load(tape, ring) * load(model, row + rows.RING)
         recent = older_change * peek(model, row + 16) + change * peek(model, row + 17)
         wrapped = ((total(terms) + recent + (1 << 31)) & 0xFFFFFFFF) - (1 << 31)
         centre = level + ((wrapped + 256) >> 9)
 
-        size = abs(error)
+        # The scale.
+        size, bend = abs(error), abs(change - older_change)
         echo = peek(tape, planes.ECHO * pitch + at)
         spread = peek(tape, planes.EARLIER_SPREAD * pitch + at)
-        latest = pack(8, size, size, size, echo, spread, abs(change), abs(peek(tape, ahead + 1)))
-        latest = clip(latest, 0, ERROR_LIMIT) << 8
-        sizes = sizes + ((latest - sizes) >> pack(0, 2, 4, 7, 0, 0, 1, 1))
-        scale_weights = load(model, row + SCALE_WEIGHTS)
-        scale = bound(total((sizes >> 6) * (scale_weights >> 10)) >> 8, 8, 1 << 20)
+        coming = abs(peek(tape, ahead + 1) - peek(tape, ahead))
+        latest = clip(pack(8, size, size, size, echo, spread, bend, coming), 0, ERROR_LIMIT) << 8
+        sizes = sizes + ((latest - sizes) >> pack(0, 1, 3, 6, 0, 0, 1, 1))
+        scale = total((sizes >> 6) * (load(model, row + rows.SCALE) >> 10)) >> 8
+        scale = guard(scale, 8, 1 << 20)
         inverse = quotient(1 << 32, scale)
+        if network is not None:
+            refine(network, tape, setup, guide, model, frame, row, level, centre, scale, sizes)
 
+        # The value's slots. A decoder's first guess is nearly always right.
         slot = state & SLOT_MASK
         if decoding:
-            quantile = peek(_QUANTILES, (shape << QUANTILE_BITS) + (slot >> 12))
-            place = centre + ((quantile * scale) >> 12)
-            value = bound(_bin_near(model, place, first_bin, bins) if bins else place >> 6, 0, top)
+            place = centre + ((peek(table, QUANTILES + (slot >> 12)) * scale) >> 12)
+            value = bin_near(model, place, first_bin, bins) if bins else place >> 6
         else:
             value = peek(values, frame)
         low, high, reach = 0, top, 1
         while True:
+            rail = rarely(value <= 0) or rarely(value >= top)
+            if rail:
+                value = bound(value, 0, top)
             start, end = 64 * value, 64 * value + 64
             if bins:
                 start = lower_edge(model, value, first_bin, bins)
                 end = lower_edge(model, value + 1, first_bin, bins)
-            below = cumulative(_CURVES, shape * KNOTS, start - centre if value else -FAR, inverse)
-            above = cumulative(
-                _CURVES, shape * KNOTS, end - centre if value < top else FAR, inverse
-            )
-            first, last = below >> 36, above >> 36
-            if first <= slot < last or not decoding or slot >= ESCAPE:
+            if network is None:
+                below, above = locate(start - centre, inverse), locate(end - centre, inverse)
+                first, last = peek(table, below >> 4), peek(table, above >> 4)
+                if rarely(scale >= WIDE_SCALE):
+                    first, last = between(table, 0, below), between(table, 0, above)
+            else:
+                first, last = mixed_slot(network, start - centre), mixed_slot(network, end - centre)
+            if rail:
+                first, last = first if value else 0, last if value < top else ESCAPE
+            if not decoding or not rarely(slot < first or slot >= last) or slot >= ESCAPE:
                 break
             if slot < first:
                 high = value - 1
@@ -160,30 +126,37 @@ def code_lead(
                 low = value + 1
                 value = bound(value + reach, low, (low + high + 1) >> 1)
             reach *= 2
-
-        if slot >= ESCAPE or first == last:
+        if rarely(slot >= ESCAPE) or rarely(first == last):
             state, position = code_slots(words, decoding, state, position, ESCAPE, 4096)
             if decoding:
                 value = (state & SLOT_MASK) >> spare_bits
             first, last = value << spare_bits, (value + 1) << spare_bits
             start = lower_edge(model, value, first_bin, bins)
             end = lower_edge(model, value + 1, first_bin, bins)
-            pull = 1024
-        else:
-            moment = (below & 0xFFFFFFFF) - (above & 0xFFFFFFFF)
-            pull = bound(quotient(16 * moment, last - first), -256, 1024)
         state, position = code_slots(words, decoding, state, position, first, last - first)
         poke(values, frame, value)
 
-        # `pull` is the slope of the log likelihood in the log of the scale, in 256ths.
-        push = clip(sizes >> 6, 0, 2 * scale) * ((pull * rate * inverse) >> 20)
-        scale_weights = scale_weights + ((push + 512) >> 10)
-        floor = pack(-(1 << 20), 0, 0, 0, 0, 0, 0, 0)
-        store(model, row + SCALE_WEIGHTS, clip(scale_weights, floor, (1 << 21) - 1))
+        if network is not None:
+            adapt(network, frame, start - centre, end - centre, 0 < value < top)
+        if frame == lesson:
+            # A lesson is applied at the next one, so that no sample waits for its divisions.
+            learnt = load(model, waiting_row + rows.SCALE) + ((push + 512) >> 10)
+            floor = pack(-(1 << 20), 0, 0, 0, 0, 0, 0, 0)
+            store(model, waiting_row + rows.SCALE, clip(learnt, floor, (1 << 21) - 1))
+            below = locate(start - centre, inverse) if value else 0
+            above = locate(end - centre, inverse) if value < top else END
+            mass = between(table, 0, above) - between(table, 0, below)
+            moment = between(table, MOMENTS, below) - between(table, MOMENTS, above)
+            # The slope of the log likelihood in the log of the scale, in 256ths.
+            pull = bound(quotient(256 * moment, mass), -256, 1024) if mass else 1024
+            rate = 2 + quotient(8192, frame + 1024)
+            push, waiting_row = clip(sizes >> 6, 0, scale) * ((pull * rate * inverse) >> 20), row
+            lesson += 1 if frame < 256 else 3 if frame < 8192 else 13
+
         middle = (start + end) >> 1
         run = (run + 1) * (middle == level)
-        older_change, change = change, bound((middle - level + 2) >> 2, -STEP_LIMIT, STEP_LIMIT)
-        error = bound((middle - centre + 2) >> 2, -ERROR_LIMIT, ERROR_LIMIT)
+        older_change, change = change, guard((middle - level + 2) >> 2, -STEP_LIMIT, STEP_LIMIT)
+        error = guard((middle - centre + 2) >> 2, -ERROR_LIMIT, ERROR_LIMIT)
         level = middle
         poke(tape, at, change)
         poke(tape, planes.ERRORS * pitch + at, error)

@@ -9,7 +9,7 @@ import numpy as np
 from ecgcodec.errors import DamagedError
 
 from .distribution import RANGE_BITS
-from .lanes import Ints, Longs, loop, peek, poke, quotient, step
+from .lanes import Ints, Longs, guard, loop, peek, poke, quotient, step
 
 STATE, POSITION, DECODING = range(3)
 FLOOR = 1 << 31
@@ -54,10 +54,10 @@ def code_slots(
         poke(words, position + 1, slots)
         return state, position + 2
     state = slots * (state >> RANGE_BITS) + (state & SLOT_MASK) - first
-    if state < FLOOR:
-        state = (state << 32) | (peek(words, min(position, len(words) - 1)) & 0xFFFFFFFF)
-        position += 1
-    return state, position
+    # No branch: the processor could not predict when the state runs low.
+    low = (state - FLOOR) >> 63
+    word = peek(words, guard(position, 0, len(words) - 1)) & 0xFFFFFFFF
+    return (state << (low & 32)) | (word & low), position - low
 
 
 @loop

@@ -20,7 +20,7 @@ from .lanes import (
     total,
 )
 from .planes import MARGIN, STEP_LIMIT, advance, next_activity
-from .predictor import CLASSES, FLAT_RUN, WEIGHT_BITS, lower_edge
+from .rows import FLAT_RUN, WEIGHT_BITS, lower_edge
 
 Doubles = NDArray[np.float64]
 
@@ -34,7 +34,7 @@ MAX_WEIGHT = (1 << 15) - 1
 def survey(values: Ints, tape: Ints, setup: Ints, guide: Ints, model: Ints, marks: Ints) -> None:
     """Fill the planes that need no weights. `marks` gets each frame's activity, or -1 if flat."""
     frames, pitch = peek(setup, planes.FRAMES), peek(setup, planes.PITCH)
-    first_bin, bins = peek(setup, planes.BINS_START), peek(setup, planes.BINS)
+    first_bin, bins = peek(setup, planes.FIRST_BIN), peek(setup, planes.BINS)
     level = 64 * peek(setup, planes.START) + 32
     change = activity = run = 0
     for frame in range(-WIDTH, frames):
@@ -151,5 +151,4 @@ def fit(
             accumulate(tape, pitch, frames, runs, floor, rows, sums)
             shift = solve(sums.astype(np.float64), size, len(frames), thinning, weights)
         fitted.append((shift, weights))
-    assert len(fitted) <= CLASSES
     return fitted
