@@ -1,4 +1,4 @@
-"""Named sets of bounds, chosen by what they keep of a reading. benchmarks/presets.py measures it."""
+"""Named sets of bounds, chosen by what they keep of a reading: see benchmarks/presets.py."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -14,7 +14,7 @@ class Preset:
 
 PRESETS = {
     "diagnostic": Preset(
-        "keeps beats, labels, intervals and the ST level", {"rms": "12uV", "prdn": 5}
+        "keeps beats, labels, intervals and the ST level", {"rms": "7uV", "prdn": 3.5}
     ),
-    "monitoring": Preset("keeps beats and rhythm", {"rms": "40uV", "prdn": 15}),
+    "monitoring": Preset("keeps beats and rhythm", {"rms": "25uV", "prdn": 12}),
 }

@@ -40,7 +40,7 @@ def annotation_file(beats: Beats, fs: float) -> bytes:
 
     An onset or end has the number 0, 1 or 2 for P, QRS or T. An unknown label becomes Q.
     """
-    notes = []
+    notes: list[tuple[int, int, int, int]] = []
     for beat in beats:
         notes.append((int(beat["sample"]), len(notes), _CODES.get(beat["label"], _CODES["Q"]), 0))
         for mark, (name, symbol) in enumerate(zip(MARKS, "(p)( )(t)", strict=True)):

@@ -82,7 +82,7 @@ def _locate(chances: Floats, beats: NDArray[np.float64]) -> tuple[NDArray[np.flo
         mass = chances[mark].take(places, mode="clip")
         mass *= (places > previous[:, None]) & (places < following[:, None])
         masses[:, mark] = mass.sum(1)
-        mass = mass * mass + 1e-12  # squared, so that a lesser rival does not drag the mark
+        mass += 1e-9  # where there is no chance at all, the middle of the reach
         below = np.cumsum(mass, axis=1) / mass.sum(1, keepdims=True)
         middle = np.diff(below.clip(0.15, 0.85), axis=1, prepend=0.15)
         steps[:, mark] = centres + middle @ lags / middle.sum(1)

@@ -1,0 +1,60 @@
+import numpy as np
+import pytest
+
+import ecgcodec
+from analysis.hearts import recording, with_ectopics
+from ecgcodec.errors import InputError, SourceError, UsageError
+from ecgcodec_builtin.rectifier import Rectifier
+
+
+@pytest.mark.parametrize(("fs", "gain"), [(128, 1), (360, -200), (1000, 0.001)])
+def test_early_and_wide_beats_get_their_labels_at_any_rate_and_gain(fs, gain):
+    lead, _, labels = with_ectopics(40, fs)
+    assert ecgcodec.measure_beats(gain * lead, fs=fs)["label"].tolist() == labels.tolist()
+
+
+def test_training_teaches_the_users_own_labels():
+    lead, times, labels = with_ectopics(40)
+    paced = np.where(labels == "V", "/", labels)
+    heart = recording({"II": lead}, beats=zip(times + 0.03, paced, strict=True))
+    beats = ecgcodec.measure_beats(heart, weights=ecgcodec.train_classifier([heart]))
+    assert beats["label"].tolist() == np.where(labels == "V", "Q", labels).tolist()
+
+
+def test_training_without_labels_names_the_annotators_there_are():
+    heart = recording({"II": np.zeros(999)}, beats=[(1, "N")])
+    with pytest.raises(InputError, match="choose one of 'atr'"):
+        ecgcodec.train_classifier([heart], annotator="qrs")
+
+
+@pytest.mark.parametrize(
+    ("arrays", "error", "words"),
+    [
+        ({"a": np.zeros(3)}, InputError, "not weights of the classifier"),
+        ({"a": np.array([np.nan])}, InputError, "not all finite"),
+        ({"ecgcodec_classifier": np.array("five-condition")}, UsageError, "five-condition"),
+        ({"a": np.array([print], object)}, SourceError, "cannot be read as weights"),
+    ],
+)
+def test_files_that_are_not_its_weights_are_refused(tmp_path, arrays, error, words):
+    np.savez(tmp_path / "weights.npz", **arrays)
+    with pytest.raises(error, match=words):
+        ecgcodec.measure_beats(with_ectopics(5)[0], fs=360, weights=tmp_path / "weights.npz")
+
+
+def test_the_networks_gradients_equal_finite_differences():
+    rng = np.random.default_rng(0)
+    network = Rectifier.start([2, 3, 3, 3, 2], rng, [0, 1, 4, 0])
+    inputs, slope = rng.normal(size=(2, 2, 9, 2)).astype(np.float32)
+    for biases in network.biases:
+        biases += 0.3
+    trace = []
+    network(inputs, trace)
+    gradients = network.gradients(trace, slope)
+    for array, gradient in zip(network.weights + network.biases, gradients, strict=True):
+        before = (network(inputs) * slope).sum()
+        nudge = rng.normal(0, 1e-4, array.shape).astype(np.float32)
+        array += nudge
+        change = (network(inputs) * slope).sum() - before
+        array -= nudge
+        assert change == pytest.approx((gradient * nudge).sum(), rel=0.05, abs=1e-6)
