@@ -7,20 +7,15 @@ from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
-from construct import Int32ul, Sequence, Struct
 
-from ecgcodec.container.fields import Data, Plugin, Uint, parse, table, whole
+from ecgcodec.container.fields import Checksum, Data, Plugin, Uint, parse, row, table, whole
 from ecgcodec.errors import DamagedError
 from ecgcodec.recording import PluginId, Samples
 
-PLACE = Sequence("key" / Uint, "start" / Uint, "count" / Uint)
+PLACE = row(key=Uint, start=Uint, count=Uint)
 _SECTIONS = table(id=Uint, data=Data)
-_MODEL = whole(Struct("place" / PLACE, "sections" / _SECTIONS))
-_BLOCK = whole(
-    Struct(
-        "place" / PLACE, "codec" / Plugin, "model" / Uint, "check" / Int32ul, "sections" / _SECTIONS
-    )
-)
+_MODEL = whole(row(place=PLACE, sections=_SECTIONS))
+_BLOCK = whole(row(place=PLACE, codec=Plugin, model=Uint, check=Checksum, sections=_SECTIONS))
 _LAST_SECTION = 255
 
 
@@ -67,20 +62,18 @@ def _sections(rows: list[tuple[int, bytes]]) -> dict[int, bytes]:
 
 
 def pack_block(block: StoredBlock) -> bytes:
-    fields = {"place": block.place, "codec": block.codec, "model": block.model}
-    return bytes(_BLOCK.build(fields | {"check": block.check, "sections": _rows(block.sections)}))
+    fields = block.place, block.codec, block.model, block.check, _rows(block.sections)
+    return bytes(_BLOCK.pack(fields))
 
 
 def parse_block(body: bytes) -> StoredBlock:
-    fields = parse(_BLOCK, body, "a block")
-    track, start, frames = fields.place
-    sections = _sections(fields.sections)
-    return StoredBlock(track, start, frames, fields.codec, fields.model, fields.check, sections)
+    (track, start, frames), codec, model, check, rows = parse(_BLOCK, body, "a block")
+    return StoredBlock(track, start, frames, codec, model, check, _sections(rows))
 
 
 def pack_model(number: int, sections: Mapping[int, bytes]) -> bytes:
-    return bytes(_MODEL.build({"place": Place(number), "sections": _rows(sections)}))
+    return bytes(_MODEL.pack((Place(number), _rows(sections))))
 
 
 def parse_model(body: bytes) -> dict[int, bytes]:
-    return _sections(parse(_MODEL, body, "a model").sections)
+    return _sections(parse(_MODEL, body, "a model")[1])

@@ -1,5 +1,6 @@
 """The field types of record bodies, as construct building blocks (spec/format.md, "Fields")."""
 
+import io
 import math
 import struct
 from typing import IO, Any
@@ -134,6 +135,10 @@ def _pack_plugin(plugin: PluginId) -> bytes:
 
 Uint = Field(read_uint, pack_uint)
 Int = Field(lambda stream: _unfold(read_uint(stream)), lambda value: pack_uint(_fold(int(value))))
+Checksum = Field(
+    lambda stream: int.from_bytes(read_exactly(stream, 4), "little"),
+    lambda value: value.to_bytes(4, "little"),
+)
 Number = Field(_read_number, _pack_number)
 Data = Field(_read_bytes, _pack_bytes)
 Text = Field(_read_text, _pack_text)
@@ -158,8 +163,27 @@ def table(**columns: Field) -> Field:
     return Field(read, pack)
 
 
+def row(**columns: Field) -> Field:
+    """Fields in order, as a tuple. It is for what every block has, where a `Struct` would show."""
+    fields = tuple(columns.values())
+
+    def pack(cells: tuple[Any, ...]) -> bytes:
+        return b"".join([field.pack(cell) for field, cell in zip(fields, cells, strict=True)])
+
+    return Field(lambda stream: tuple([field.read(stream) for field in fields]), pack)
+
+
 def whole(layout: Construct) -> Construct:
     """The same layout, refusing bytes after its end."""
+
+    def read(stream: IO[bytes]) -> Any:
+        value = layout.read(stream)
+        if stream.read(1):
+            raise ConstructError("bytes follow its end")
+        return value
+
+    if isinstance(layout, Field):
+        return Field(read, layout.pack)
     return ExprAdapter(
         Sequence(layout, Terminated), lambda pair, _: pair[0], lambda value, _: [value, None]
     )
@@ -168,7 +192,7 @@ def whole(layout: Construct) -> Construct:
 def parse(layout: Construct, data: bytes, what: str) -> Any:
     """Parse bytes whose checksum held. If they break the layout, they were written wrongly."""
     try:
-        return layout.parse(data)
+        return layout.read(io.BytesIO(data)) if isinstance(layout, Field) else layout.parse(data)
     except (ConstructError, UnicodeError) as error:
         reason = str(error).splitlines()[-1]
         raise DamagedError(f"{what} is malformed ({reason}); restore a backup") from None

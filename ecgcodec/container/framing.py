@@ -1,5 +1,6 @@
 """The preamble, and the one frame around every record (spec/format.md, "Framing")."""
 
+import struct
 import zlib
 from enum import IntEnum
 from typing import NamedTuple
@@ -21,6 +22,8 @@ RECOVER = "`ecgcodec recover` saves what is left"
 
 _PREAMBLE = Struct("magic" / Bytes(6), "major" / Int8ul, "minor" / Int8ul)
 _FRAME = Struct("sync" / Bytes(2), "type" / Int8ul, "tag" / Int32ul, "length" / Int32ul)
+# Every record passes through here, so it runs as the standard library's equal of that layout.
+_QUICK_FRAME = struct.Struct("<2s" + "".join(field.fmtstr[1:] for field in _FRAME.subcons[1:]))
 END_BODY = Struct("index_offset" / Int64ul, "chain" / Int32ul)
 
 CRC_BYTES = 4
@@ -112,7 +115,7 @@ def read_version(blob: Blob) -> tuple[int, int]:
 def pack_record(kind: int, tag: int, body: bytes) -> tuple[bytes, int]:
     """Return a whole record, and the checksum at its end."""
     limits.check(len(body), limits.RECORD_BYTES, "bytes in one record")
-    frame = _FRAME.build({"sync": SYNC, "type": kind, "tag": tag, "length": len(body)})
+    frame = _QUICK_FRAME.pack(SYNC, kind, tag, len(body))
     frame_crc = zlib.crc32(frame)
     crc = zlib.crc32(body, frame_crc)
     return b"".join((frame, pack_crc(frame_crc), body, pack_crc(crc))), crc
@@ -122,8 +125,8 @@ def parse_frame(data: bytes) -> Frame | None:
     """Return the frame in these bytes, or None if they are not one."""
     if len(data) != FRAME_BYTES or not data.startswith(SYNC) or not _holds(data):
         return None
-    frame = _FRAME.parse(data)
-    return Frame(frame.type, frame.tag, frame.length, int.from_bytes(data[-CRC_BYTES:], "little"))
+    _, kind, tag, length = _QUICK_FRAME.unpack_from(data)
+    return Frame(kind, tag, length, int.from_bytes(data[-CRC_BYTES:], "little"))
 
 
 def read_record(

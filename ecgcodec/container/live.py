@@ -8,15 +8,23 @@ from dataclasses import dataclass, field
 from typing import IO, NamedTuple
 
 from construct import ConstructError
-from construct import Sequence as Fields
 
 from ecgcodec.container import continuations, limits
 from ecgcodec.container.blocks import StoredBlock
-from ecgcodec.container.fields import Int, Plugin, Text, Uint, pack_uint, read_exactly, read_uint
+from ecgcodec.container.fields import (
+    Int,
+    Plugin,
+    Text,
+    Uint,
+    pack_uint,
+    read_exactly,
+    read_uint,
+    row,
+)
 from ecgcodec.errors import DamagedError
 from ecgcodec.recording import PluginId
 
-OPENING = Fields("position" / Uint, "codec" / Plugin)
+OPENING = row(position=Uint, codec=Plugin)
 
 _PIECES_SECTION = 11
 _PIECE_HEAD = struct.Struct("<II")
@@ -115,7 +123,7 @@ def parse_live(body: bytes) -> LiveBlock:
     """Parse the body of a live record as `read_record` gives it: with its continuations."""
     stream = io.BytesIO(body)
     try:
-        block = LiveBlock(*OPENING.parse_stream(stream))
+        block = LiveBlock(*OPENING.read(stream))
         for part in continuations.bodies(body, stream.tell() + 4):
             block.take(part)
     except (ConstructError, UnicodeError) as error:

@@ -1,5 +1,6 @@
 """Choose each lead's model from a sample of its frames. None of this binds a decoder."""
 
+import math
 from functools import cache, lru_cache
 from itertools import pairwise
 
@@ -8,10 +9,10 @@ from numpy.typing import NDArray
 
 from ecgcodec_builtin.codecs.fast.kernels import ORDER, TAPS, Int32, Int64
 from ecgcodec_builtin.codecs.fast.models import Mode, Model, sum_model
-from ecgcodec_builtin.codecs.fast.moments import Floats, fill_moments, measure_activity
+from ecgcodec_builtin.codecs.fast.moments import Floats, fit_regime, measure_activity
 
-#: Frames looked at for the weights; three times as many save 0.25 % on MIT-BIH.
-FIT_FRAMES = 2000
+#: Frames looked at for the weights; four times as many save 0.4 % on MIT-BIH.
+FIT_FRAMES = 1600
 #: Frames looked at to choose references.
 SURVEY_FRAMES = 400
 #: How many leads back references are sought: from aVF to I, or from V1 to II.
@@ -120,36 +121,23 @@ def _fit_weights(rows: Int32, models: dict[int, Model]) -> None:
     places = (keys & 0xFFFFFFFF) + starts[:, None]
     limits = (keys[:, [*cuts[1:-1], -1]] >> 32).tolist()
     floors = (activity.sum(axis=1) / (6.5 * len(frames)) + 0.5).tolist()
-    moments = np.zeros((len(models), len(shares) + 1, TAPS + 1, TAPS + 1))
-    table = np.empty((TAPS + 1, len(frames)))
-    for index, model in enumerate(models.values()):
-        across = [-back * width + lag for back in model.references if back for lag in range(-2, 2)]
-        lags = np.array([0, *range(-ORDER, 0), *across], np.int64)
-        for regime, (start, stop) in enumerate(pairwise(cuts)):
-            members = places[index, start:stop]
-            fill_moments(flat, members, lags, floors[index], table, moments[index, regime])
-    weights, shifts = _solve(moments, length / len(frames) * np.diff(cuts))
-    for model, solution, shift, (*thresholds, peak) in zip(
-        models.values(), weights, shifts, limits, strict=True
+    work = np.empty((TAPS + 1, len(frames))), np.empty((TAPS + 1, TAPS + 1))
+    for model, own, floor, (*thresholds, peak) in zip(
+        models.values(), places, floors, limits, strict=True
     ):
-        model.numbers, model.regimes = (model.numbers[0], *thresholds, 0, 0)[:3], len(solution)
+        across = [-back * width + lag for back in model.references if back for lag in range(-2, 2)]
+        lags = np.array([*range(-ORDER, 0), *across, 0], np.int64)
+        weights = np.empty((len(shares) + 1, len(lags) - 1))
+        gain = sum(
+            (stop - start)
+            / len(frames)
+            * fit_regime(flat, own[start:stop], lags, floor, *work, row)
+            for (start, stop), row in zip(pairwise(cuts), weights, strict=True)
+        )
+        # Rounding n weights to steps of d adds a share of gain * d * d / 12 to the error's energy.
+        # Over all frames, that balances their cost at d * d = 12 * n / (frames * gain).
+        shift = round(math.log2(1 + length * gain / (12 * weights.size)) / 2) - 1
         # Sums wrap at 32 bits: leave room for a step of a quarter of the largest activity.
-        model.shift = max(min(shift, 32 - peak.bit_length()), 0)
-        used = len(model.stored) // model.regimes
-        model.weights[model.stored] = np.rint(solution[:, :used].T * (2 << model.shift)).ravel()
-
-
-def _solve(moments: Floats, frames: Floats) -> tuple[Floats, list[int]]:
-    """Solve the normal equations, and find the precision at which a further bit stops paying.
-
-    Rounding n weights to steps of d adds d * d / 12 * trace to the error energy E. Over N frames
-    that balances their cost at d * d = 12 n E / (N trace).
-    """
-    matrix, target = moments[..., 1:, 1:], moments[..., 1:, 0]
-    trace = np.einsum("...ii", matrix)
-    matrix += np.eye(TAPS) * (1e-9 * trace[..., None, None] + 1e-4)
-    weights = np.linalg.solve(matrix, target[..., None])[..., 0]
-    error = np.maximum(moments[..., 0, 0] - (weights * target).sum(axis=-1), 0) + 1e-9
-    inverse = (frames * trace / error).mean(axis=1) / (12 * TAPS)
-    shifts = np.clip(np.rint(np.log2(inverse + 1) / 2 - 1), 0, 15).astype(np.int64)
-    return np.clip(weights, -1000, 1000), shifts.tolist()
+        model.shift = max(min(shift, 15, 32 - peak.bit_length()), 0)
+        model.numbers, model.regimes = (model.numbers[0], *thresholds, 0, 0)[:3], len(weights)
+        model.weights[model.stored] = np.rint(weights.T * (2 << model.shift)).ravel()

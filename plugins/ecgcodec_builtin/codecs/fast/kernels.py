@@ -26,21 +26,6 @@ Int64 = NDArray[np.int64]
 _loop = kernel(_nrt=False, error_model="numpy")
 
 
-@kernel(_nrt=False, forceinline=True, no_cpython_wrapper=True)
-def _predict(rows: Int32, at: int, first: int, second: int, weights: Int32, regime: int) -> int:
-    """The weighted sum of a value's neighbours, wrapped to 32 bits.
-
-    The two newest stay out of the vector load, which would wait for their stores.
-    """
-    total = (
-        dot_fours(weights, regime, rows, (at - 10, at - 6, at + first - 2, at + second - 2))
-        + int(weights[uint64(regime + 16)]) * int(rows[uint64(at - 2)])
-        + int(weights[uint64(regime + 17)]) * int(rows[uint64(at - 1)])
-        + int(weights[uint64(regime + 18)])
-    )
-    return (total + 0x80000000 & 0xFFFFFFFF) - 0x80000000
-
-
 @_loop
 def fold_run(
     rows: Int32,
@@ -49,32 +34,49 @@ def fold_run(
     second: int,
     weights: Int32,
     settings: Int64,
-    contexts: Int32,
-    folded: Int64,
-) -> tuple[int, int]:
-    """Fill `folded` with residue << 24 | raw bits << 16 | table row. Returns scale and activity."""
-    shift, calm, busy = int(settings[SHIFT]), int(settings[CALM]), int(settings[BUSY])
-    scale, activity = int(settings[SCALE]), int(settings[ACTIVITY])
-    for frame in range(len(folded)):
-        at = start + frame
-        regime = STRIDE * ((activity > calm) + (activity > busy))
-        halves = _predict(rows, at, first, second, weights, regime) >> shift
-        activity += 8 * abs(int(rows[uint64(at - 1)])) - (activity >> 2)
-        residue = (int(rows[uint64(at)]) - (halves >> 1) + 0x7FFFFFFF & 0xFFFFFFFF) - 0x80000000
-        residue ^= (halves & 1) - 1
-        residue = residue << 1 ^ residue >> 63
-        reduced, raw = scale >> 3, 0
-        while reduced >= SCALE_LIMIT:
-            reduced >>= 1
-            raw += 1
-        folded[uint64(frame)] = residue << 24 | raw << 16 | int(contexts[uint64(reduced)])
-        scale += 32 * residue - (scale >> 3)
-    return scale, activity
+    regimes: Int32,
+    totals: Int32,
+    residues: Int32,
+) -> None:
+    """Fill `residues` with what `read_run` must add to its predictions, folded to 32 bits.
+
+    Unlike the decoder, it knows all values. So it takes a tile of frames, as long as the work
+    arrays `regimes` and `totals`, and adds two taps at a time in loops that become vector code.
+    """
+    shift, calm, busy = int(settings[SHIFT]) & 15, int(settings[CALM]), int(settings[BUSY])
+    activity = int(settings[ACTIVITY])
+    for tile in range(0, len(residues), len(totals)):
+        at, count = start + tile, min(len(totals), len(residues) - tile)
+        for frame in range(count):
+            regimes[uint64(frame)] = (activity > calm) + (activity > busy)
+            totals[uint64(frame)] = weights[18]
+            activity += 8 * abs(int(rows[uint64(at + frame - 1)])) - (activity >> 2)
+        for tap in range(0, TAPS, 2):
+            lags = (-10, -10, first - 10, second - 14, -18)
+            origin = at + tap + lags[tap >> 2]
+            a0, a1, a2 = weights[tap], weights[tap + STRIDE], weights[tap + 2 * STRIDE]
+            b0, b1, b2 = weights[tap + 1], weights[tap + STRIDE + 1], weights[tap + 2 * STRIDE + 1]
+            for frame in range(count if a0 | a1 | a2 | b0 | b1 | b2 else 0):
+                regime = regimes[uint64(frame)]
+                a = a0 if regime == 0 else a1 if regime == 1 else a2
+                b = b0 if regime == 0 else b1 if regime == 1 else b2
+                total = int(totals[uint64(frame)]) + int(a) * int(rows[uint64(origin + frame)])
+                total += int(b) * int(rows[uint64(origin + frame + 1)])
+                totals[uint64(frame)] = (total + 0x80000000 & 0xFFFFFFFF) - 0x80000000
+        for frame in range(count):
+            halves = int(totals[uint64(frame)]) >> shift
+            residue = int(rows[uint64(at + frame)]) - (halves >> 1) - 1 ^ (halves & 1) - 1
+            residue = residue << 1 ^ -(residue >> 31 & 1)
+            residues[uint64(tile + frame)] = (residue + 0x80000000 & 0xFFFFFFFF) - 0x80000000
+    settings[ACTIVITY] = activity
 
 
 @_loop
 def write_run(
-    folded: Int64,
+    residues: Int32,
+    settings: Int64,
+    scales: Int64,
+    contexts: Int32,
     alphabets: Int32,
     spans: Int64,
     encoding: NDArray[np.int16],
@@ -88,12 +90,20 @@ def write_run(
 
     `bits` has the `held` bits that do not fill a word yet. Returns the last four arguments anew.
     """
-    for frame in range(len(folded) - 1, -1, -1):
-        entry = int(folded[uint64(frame)])
-        symbol, row = entry >> 24, entry & 0xFFFF
+    scale = int(settings[SCALE])
+    for frame in range(len(residues)):
+        scales[uint64(frame)] = scale >> 3
+        scale += 32 * (int(residues[uint64(frame)]) & 0xFFFFFFFF) - (scale >> 3)
+    settings[SCALE] = scale
+    for frame in range(len(residues) - 1, -1, -1):
+        symbol = int(residues[uint64(frame)]) & 0xFFFFFFFF
+        reduced, width = int(scales[uint64(frame)]), 0
+        while reduced >= SCALE_LIMIT:
+            reduced >>= 1
+            width += 1
+        row = int(contexts[uint64(reduced)])
         alphabet = int(alphabets[uint64(row >> STATE_BITS)])
-        if entry & 0xFF0000 or symbol >= alphabet:
-            width = entry >> 16 & 255
+        if width or symbol >= alphabet:
             extra = symbol & (1 << width) - 1
             if symbol >> width >= alphabet:
                 extra = symbol - (alphabet << width)
@@ -146,9 +156,10 @@ def read_run(
     """
     shift, calm, busy = int(settings[SHIFT]), int(settings[CALM]), int(settings[BUSY])
     scale, activity, level = int(settings[SCALE]), int(settings[ACTIVITY]), int(settings[LEVEL])
+    expected = scale >> 3
     for frame in range(len(sums)):
         at = start + frame
-        reduced, raw = scale >> 3, 0
+        reduced, raw = expected, 0
         while reduced >= SCALE_LIMIT:
             reduced >>= 1
             raw += 1
@@ -168,9 +179,19 @@ def read_run(
                 position += 3
             residue = residue + (word & (1 << raw) - 1) & 0xFFFFFFFF
             position = min(position + raw, limit)
-        scale += 32 * residue - (scale >> 3)
+        # This is the new scale >> 3, by a shorter path: the next lookup waits for it.
+        scale -= expected
+        expected = (scale >> 3) + 4 * residue
+        scale += 32 * residue
         regime = STRIDE * ((activity > calm) + (activity > busy))
-        halves = _predict(rows, at, first, second, weights, regime) >> shift
+        # The two newest values stay out of the vector load, which would wait for their stores.
+        total = (
+            dot_fours(weights, regime, rows, (at - 10, at - 6, at + first - 2, at + second - 2))
+            + int(weights[uint64(regime + 16)]) * int(rows[uint64(at - 2)])
+            + int(weights[uint64(regime + 17)]) * int(rows[uint64(at - 1)])
+            + int(weights[uint64(regime + 18)])
+        )
+        halves = (total + 0x80000000 & 0xFFFFFFFF) - 0x80000000 >> shift
         activity += 8 * abs(int(rows[uint64(at - 1)])) - (activity >> 2)
         value = (halves >> 1) + 1 + (residue >> 1 ^ -(residue & 1) ^ (halves & 1) - 1)
         rows[uint64(at)] = (value + 0x80000000 & 0xFFFFFFFF) - 0x80000000

@@ -22,23 +22,45 @@ def measure_activity(rows: Int32, starts: Int64, frames: Int64, activity: Int64)
 
 
 @kernel(_nrt=False, error_model="numpy", fastmath=True)
-def fill_moments(
-    rows: Int32, frames: Int64, lags: Int64, floor: float, table: Floats, moments: Floats
-) -> None:
-    """Fill `moments` with weighted products of the values at these lags from these places.
+def fit_regime(
+    rows: Int32,
+    places: Int64,
+    lags: Int64,
+    floor: float,
+    table: Floats,
+    moments: Floats,
+    weights: Floats,
+) -> float:
+    """Fit `weights` that predict the value at the last lag from those at the others.
 
-    A frame's weight falls with its recent steps, so that QRS complexes do not rule the fit.
+    A place counts less as its recent steps grow, so that QRS complexes do not rule the fit.
+    Returns the energy of the predicting values over that of the error.
     """
-    for index in range(len(frames)):
-        at, size = int(frames[index]), 0
+    taps, energy = len(lags) - 1, 0.0
+    for index in range(len(places)):
+        at, size = int(places[index]), 0
         for lag in range(5):
             size += abs(int(rows[uint64(at - lag)]))
-        weight = 1.0 / (floor + size)
-        for tap in range(len(lags)):
-            table[tap, index] = weight * rows[uint64(at + int(lags[tap]))]
-    for tap in range(len(lags)):
-        for other in range(tap + 1):
+        share = 1.0 / (floor + size)
+        for tap in range(taps + 1):
+            table[tap, index] = share * rows[uint64(at + int(lags[tap]))]
+    for tap in range(taps + 1):
+        for other in range(tap, taps + 1):
             total = 0.0
-            for index in range(len(frames)):
+            for index in range(len(places)):
                 total += table[tap, index] * table[other, index]
-            moments[tap, other] = moments[other, tap] = total
+            moments[tap, other] = total
+        energy += moments[tap, tap]
+    # Gaussian elimination on the upper triangle. The ridge keeps equal leads from cancelling.
+    for tap in range(taps):
+        moments[tap, tap] = abs(moments[tap, tap]) + 1e-9 * energy + 1e-4
+        for other in range(tap + 1, taps + 1):
+            factor = moments[tap, other] / moments[tap, tap]
+            for column in range(other, taps + 1):
+                moments[other, column] -= factor * moments[tap, column]
+    for tap in range(taps - 1, -1, -1):
+        total = moments[tap, taps]
+        for other in range(tap + 1, taps):
+            total -= moments[tap, other] * weights[other]
+        weights[tap] = min(max(total / moments[tap, tap], -1000.0), 1000.0)
+    return float(energy / (abs(moments[taps, taps]) + 1e-9))

@@ -6,8 +6,11 @@ import numpy as np
 
 from ecgcodec.errors import DamagedError
 from ecgcodec_builtin.codecs.fast import kernels
-from ecgcodec_builtin.codecs.fast.kernels import ACTIVITY, SCALE, Int32, Int64
+from ecgcodec_builtin.codecs.fast.kernels import Int32, Int64
 from ecgcodec_builtin.codecs.fast.tables import STATE_BITS, STATES, tables
+
+#: Keeps the encoder's work arrays in the first-level cache.
+_TILE_FRAMES = 1024
 
 
 class Run(NamedTuple):
@@ -26,15 +29,24 @@ class StreamWriter:
 
     def __init__(self, values: int) -> None:
         self._words = np.empty(3 * values + 2, np.uint16)
+        self._regimes, self._totals = np.empty((2, _TILE_FRAMES), np.int32)
         self._coder = len(self._words), STATES, 0, 0
 
     def prepend(self, run: Run, count: int, most_bits: float = np.inf) -> bool:
         """Add a run, unless it takes more than `most_bits`."""
         table = tables()
-        folded = np.empty(count, np.int64)
-        run.settings[SCALE], run.settings[ACTIVITY] = kernels.fold_run(*run, table.rows, folded)
+        residues, scales = np.empty(count, np.int32), np.empty(count, np.int64)
+        kernels.fold_run(*run, self._regimes, self._totals, residues)
         coder = kernels.write_run(
-            folded, table.alphabets, table.spans, table.encoding, self._words, *self._coder
+            residues,
+            run.settings,
+            scales,
+            table.rows,
+            table.alphabets,
+            table.spans,
+            table.encoding,
+            self._words,
+            *self._coder,
         )
         if 16 * (self._coder[0] - coder[0]) + coder[3] - self._coder[3] > most_bits:
             return False
