@@ -107,7 +107,7 @@ def table(headings: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
 
 
 def publish(page: str, name: str, text: str) -> None:
-    """Print a result. With --write, put it between `<!-- NAME -->` and `<!-- /NAME -->` in a page."""
+    """Print a result. With --write, put it in a page, from `<!-- NAME -->` to `<!-- /NAME -->`."""
     print(f"{text}\n")
     if "--write" in sys.argv:
         path = ROOT / page

@@ -17,9 +17,9 @@ if TYPE_CHECKING:
     from ecgcodec.pipeline.filtering import apply_filters
     from ecgcodec.pipeline.limb_leads import with_limb_leads
     from ecgcodec.pipeline.reading import Reader, open, read
+    from ecgcodec.pipeline.recovery import recover
     from ecgcodec.pipeline.stamps import time_stamps
     from ecgcodec.quality.api import compare
-    from ecgcodec.pipeline.recovery import recover
     from ecgcodec.recording import Annotation, Recording, Segment, Signal
 
 __version__ = "1.0.0"

@@ -6,7 +6,8 @@ from ecgcodec.registry import FormatPlugin
 
 # Any comments, a record line, then a signal line that names a file and a storage format.
 _HEADER = re.compile(
-    rb"(?:\xef\xbb\xbf)?(?:[ \t]*(?:#[^\r\n]*)?[\r\n])*[ \t]*[\w.-]+[ \t]+\d+(?:[ \t][^\r\n]*)?[\r\n]"
+    rb"(?:\xef\xbb\xbf)?(?:[ \t]*(?:#[^\r\n]*)?[\r\n])*"
+    rb"[ \t]*[\w.-]+[ \t]+\d+(?:[ \t][^\r\n]*)?[\r\n]"
     rb"(?:[ \t]*(?:#[^\r\n]*)?[\r\n])*[ \t]*[^\s#]+\.[A-Za-z]\w*[ \t]+"
     rb"(?:8|16|24|32|61|80|160|212|310|311|508|516|524)(?:[x:+]\d+)*\s"
 )
