@@ -1,7 +1,8 @@
 """Arrays as recordings, and back to the same shape and dtype (spec/format.md, "Arrays")."""
 
 from collections.abc import Sequence
-from typing import Any, TypedDict
+from dataclasses import replace
+from typing import Any, TypedDict, Unpack
 
 import numpy as np
 from construct import Struct
@@ -10,14 +11,16 @@ from numpy.typing import ArrayLike, NDArray
 from ecgcodec.container import limits
 from ecgcodec.container.fields import Data, Text, Uint, parse, whole
 from ecgcodec.container.header import Extra
-from ecgcodec.errors import DamagedError, InputError, LimitError, located
+from ecgcodec.errors import DamagedError, InputError, LimitError, UsageError, located
 from ecgcodec.pipeline.block_source import allocate
+from ecgcodec.pipeline.settings import Settings
 from ecgcodec.pipeline.stored import StoredFile
 from ecgcodec.recording import ArraySource, BytesBlob, Envelope, Recording, Segment, Signal, to_rate
 from ecgcodec.recording.signal import INT32_MAX, INT32_MIN
 
 _LAYOUT = whole(Struct("dimensions" / Uint, "dtype" / Text, "biased" / Uint, "floats" / Data))
 _INTEGER_TYPES = {np.dtype(f"{o}{k}{n}").str for o in "<>" for k in "iu" for n in (1, 2, 4, 8)}
+_FLOAT_TYPES = {f"{order}f{size}" for order in "<>" for size in (2, 4, 8)}
 # Unsigned values past int32 are stored less this, with the baseline moved to match.
 _BIAS = 1 << 31
 
@@ -31,11 +34,68 @@ class ArrayKeywords(TypedDict, total=False):
     baseline: float | Sequence[float] | None
     invalid: int | None
     bits: int | None
+    resolution: float | None
 
 
 def array_recording(
-    samples: ArrayLike,
-    fs: float | None,
+    samples: ArrayLike, fs: float | None, **described: Unpack[ArrayKeywords]
+) -> Recording:
+    """Return the recording of a (frames,) or (frames, leads) array. Integers are not copied."""
+    return plan_array(samples, fs, Settings(), described)[0]
+
+
+def plan_array(
+    samples: ArrayLike, fs: float | None, settings: Settings, described: ArrayKeywords
+) -> tuple[Recording, Settings]:
+    """Return an array's recording, and the settings that remain once any floats are rounded."""
+    if fs is None:
+        raise InputError("an array needs its sampling rate: give fs, in hertz")
+    array, rest = _as_array(samples), dict[str, Any](described)
+    resolution = rest.pop("resolution", None)
+    if array.dtype.kind == "f":
+        return _float_recording(array, fs, settings, resolution, rest)
+    if resolution is not None:
+        raise UsageError("integers need no resolution; to lose detail, give a bound")
+    return _integer_recording(array, fs, **rest), settings
+
+
+def _float_recording(
+    array: NDArray[Any],
+    fs: float,
+    settings: Settings,
+    resolution: float | None,
+    described: dict[str, Any],
+) -> tuple[Recording, Settings]:
+    from ecgcodec.pipeline import floats
+
+    if described.get("invalid") is not None:
+        raise UsageError("floats mark an invalid sample as NaN; leave invalid= out")
+    table = array[np.newaxis] if array.ndim == 1 else array.T
+    units = _each(described.get("unit") or "", len(table), str, "unit")
+    are_counts = any(described.get(key) is not None for key in ("gain", "baseline"))
+    if are_counts and (resolution is not None or not floats.are_whole(table)):
+        raise UsageError(
+            "gain and baseline describe whole counts, and these floats are values with a step of "
+            "their own; leave them out, or give resolution= alone"
+        )
+    codes, history, settings = floats.code_leads(table, units, settings, resolution)
+    counts = np.empty(table.shape, np.int32)
+    for row, lead, code in zip(counts, table, codes, strict=True):
+        row[:] = code.to_samples(lead)
+    if described.get("bits") is None:
+        described["bits"] = 8 * array.itemsize
+    signals = []
+    plain = _integer_recording(counts.T, fs, **described)
+    for signal, code in zip(plain.signals, codes, strict=True):
+        own = replace(signal.segments[0], invalid=code.invalid)
+        signals.append(replace(signal, segments=(own if are_counts else code.segment(own.length),)))
+    envelope = _layout_envelope(array, floats=floats.pack_codes(codes))
+    return Recording(signals, history=history, envelope=envelope), settings
+
+
+def _integer_recording(
+    array: NDArray[Any],
+    fs: float,
     *,
     leads: str | Sequence[str] | None = None,
     unit: str | Sequence[str] | None = None,
@@ -44,10 +104,6 @@ def array_recording(
     invalid: int | None = None,
     bits: int | None = None,
 ) -> Recording:
-    """Return the recording of a (frames,) or (frames, leads) array, without copying it."""
-    if fs is None:
-        raise InputError("an array needs its sampling rate: give fs, in hertz")
-    array = _as_array(samples)
     table = array[np.newaxis] if array.ndim == 1 else array.T
     bias, low, high = _range_of(array)
     if bias:
@@ -82,8 +138,12 @@ def array_recording(
         )
         for channel, (name, lead_unit, lead_gain, lead_baseline) in enumerate(columns)
     ]
-    layout = {"dimensions": array.ndim, "dtype": array.dtype.str, "biased": bias > 0, "floats": b""}
-    return Recording(signals, envelope=Envelope((), (BytesBlob(_LAYOUT.build(layout)),)))
+    return Recording(signals, envelope=_layout_envelope(array, biased=bias > 0))
+
+
+def _layout_envelope(array: NDArray[Any], biased: bool = False, floats: bytes = b"") -> Envelope:
+    layout = {"dimensions": array.ndim, "dtype": array.dtype.str, "biased": biased}
+    return Envelope((), (BytesBlob(_LAYOUT.build(layout | {"floats": floats})),))
 
 
 def _as_array(samples: ArrayLike) -> NDArray[Any]:
@@ -93,8 +153,8 @@ def _as_array(samples: ArrayLike) -> NDArray[Any]:
         array = np.asarray(samples)
     except (ValueError, TypeError, OverflowError) as error:
         raise InputError(f"the samples are no array of numbers: {error}") from None
-    if array.dtype.kind not in "iu":
-        raise InputError(f"the samples are {array.dtype}, not integers; give the ADC's counts")
+    if array.dtype.kind not in "iuf" or array.itemsize > 8:
+        raise InputError(f"the samples are {array.dtype}; give integers or floats of up to 64 bits")
     if array.ndim not in (1, 2) or array.shape[1:] == (0,):
         raise InputError(f"the samples must be (frames,) or (frames, leads), not {array.shape}")
     if array.ndim == 2 and array.shape[1] > limits.SIGNALS:
@@ -142,10 +202,24 @@ def stored_array(stored: StoredFile) -> NDArray[Any]:
         layout = parse(_LAYOUT, header.extras[Extra.ARRAY], "the array's layout")
         lengths = {size for lead in header.leads for size in (lead.length, lead.stored)}
         shaped = layout.dimensions == 2 or (layout.dimensions, len(header.leads)) == (1, 1)
-        if layout.dtype not in _INTEGER_TYPES or len(lengths) != 1 or not shaped or layout.floats:
+        types = _FLOAT_TYPES if layout.floats else _INTEGER_TYPES
+        if layout.dtype not in types or len(lengths) != 1 or not shaped:
             raise DamagedError("the array's layout does not fit its signals; restore a backup")
         array = allocate((lengths.pop(), len(header.leads)), np.dtype(layout.dtype))
-        stored.source.read_into(array.T, range(len(header.leads)), 0)
-    if layout.biased and array.itemsize >= 4:
+        if layout.floats:
+            _read_floats(stored, layout.floats, array)
+        else:
+            stored.source.read_into(array.T, range(len(header.leads)), 0)
+    if layout.biased and not layout.floats and array.itemsize >= 4:
         array += array.dtype.type(_BIAS) if array.dtype.kind == "u" or array.itemsize == 8 else 0
     return array[:, 0] if layout.dimensions == 1 else array
+
+
+def _read_floats(stored: StoredFile, packed: bytes, array: NDArray[Any]) -> None:
+    from ecgcodec.pipeline.floats import parse_codes
+
+    codes = parse_codes(packed, array.shape[1])
+    counts = allocate((array.shape[1], len(array)), np.dtype(np.int32))
+    stored.source.read_into(counts, range(len(codes)), 0)
+    for lead, row, code in zip(array.T, counts, codes, strict=True):
+        lead[:] = code.to_floats(row, array.dtype)

@@ -10,6 +10,7 @@ from ecgcodec.container.reader import Container
 from ecgcodec.errors import IncompleteError, InputError, located
 from ecgcodec.pipeline import sources
 from ecgcodec.pipeline.following import GrowingFile
+from ecgcodec.pipeline.limb_leads import select_leads
 from ecgcodec.pipeline.sources import ReadOptions
 from ecgcodec.pipeline.stored import StoredFile
 from ecgcodec.recording import Blob, BytesBlob, Folder, Recording, Signal
@@ -153,7 +154,7 @@ class Reader:
                 self._opened.container.check()
             recording = self.recording if whole and leads is None else self._bare()
             if leads is not None:
-                recording = recording.select(leads)
+                recording = select_leads(recording, leads)
             if not whole:
                 recording = recording.window(start, stop, sampfrom=sampfrom, sampto=sampto)
             fits = sum(signal.stored for signal in recording.signals) <= _LOADED_SAMPLES

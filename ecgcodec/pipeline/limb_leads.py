@@ -1,0 +1,98 @@
+"""Leads III, aVR, aVL and aVF of a resting ECG that stores only the eight independent ones."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from ecgcodec.errors import InputError
+from ecgcodec.recording import Recording, Samples, SampleSource, Signal, read_stored
+from ecgcodec.recording.signal import INT32_MAX, INT32_MIN
+from ecgcodec.recording.windows import Leads
+
+# The weights of I and II, and a divisor. It goes into the gain, so that nothing is rounded.
+_DERIVED = {"III": (-1, 1, 1), "aVR": (-1, -1, 2), "aVL": (2, -1, 2), "aVF": (-1, 2, 2)}
+_INDEPENDENT = {"i", "ii", "v1", "v2", "v3", "v4", "v5", "v6"}
+
+
+class _LimbSource(SampleSource):
+    def __init__(self, first: Signal, second: Signal) -> None:
+        self._pair = (first, second)
+
+    def read(self, channels: Sequence[int], start: int, stop: int) -> Samples:
+        pair = read_stored(self._pair, start, stop).astype(np.int64)
+        derived = np.array(list(_DERIVED.values()))[list(channels), :2] @ pair
+        marks = [signal.segments[0].invalid for signal in self._pair]
+        missing = (pair[0] == marks[0]) | (pair[1] == marks[1])
+        if np.abs(derived[:, ~missing]).max(initial=0) > INT32_MAX:
+            raise InputError("a derived limb lead needs more than 32 bits; read leads I and II")
+        derived[:, missing] = INT32_MIN
+        return np.ascontiguousarray(derived, np.int32)
+
+
+def _derived(group: Sequence[Signal]) -> list[Signal]:
+    named = {signal.name.lower(): signal for signal in group}
+    if not named.keys() >= _INDEPENDENT:
+        return []
+    first, second = named["i"], named["ii"]
+    shapes = [
+        (s.rate, s.unit, [(p.start, p.length, p.gain, p.lag) for p in s.segments])
+        for s in (first, second)
+    ]
+    marks = [{segment.invalid for segment in s.segments} for s in (first, second)]
+    if shapes[0] != shapes[1] or max(map(len, marks)) > 1:
+        return []
+    source, invalid = _LimbSource(first, second), None if marks == [{None}] * 2 else INT32_MIN
+    return [
+        replace(
+            first,
+            name=name,
+            source=source,
+            channel=channel,
+            first=0,
+            bits=min(first.bits + 2, 32),
+            segments=tuple(
+                replace(
+                    one,
+                    gain=one.gain * divisor,
+                    baseline=of_first * one.baseline + of_second * two.baseline,
+                    invalid=invalid,
+                    low=INT32_MIN,
+                    high=INT32_MAX,
+                )
+                for one, two in zip(first.segments, second.segments, strict=True)
+            ),
+        )
+        for channel, (name, (of_first, of_second, divisor)) in enumerate(_DERIVED.items())
+        if name.lower() not in named
+    ]
+
+
+def with_limb_leads(recording: Recording) -> Recording:
+    """Return the recording with III, aVR, aVL and aVF after II, in each group that lacks them.
+
+    A group needs I and II on one scale, and V1 to V6, as GE MUSE stores them. Other groups stay.
+    """
+    derived = {name: _derived(group) for name, group in recording.groups.items()}
+    if not any(derived.values()):
+        return recording
+    signals, order = list(recording.signals), []
+    for position, signal in enumerate(recording.signals):
+        order.append(position)
+        if signal.name.lower() == "ii":
+            added = derived.pop(signal.group, [])
+            order += range(len(signals), len(signals) + len(added))
+            signals += added
+    # Selecting moves the annotations' channels along with their leads.
+    return recording.replace(signals=signals).select(order)
+
+
+def select_leads(recording: Recording, leads: Leads) -> Recording:
+    """Select as `Recording.select` does, deriving limb leads that are named but not stored."""
+    wanted = [leads] if isinstance(leads, str) or not hasattr(leads, "__iter__") else list(leads)
+    try:
+        return recording.select(wanted)
+    except InputError:
+        if not all(isinstance(lead, str) for lead in wanted):
+            raise
+    return with_limb_leads(recording).select(wanted)

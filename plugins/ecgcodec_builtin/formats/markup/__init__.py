@@ -1,0 +1,1 @@
+"""GE MUSE XML and HL7 annotated ECG."""

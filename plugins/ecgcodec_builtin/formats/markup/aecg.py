@@ -1,0 +1,124 @@
+"""HL7 version 3 annotated ECGs."""
+
+import datetime as dt
+import math
+from collections.abc import Iterator
+from fractions import Fraction
+
+from ecgcodec.recording import Annotation, ArraySource, Kind, Notes, Segment, Signal, unit_factor
+from ecgcodec_builtin.formats.markup import runs
+from ecgcodec_builtin.formats.markup.document import Findings, XmlFormat
+from ecgcodec_builtin.formats.markup.tree import Element
+from ecgcodec_builtin.formats.shared import fields
+
+_SECONDS = {"s": Fraction(1), "ms": Fraction(1, 10**3), "us": Fraction(1, 10**6)}
+_GROUPS = {"REPRESENTATIVE_BEAT": "median"}
+# A set of leads that starts later than this has a wrong time, not a gap.
+_LATEST_SECONDS = 30 * 86400
+
+
+class Aecg(XmlFormat):
+    def find_signals(self, root: Element, found: Findings) -> None:
+        for series in (*root.descendants("series"), *root.descendants("derivedSeries")):
+            code, origin = series.first("code")["code"], _series_start(series)
+            for leads in series.every("component/sequenceSet"):
+                group = found.new_group(_GROUPS.get(code, code.lower()) or "waveform")
+                clock = _clock(leads)
+                period = _duration(clock.first("increment"))
+                rate = fields.rate_of(1 / period if period else None, found.shown)
+                head = _time(clock.first("head"), origin) or Fraction(0)
+                start = head * rate if 0 < head < _LATEST_SECONDS else Fraction(0)
+                for sequence in leads.every("component/sequence"):
+                    if sequence.first("value") is not clock:
+                        _add_lead(sequence, group, rate, start, found)
+
+    def start_time(self, root: Element) -> dt.datetime | None:
+        stated = root.first("effectiveTime")
+        stamps = (stated.first("low")["value"], stated.first("center")["value"], stated["value"])
+        starts = [*map(_series_start, root.descendants("series")), *map(fields.stamp_of, stamps)]
+        return next(filter(None, starts), None)
+
+    def find_notes(self, root: Element) -> Notes:
+        series = next(root.descendants("series"), root)
+        notes = series.every("subjectOf/annotationSet/component/annotation")
+        origin = _series_start(series)
+        comments = [text.text for text in root.every("pertainsTo/subjectFindingComment/text")]
+        return Notes(comments, [event for note in notes for event in _events(note, origin)])
+
+
+def _clock(leads: Element) -> Element:
+    values = leads.every("component/sequence/value")
+    return next((value for value in values if value.every("increment")), Element("", {}))
+
+
+def _series_start(series: Element) -> dt.datetime | None:
+    heads = (_clock(leads).first("head") for leads in series.every("component/sequenceSet"))
+    stamps = [stamp for head in heads if (stamp := fields.stamp_of(head["value"]))]
+    return min(stamps, default=fields.stamp_of(series.first("effectiveTime/low")["value"]))
+
+
+def _duration(quantity: Element) -> Fraction | None:
+    number, unit = fields.number_of(quantity["value"]), _SECONDS.get(quantity["unit"] or "s")
+    return None if number is None or unit is None else number * unit
+
+
+def _time(element: Element, origin: dt.datetime | None) -> Fraction | None:
+    """Return an absolute or relative time as seconds into its series."""
+    if element["unit"] or not (stamp := fields.stamp_of(element["value"])):
+        return _duration(element)
+    return Fraction((stamp - origin) // dt.timedelta(microseconds=1), 10**6) if origin else None
+
+
+def _add_lead(
+    sequence: Element, group: str, rate: Fraction, start: Fraction, found: Findings
+) -> None:
+    code, value = sequence.first("code")["code"], sequence.first("value")
+    name = fields.lead_name(code)
+    if not (read := runs.read_digits(found.data, value.first("digits"))):
+        found.odd.append(f"{group} lead {name} lists no integers, and is kept but not read")
+        return
+    samples, cut = read
+    scale, origin = value.first("scale"), value.first("origin")
+    step, offset = fields.number_of(scale["value"]), fields.number_of(origin["value"]) or 0
+    factor = unit_factor(origin["unit"] or scale["unit"], scale["unit"])
+    if offset and factor is None:
+        found.odd.append(f"{group} lead {name} has its origin and scale in unlike units")
+        step = None
+    gain = float(1 / step) if step else 1.0
+    baseline = float(-offset / step) * (factor or 1) if step else 0.0
+    first = math.floor(start)
+    signal = Signal(
+        name=name,
+        rate=rate,
+        segments=(Segment(first, len(samples), gain, baseline, lag=float(start - first)),),
+        source=ArraySource(samples[None]),
+        unit=fields.unit_name(scale["unit"]) if step else "",
+        bits=16 if -32768 <= samples.min() <= samples.max() < 32768 else 32,
+        calibrated=bool(step),
+        kind=Kind.ECG if code.upper().startswith("MDC_ECG_LEAD") else Kind.UNKNOWN,
+        group=group,
+    )
+    found.add(signal, cut)
+
+
+def _events(note: Element, origin: dt.datetime | None) -> Iterator[Annotation]:
+    """Yield an annotation and those inside it, where they have a time."""
+    inner = [event for n in note.every("component/annotation") for event in _events(n, origin)]
+    text = note.first("value")["code"] or note.first("code")["code"]
+    own = []
+    for value in note.every("support/supportingROI/component/boundary/value"):
+        low, high = _time(value.first("low"), origin), _time(value.first("high"), origin)
+        if low is not None:
+            duration = high - low if high is not None and high >= low else None
+            own.append(Annotation(low, text=text, duration=duration))
+        elif high is not None:
+            own.append(Annotation(high, text=f"{text} end"))
+        elif (time := _time(value, origin)) is not None:
+            own.append(Annotation(time, text=text))
+    if note.first("code")["code"] == "MDC_ECG_BEAT":
+        # A beat often has no time of its own, only waves that do.
+        marks = [event for event in inner if "QRS" in event.text or "RWAVE" in event.text] + own
+        label = "N" if text == "MDC_ECG_BEAT_NORMAL" else "Q"
+        own = [Annotation(m.time + (m.duration or 0) / Fraction(2), label, text) for m in marks[:1]]
+    yield from own
+    yield from inner

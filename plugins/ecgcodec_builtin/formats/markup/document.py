@@ -1,0 +1,85 @@
+"""What the XML formats share: a skeleton of markup around runs of samples."""
+
+import datetime as dt
+import re
+from abc import abstractmethod
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, field
+from typing import Any
+
+from ecgcodec.errors import SourceError, warn
+from ecgcodec.recording import BytesBlob, Envelope, Folder, Notes, Recording, Signal, SourceFile
+from ecgcodec.registry import Format
+from ecgcodec_builtin.formats.markup.runs import WRITERS
+from ecgcodec_builtin.formats.markup.tree import Element, parse
+from ecgcodec_builtin.formats.shared import encodings, fields, skeleton
+
+_NOTE_COMMENT = re.compile(rb"<!-- (%b[ -~]*?) -->" % fields.NOTE.encode())
+_NOTE_BYTES = 1000
+
+
+@dataclass
+class Findings:
+    """What has been found so far in the document `data`."""
+
+    data: bytes
+    shown: str
+    signals: list[Signal] = field(default_factory=list)
+    cuts: list[skeleton.Cut] = field(default_factory=list)
+    odd: list[str] = field(default_factory=list)
+
+    def add(self, signal: Signal, *cuts: skeleton.Cut) -> None:
+        number = len(self.signals)
+        self.cuts += [cut._replace(run={**cut.run, "signal": number}) for cut in cuts]
+        self.signals.append(signal)
+
+    def new_group(self, name: str) -> str:
+        return fields.unique_name(name, [signal.group for signal in self.signals])
+
+
+class XmlFormat(Format):
+    @abstractmethod
+    def find_signals(self, root: Element, found: Findings) -> None: ...
+
+    @abstractmethod
+    def start_time(self, root: Element) -> dt.datetime | dt.time | None: ...
+
+    @abstractmethod
+    def find_notes(self, root: Element) -> Notes: ...
+
+    def read(self, folder: Folder, name: str, options: Any) -> Recording:
+        file, shown = folder.open(name), folder.describe(name)
+        encoding = encodings.wide_encoding(file.read(0, 64))
+        found = Findings(encodings.narrowed(file.read(), encoding, shown), shown)
+        root = parse(found.data, shown)
+        self.find_signals(root, found)
+        if not found.signals:
+            reason = f" ({found.odd[0]})" if found.odd else ""
+            raise SourceError(f"{shown}: holds no readable waveform{reason}; export it with one")
+        if found.odd:
+            warn(f"{shown}: {'; '.join(found.odd)}")
+        part = skeleton.skeleton_part(BytesBlob(found.data), found.cuts, encoding=encoding)
+        return Recording(
+            found.signals,
+            name=fields.stem_of(name),
+            start_time=self.start_time(root),
+            envelope=Envelope((SourceFile(name, file),), (BytesBlob(part.read()),)),
+        )
+
+    def rebuild(
+        self, recording: Recording, envelope: Envelope, file: SourceFile
+    ) -> Iterable[bytes]:
+        def pieces() -> Iterator[bytes]:
+            yield from skeleton.flesh_out(recording, envelope, WRITERS)
+            if note := fields.history_note(recording.history, _NOTE_BYTES):
+                yield b"<!-- %b -->\n" % re.sub(rb"-+", b"-", note)
+
+        with skeleton.checked_envelope():
+            yield from encodings.widened(pieces(), skeleton.split_layout(envelope)[0]["encoding"])
+
+    def notes(self, envelope: Envelope) -> Notes:
+        with skeleton.checked_envelope():
+            markup = skeleton.split_layout(envelope)[1].read()
+        comments, annotations = self.find_notes(parse(markup, envelope.files[0].name))
+        steps = [note.decode() for note in _NOTE_COMMENT.findall(markup[-8 * _NOTE_BYTES :])]
+        return Notes([*comments, *steps], sorted(annotations, key=lambda note: note.time))

@@ -1,0 +1,84 @@
+"""Resting ECGs exported by GE MUSE."""
+
+import datetime as dt
+import re
+import zlib
+from fractions import Fraction
+
+from ecgcodec.recording import Annotation, ArraySource, Kind, Notes, Segment, Signal
+from ecgcodec_builtin.formats.markup import runs
+from ecgcodec_builtin.formats.markup.document import Findings, XmlFormat
+from ecgcodec_builtin.formats.markup.tree import Element
+from ecgcodec_builtin.formats.shared import fields
+from ecgcodec_builtin.formats.shared.skeleton import Cut
+
+
+class Muse(XmlFormat):
+    def find_signals(self, root: Element, found: Findings) -> None:
+        # Files put the median beats first, but most readers want the rhythm strip.
+        for waveform in sorted(root.descendants("Waveform"), key=lambda w: _type(w) != "rhythm"):
+            group = found.new_group(_type(waveform) or "waveform")
+            exponent = int(min(max(waveform.number("SampleExponent") or 0, -9), 9))
+            hertz = (waveform.number("SampleBase") or 0) * Fraction(10) ** exponent
+            for lead in waveform.every("LeadData"):
+                _add_lead(lead, group, fields.rate_of(hertz, found.shown), found)
+
+    def start_time(self, root: Element) -> dt.datetime | dt.time | None:
+        date, clock = (
+            [int(n) for n in re.findall(r"\d{1,4}", root.first(f"TestDemographics/{tag}").text)]
+            for tag in ("AcquisitionDate", "AcquisitionTime")
+        )
+        if len(clock) not in (2, 3) or not (of_day := fields.moment_of(2000, 1, 1, *clock)):
+            return None
+        if len(date) != 3:
+            return of_day.time()
+        year, month, day = date if date[0] > 31 else (date[2], date[0], date[1])
+        return fields.moment_of(year, month, day, *clock) or of_day.time()
+
+    def find_notes(self, root: Element) -> Notes:
+        statements = root.every("Diagnosis/DiagnosisStatement/StmtText")
+        times = (beat.number("Time") for beat in root.every("QRSTimesTypes/QRS"))
+        beats = [Annotation(ms / 1000, "Q", annotator="qrs") for ms in times if ms is not None]
+        return Notes([statement.text for statement in statements if statement.text], beats)
+
+
+def _type(waveform: Element) -> str:
+    return waveform.first("WaveformType").text.lower()
+
+
+def _add_lead(lead: Element, group: str, rate: Fraction, found: Findings) -> None:
+    name = fields.lead_name(lead.first("LeadID").text)
+    width = lead.number("LeadSampleSize") or 2
+    read = width in (1, 2, 4) and runs.read_base64(
+        found.data, lead.first("WaveFormData"), f"<i{width}"
+    )
+    if not read:
+        found.odd.append(f"{group} lead {name} holds no base64 samples, and is kept but not read")
+        return
+    samples, cut = read
+    if lead.number("LeadSampleCountTotal") not in (None, len(samples)):
+        found.odd.append(f"{group} lead {name} misstates its length of {len(samples)} samples")
+    step, bits = lead.number("LeadAmplitudeUnitsPerBit"), 8 * int(width)
+    low, high = -(1 << bits - 1), (1 << bits - 1) - 1
+    signal = Signal(
+        name=name,
+        rate=rate,
+        segments=(Segment(0, len(samples), float(1 / step) if step else 1.0, low=low, high=high),),
+        source=ArraySource(samples[None]),
+        unit=fields.unit_name(lead.first("LeadAmplitudeUnits").text or "uV") if step else "",
+        bits=bits,
+        calibrated=bool(step),
+        kind=Kind.ECG,
+        group=group,
+    )
+    cuts, stated = [cut], lead.first("LeadDataCRC32")
+    if stated.text:
+        crc = zlib.crc32(runs.item_bytes(cut.run, signal))
+        start = found.data.find(stated.text.encode(), stated.start, stated.stop)
+        if start >= 0 and stated.text in (str(crc), str(crc - (crc >> 31 << 32))):
+            run = {"kind": "crc32", "item": cut.run["item"], "tail": cut.run["tail"]}
+            run["signed"] = stated.text.startswith("-")
+            cuts.append(Cut(start, start + len(stated.text), run))
+        else:
+            found.odd.append(f"{group} lead {name} fails its checksum")
+    found.add(signal, *cuts)

@@ -1,0 +1,67 @@
+"""How sure each format is of a file, given its name and its first bytes."""
+
+import re
+
+from ecgcodec_builtin.formats.shared.encodings import wide_encoding
+
+_TEXT_SUFFIXES = (".csv", ".tsv", ".txt")
+_CONTROLS = re.compile(r"[\x00-\x08\x0e-\x19\x1b-\x1f]")
+_ROW = re.compile(r"(?<![^\r\n])[-+−\d.,;:|/\"' \teETZ]*+(?<=[\d.,;|\"' \tZ])(?=[\r\n])")
+_MIXED_ROW = re.compile(r"[,;|\t][ \"]*[-+]?\d[^\r\n]{0,80}[\r\n]")
+
+
+def _text(head: bytes) -> str:
+    return head.decode(wide_encoding(head) or "utf-8", "replace").lstrip("\ufeff \t\r\n")
+
+
+def edf(name: str, head: bytes) -> int:
+    if head.startswith(b"\xffBIOSEMI"):
+        return 100
+    numbers = re.fullmatch(rb"[ \0]*\d+[ \0]*", head[252:256]) and len(head) >= 256
+    one_line = not re.search(rb"[\r\n]", head[168:256])
+    if numbers and one_line and head[:8].strip(b" \0") == b"0":
+        return 95
+    return 40 if name.lower().endswith((".edf", ".bdf")) and (numbers or head[:2] == b"0 ") else 0
+
+
+def dicom(name: str, head: bytes) -> int:
+    if head[128:132] == b"DICM":
+        return 100
+    # Without a preamble, a data set starts with group 2 or 8 and names a standard class.
+    return 70 if head[:2] in (b"\2\0", b"\x08\0") and b"1.2.840.10008." in head else 0
+
+
+def _xml(head: bytes, root: str) -> int:
+    text = _text(head)
+    return 90 if text.startswith("<") and re.search(rf"[<:]{root}[\s>]", text) else 0
+
+
+def muse(name: str, head: bytes) -> int:
+    return _xml(head, "RestingECG")
+
+
+def aecg(name: str, head: bytes) -> int:
+    # Comments can push the root beyond the first bytes.
+    text = _text(head)
+    only_comments = text.startswith("<?xml") and not re.search(r"<\w", text)
+    return _xml(head, "AnnotatedECG") or (10 if only_comments else 0)
+
+
+def ishne(name: str, head: bytes) -> int:
+    return 100 if head.startswith(b"ISHNE1.0") else 0
+
+
+def npy(name: str, head: bytes) -> int:
+    return 100 if head.startswith(b"\x93NUMPY") else 0
+
+
+def text(name: str, head: bytes) -> int:
+    content = _text(head)
+    if not content or content.startswith("<") or _CONTROLS.search(content.rstrip("\0")):
+        return 0
+    if content.startswith(("# OpenSignals", "[Header]")):
+        return 60
+    if name.lower().endswith(_TEXT_SUFFIXES):
+        return 30
+    rows = sum(any(map(str.isdigit, row)) for row in _ROW.findall(content))
+    return 20 if rows >= 8 or len(_MIXED_ROW.findall(content)) >= 24 else 0

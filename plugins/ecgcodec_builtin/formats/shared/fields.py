@@ -1,0 +1,92 @@
+"""Read the small fields of headers as devices write them."""
+
+import datetime as dt
+import re
+from collections.abc import Sequence
+from fractions import Fraction
+
+from ecgcodec.errors import InputError, SourceError
+from ecgcodec.recording import Step, to_rate
+
+_NUMBER = re.compile(r"[-+]?(\d{1,40}\.?\d{0,40}|\.\d{1,40})(e[-+]?0?\d{1,2})?", re.I | re.A)
+_STAMP = re.compile(r"(\d{4})(\d\d)(\d\d)(\d\d)?(\d\d)?(\d\d)?(\.\d{1,9})?([-+]\d{4})?", re.A)
+_LEADS = {name.lower(): name for name in ("I", "II", "III", "aVR", "aVL", "aVF")}
+_UNITS = {"microvolts": "uV", "microvolt": "uV", "millivolts": "mV", "millivolt": "mV"}
+NOTE = "ecgcodec: "
+
+
+def text_of(raw: bytes) -> str:
+    """Decode UTF-8, or else Latin-1, without padding."""
+    try:
+        text = raw.decode()
+    except UnicodeDecodeError:
+        text = raw.decode("latin-1")
+    return text.strip(" \0\t\r\n")
+
+
+def number_of(text: str) -> Fraction | None:
+    """Return a decimal number exactly, whether it has a point or a comma."""
+    text = text.strip(" \0\t\r\n").replace(",", ".")
+    return Fraction(text) if _NUMBER.fullmatch(text) else None
+
+
+def rate_of(hertz: Fraction | None, shown: str) -> Fraction:
+    """Check a header's sampling rate."""
+    try:
+        return to_rate(hertz or 0)
+    except InputError:
+        raise SourceError(f"{shown}: states no usable sampling rate; export it again") from None
+
+
+def moment_of(*fields: int) -> dt.datetime | None:
+    """Return the moment with this year, month, day and so on, if there is one."""
+    try:
+        return dt.datetime(*fields)  # type: ignore[arg-type]
+    except (ValueError, OverflowError, TypeError):
+        return None
+
+
+def stamp_of(text: str) -> dt.datetime | None:
+    """Read YYYYMMDDHHMMSS.FFF+ZZZZ, as in DICOM and HL7. The result is local time."""
+    if not (match := _STAMP.fullmatch(text.strip())):
+        return None
+    microseconds = int(Fraction(match[7] or 0) * 10**6)
+    return moment_of(*(int(field or 0) for field in match.groups()[:6]), microseconds)
+
+
+def lead_name(label: str) -> str:
+    """Spell a standard lead the usual way: "Lead AVR" is "aVR". Other labels stay."""
+    short = re.sub(r"^(mdc_ecg_)?lead[ _]| \(einthoven\)$", "", label.strip(), flags=re.I)
+    return _LEADS.get(short.lower(), short)
+
+
+def unit_name(label: str) -> str:
+    return _UNITS.get(label.strip().lower(), label.strip())
+
+
+def unique_name(name: str, taken: Sequence[str]) -> str:
+    """Number a name that is taken: "rhythm 2"."""
+    used = set(taken)
+    if name not in used:
+        return name
+    return next(f"{name} {n}" for n in range(2, len(used) + 3) if f"{name} {n}" not in used)
+
+
+def history_note(history: Sequence[Step], room: int) -> bytes:
+    """Return the fullest ASCII note of what changed the samples that fits in `room` bytes."""
+    full = "; ".join(map(str, history))
+    brief = "; ".join(dict.fromkeys("lossy" if s.kind == "loss" else "filtered" for s in history))
+    notes = (re.sub(r"[^ -~]", "?", NOTE + text.replace("µ", "u")) for text in (full, brief))
+    return next((note.encode() for note in notes if history and len(note) <= room), b"")
+
+
+def notes_in(raw: bytes) -> list[str]:
+    """Return the note that `history_note` left in a field, if any."""
+    _, found, note = text_of(raw).partition(NOTE)
+    return [NOTE + note] if found else []
+
+
+def stem_of(name: str) -> str:
+    """Return a file's name without its folder and last suffix."""
+    base = name.rpartition("/")[2]
+    return base.rpartition(".")[0] or base

@@ -1,0 +1,65 @@
+"""What the formats that are plain tables of values have in common, mostly for export."""
+
+import re
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ecgcodec.errors import InputError, warn
+from ecgcodec.recording import Recording, Signal
+from ecgcodec_builtin.formats.shared.fields import unique_name
+
+_PIECE_VALUES = 1 << 18
+
+
+def split(
+    recording: Recording, name: str, *, by_rate: bool = True
+) -> list[tuple[str, list[Signal]]]:
+    """Give each group, and each rate in it, a file's stem. The first keeps `name`."""
+    if not recording.signals:
+        raise InputError(f"recording {recording.name!r} has no signals to export")
+    tables: dict[tuple[str, float], list[Signal]] = {}
+    for signal in recording.signals:
+        tables.setdefault((signal.group, signal.fs if by_rate else 0), []).append(signal)
+    (first_group, _), *others = tables
+    stems = [name]
+    for group, fs in others:
+        words = [re.sub(r"\W+", "_", group)[:40]] if group != first_group else []
+        if sum(other == group for other, _ in tables) > 1:
+            words.append(f"{fs:g}Hz")
+        stems.append(unique_name("_".join([name, *words]), stems))
+    if others:
+        warn(f"{name}: other groups or rates of signals go to {', '.join(stems[1:])}")
+    return list(zip(stems, tables.values(), strict=True))
+
+
+def physical_pieces(signals: Sequence[Signal]) -> Iterator[tuple[int, NDArray[np.float64]]]:
+    """Yield positions, and the (frames, leads) values from there. Missing ones are NaN."""
+    frames = max(signal.length for signal in signals)
+    step = max(_PIECE_VALUES // len(signals), 1)
+    for start in range(0, frames, step):
+        yield start, Recording(s.window(start, start + step) for s in signals).physical
+
+
+def warn_of_losses(recording: Recording, target: str, *always: str) -> None:
+    """Say what a plain table leaves out."""
+    lags = any(segment.lag for signal in recording.signals for segment in signal.segments)
+    held = {
+        "start time": recording.start_time is not None,
+        "comments": recording.comments,
+        "annotations": recording.annotations,
+        "note of lossy compression or filtering": recording.history,
+        "fractions of a sample in its gaps": lags,
+    }
+    if lost := [*always, *(what for what, present in held.items() if present)]:
+        warn(
+            f"{recording.name or 'the recording'}: {target} has no place for its {', '.join(lost)}"
+        )
+
+
+def warn_of_rounding(shown: str, names: Sequence[str]) -> None:
+    warn(
+        f"{shown}: the values of {', '.join(names)} have no common step and are read rounded to "
+        "nine digits; a lossless encode keeps the file whole"
+    )

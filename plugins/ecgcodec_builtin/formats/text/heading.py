@@ -1,0 +1,209 @@
+"""What the lines before a table say: names, units, the rate and the start time."""
+
+import datetime as dt
+import json
+import re
+from dataclasses import dataclass, field
+from fractions import Fraction
+from typing import Any
+
+from ecgcodec.recording import Kind
+from ecgcodec_builtin.formats.shared.fields import lead_name, moment_of, number_of, text_of
+from ecgcodec_builtin.formats.text.dialect import cells_of
+
+SECONDS = {
+    spelling: Fraction(1, 1000**power)
+    for power, spellings in enumerate(
+        (
+            ("s", "sec", "secs", "second", "seconds"),
+            ("ms", "msec", "millis", "millisecond", "milliseconds"),
+            ("us", "µs", "μs", "usec", "micros", "microseconds"),
+            ("ns", "nanoseconds"),
+        )
+    )
+    for spelling in spellings
+} | {"min": Fraction(60)}
+_VOLTS = {"v": "V", "mv": "mV", "uv": "uV", "µv": "µV", "μv": "µV", "nv": "nV"}
+_VOLTS |= {"volts": "V", "millivolts": "mV", "microvolts": "uV"}
+_UNITS = {*SECONDS, *_VOLTS, "hh:mm:ss.mmm", "mmhg", "adu", "bpm", "%"}
+
+_BRACKETED = re.compile(r"(.*?)\s*[(\[]([^()\[\]]*)[)\]]")
+_SUFFIXED = re.compile(r"(.+?)(?: in |\s*/\s*|[_ ,]+)(\w+)")
+_PAIR = re.compile(r"[#%/;\s\"']*([^,;:=\t]*?)[\"'\s]*(?::=|[,;:=\t])[\"'\s]*(.*?)[\"',;\s]*")
+_FIGURE = r"(\d+(?:[.,]\d+)?(?:e[-+]?\d+)?)"
+_RATE = re.compile(
+    r"(?:sampl\w*[ _.-]*(?:rate|freq\w*)|abtast\w*|\b(?:fs|sfreq|srate)\b|samples per second)"
+    rf"[^\d\n]{{0,16}}{_FIGURE}\s*(k)?",
+    re.I,
+)
+_HERTZ = re.compile(rf"{_FIGURE}\s*(k)?(?:hz|hertz|herz|hercios?|гц|герц|ヘルツ|赫|헤르츠)", re.I)
+_FILTER = re.compile(r"filt|pass|notch|low|high|mains|line|band|cut|power|[hl]pf", re.I)
+_PERIOD = re.compile(
+    rf"(?:^\W*(?:sampl\w*[ _])?(?:interval|period)[^\d\n]{{1,8}}{_FIGURE}\s*(\w+))"
+    rf"|{_FIGURE}\s*(\w+)/sample",
+    re.I,
+)
+_STAMP = re.compile(
+    r"(?:(\d{4})[-/.](\d\d?)[-/.](\d\d?)[ T,]+)?(\d\d?):(\d\d?):(\d\d?)(?:[.,](\d{1,9}))?"
+    r"(?:\s*([AP])M)?",
+    re.I,
+)
+_KEYS = re.compile(r"units?|leads?|name|date|device|patient|sampl\w+ (rate|frequency)|fs", re.I)
+
+
+@dataclass
+class Heading:
+    """Lists have an entry for each column."""
+
+    names: list[str]
+    units: list[str]
+    kinds: list[Kind]
+    rate: Fraction | None = None
+    start_time: dt.datetime | dt.time | None = None
+    comments: list[str] = field(default_factory=list)
+
+    def name_columns(self, names: list[Any]) -> None:
+        self.names = [*map(str, names), *self.names[len(names) :]][: len(self.names)]
+
+
+def stamp_in(text: str) -> dt.datetime | dt.time | None:
+    """Return the first time of day in a text, with its date if that has the year first."""
+    if not (match := _STAMP.search(text)):
+        return None
+    hour, minute, second = map(int, match.group(4, 5, 6))
+    if match[8]:
+        hour = hour % 12 + 12 * (match[8] in "pP")
+    clock = hour, minute, second, int((match[7] or "").ljust(6, "0")[:6])
+    date = [int(number) for number in match.group(1, 2, 3) if number]
+    moment = moment_of(*(date or (2000, 1, 1)), *clock)
+    return moment if date or not moment else moment.time()
+
+
+def read_heading(raw: bytes, separator: str, columns: int, used: int) -> Heading:
+    """Read the lines before a table whose last column of numbers is number `used`, from 1."""
+    heading = Heading([""] * columns, [""] * columns, [Kind.UNKNOWN] * columns)
+    lines = re.split(r"\r\n?|\n", text_of(raw.removeprefix(b"\xef\xbb\xbf").replace(b"\t", b"\1")))
+    lines = [line.replace("\1", "\t") for line in lines]
+    lines = [line for line in lines if line.strip(' \t,;|"')]
+    if _read_opensignals(lines, heading):
+        heading.comments = lines
+        return heading
+    heading.comments = _take_labels(lines, separator, used, heading)
+    _read_pairs(heading.comments, used, heading)
+    heading.rate = _rate([line[:300] for line in heading.comments])
+    return heading
+
+
+def _split_unit(label: str) -> tuple[str, str]:
+    if match := _BRACKETED.fullmatch(label):
+        return match[1], _VOLTS.get(match[2].lower(), match[2])
+    if (match := _SUFFIXED.fullmatch(label)) and match[2].lower() in _UNITS:
+        return match[1], _VOLTS.get(match[2].lower(), match[2])
+    return label, ""
+
+
+def _labels(line: str, separator: str, columns: int) -> list[str]:
+    line = line.lstrip("#%").lstrip(" ")[:16384]
+    if separator != " ":
+        cells = cells_of(line, separator)
+        return cells if len(cells) > 1 or columns == 1 else _labels(line, " ", columns)
+    if columns == 1:
+        return [line.strip(" \t\"'")]
+    wide = [cell.strip(" \"'") for cell in re.split(r"\s*\t\s*| {2,}", line.strip())]
+    if len(wide) == columns:
+        return wide
+    cells = re.findall(r"\"[^\"]*\"|'[^']*'|\S+(?: [(\[][^)\]]*[)\]])?", line)
+    return [cell.strip("\"',") for cell in cells]
+
+
+def _take_labels(lines: list[str], separator: str, used: int, heading: Heading) -> list[str]:
+    """Fill in names and units from the last lines, and return the other lines."""
+    columns, rest = len(heading.names), list(lines)
+    for number in reversed(range(len(lines))[-4:]):
+        cells = [c.replace('""', '"') for c in _labels(lines[number], separator, columns)]
+        filled = max((n + 1 for n, cell in enumerate(cells) if cell), default=0)
+        pair = _PAIR.fullmatch(lines[number][:300]) if used <= 2 else None
+        if pair and (_KEYS.fullmatch(pair[1]) or (used == 1 and pair[2]) or _rate([pair[0]])):
+            continue
+        if filled < used or (filled > columns and separator == " ") or lines[number] == "[Data]":
+            continue
+        if lines[number].startswith("#") and " " in cells[0] and used == 1:
+            continue
+        del rest[number]
+        bare = [cell.strip("()[]") for cell in cells[:columns]]
+        known = sum(cell.lower() in _UNITS for cell in bare)
+        if 2 * known >= sum(map(bool, bare)) and bare[used - 1].lower() not in SECONDS:
+            if not any(heading.units):
+                heading.units[: len(bare)] = [_VOLTS.get(unit.lower(), unit) for unit in bare]
+                continue
+            break
+        for column, cell in enumerate(cells[:columns]):
+            heading.names[column], unit = _split_unit(cell)
+            heading.units[column] = unit or heading.units[column]
+        break
+    return rest
+
+
+def _read_pairs(lines: list[str], used: int, heading: Heading) -> None:
+    """Read lines of a key and a value, as Apple Watch and Bard LabSystem write them."""
+    labels = []
+    for line in lines:
+        if not (pair := _PAIR.fullmatch(line[:300])):
+            continue
+        key, value = pair[1].lower(), pair[2]
+        if value.lower() in _VOLTS:
+            heading.units = [unit or _VOLTS[value.lower()] for unit in heading.units]
+        elif key in ("label", "lead"):
+            labels.append(lead_name(value))
+        elif value.lower() == f"{key} i" or re.fullmatch(r"\w+ I|(?:第 ?)?I ?[^\x00-\x7f]+", value):
+            labels += ["I"] if used == 1 and "nam" not in key else []
+        elif not heading.start_time and not re.search(r"birth|end|stop|export|durat|length", key):
+            stamp = stamp_in(value)
+            if isinstance(stamp, dt.datetime) or "start" in key:
+                heading.start_time = stamp
+    if labels and not any(heading.names) and len(labels) in (used, used - 1):
+        heading.name_columns([""] * (used - len(labels)) + labels)
+
+
+def _figure(text: str, kilo: str | None) -> Fraction | None:
+    # No ECG is sampled at 1.000 Hz, so that is a thousand.
+    thousands = not kilo and re.fullmatch(r"[1-9][.,]\d{3}", text)
+    number = number_of(text)
+    return number * (1000 if kilo or thousands else 1) if number else None
+
+
+def _rate(lines: list[str]) -> Fraction | None:
+    for line in lines:
+        if match := _RATE.search(line):
+            return _figure(match[1], match[2])
+    for line in lines:
+        if match := _PERIOD.search(line):
+            figure, unit = filter(None, match.groups())
+            if (period := number_of(figure)) and unit.lower() in SECONDS:
+                return 1 / (period * SECONDS[unit.lower()])
+    # In another language the key is unknown, but a lone frequency above the mains is the rate.
+    matches = (_HERTZ.search(line) for line in lines if not _FILTER.search(line))
+    rates = {_figure(match[1], match[2]) or Fraction(0) for match in matches if match}
+    return rates.pop() if len(rates) == 1 and min(rates) > 60 else None
+
+
+def _read_opensignals(lines: list[str], heading: Heading) -> bool:
+    line = next((line for line in lines if re.match(r"#\s*\{", line)), "#")
+    try:
+        described = json.loads(line[1:])
+        devices = [described] if "sampling rate" in described else list(described.values())
+        names, kinds = [], []
+        for device in sorted(devices, key=lambda device: int(device.get("position", 0))):
+            sensors = dict(zip(device.get("label", ()), device.get("sensor", ()), strict=False))
+            for name in device["column"]:
+                sensor = str(sensors.get(name, "" if sensors else "RAW")).upper()
+                vague = sensor == "RAW" or sensor.startswith("CUSTOM")
+                kinds.append(Kind.ECG if "ECG" in sensor else Kind.UNKNOWN if vague else Kind.OTHER)
+                names.append(name)
+        heading.rate = number_of(str(devices[0]["sampling rate"]))
+        heading.start_time = stamp_in(f"{devices[0].get('date')} {devices[0].get('time')}")
+    except (ValueError, LookupError, TypeError, AttributeError, ArithmeticError, RecursionError):
+        return False
+    heading.name_columns(names)
+    heading.kinds[: len(kinds)] = kinds
+    return True

@@ -1,0 +1,188 @@
+"""How a column's integers are written as text (spec/formats/text.md, "Styles")."""
+
+import re
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass, replace
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ecgcodec.toolkit.grids import Grid
+from ecgcodec_builtin.formats.shared.skeleton import require
+from ecgcodec_builtin.formats.text import kernels
+from ecgcodec_builtin.formats.text.kernels import Bytes, Table
+from ecgcodec_builtin.formats.text.pages import Page
+
+_LONG_MINUS = "−".encode()
+_PARTS = re.compile(rb"([-+]|\xe2\x88\x92)?(\d*)([.,]?)(\d*)([eE]?)")
+_PROBES = 24
+_LIMITS = {"scale": 18, "places": 20, "digits": 20, "width": 64}
+
+
+@dataclass(frozen=True)
+class Style:
+    """Without a `pattern`, a decimal with `scale` digits after the mark. With one, a float."""
+
+    scale: int = 0
+    places: int = 0
+    digits: int = 1
+    width: int = 0
+    plus: bool = False
+    long_minus: bool = False
+    mark: str = "."
+    pattern: str = ""
+    factor: float = 1.0
+    divide: bool = True
+    baseline: float = 0.0
+    single: bool = False
+
+    @property
+    def grid(self) -> Grid:
+        return Grid(self.factor, self.divide, self.baseline)
+
+    def to_json(self) -> dict[str, Any]:
+        return {key: value for key, value in vars(self).items() if value != _PLAIN[key]}
+
+    @staticmethod
+    def from_json(stored: dict[str, Any]) -> "Style":
+        style = Style(**stored)
+        for key, most in _LIMITS.items():
+            number = getattr(style, key)
+            require(type(number) is int and 0 <= number <= most, f"a style's {key} out of range")
+        require(style.mark in (".", ","), "an unknown decimal mark")
+        require(re.fullmatch(r"|shortest|\.[12]?\d[eEgf]", style.pattern), "an unknown pattern")
+        return style
+
+    def tokens(self, counts: NDArray[Any]) -> list[bytes]:
+        """Write counts by the pattern."""
+        values = self.grid.values(counts, np.float32 if self.single else np.float64)
+        if self.pattern != "shortest":
+            words = [format(value, self.pattern) for value in values.tolist()]
+        elif self.single:
+            words = [repr(float(np.format_float_scientific(value))) for value in values]
+        else:
+            words = list(map(repr, values.tolist()))
+        if self.plus:
+            words = [word if word[0] == "-" else f"+{word}" for word in words]
+        joined = " ".join(words).replace(".", self.mark).encode()
+        return joined.split()
+
+
+_PLAIN = asdict(Style())
+
+
+class Printing(NamedTuple):
+    """The kernels' arguments: values, with indices in listed columns, and what spells them."""
+
+    values: Table
+    styles: Table
+    tokens: Bytes
+    bounds: Table
+    spelled: Bytes
+
+
+def prepare(values: Table, styles: Sequence[Style], fresh: Sequence[bool]) -> Printing:
+    """List the tokens of columns with a pattern. `values` is changed in place."""
+    tokens: list[bytes] = []
+    for row, style in zip(values, styles, strict=True):
+        if style.pattern:
+            counts, indices = np.unique(row, return_inverse=True)
+            row[:] = indices + len(tokens)
+            tokens += style.tokens(counts)
+    sizes = np.fromiter(map(len, tokens), np.int64, len(tokens))
+    require(sizes.max(initial=0) <= kernels.LONGEST_TOKEN, "too long a number")
+    fields = [
+        (
+            s.scale,
+            s.places,
+            s.digits,
+            s.width,
+            s.plus,
+            s.long_minus,
+            ord(s.mark),
+            bool(s.pattern),
+            f,
+        )
+        for s, f in zip(styles, fresh, strict=True)
+    ]
+    return Printing(
+        values,
+        np.array(fields, np.int64).reshape(-1, kernels.STYLE_FIELDS),
+        np.frombuffer(b"".join(tokens), np.uint8),
+        np.concatenate([[0], np.cumsum(sizes)]),
+        np.empty(kernels.LONGEST_TOKEN, np.uint8),
+    )
+
+
+def probe_rows(page: Page, column: int) -> NDArray[np.intp]:
+    """Return a few rows, spread over the page, where a column has a number."""
+    rows = np.flatnonzero(page.present[column])
+    return rows[:: len(rows) // _PROBES | 1]
+
+
+def guess_style(page: Page, column: int, style: Style, counts: NDArray[Any]) -> Style:
+    """Complete a style that has its scale or grid, given the page's values under it."""
+    rows = probe_rows(page, column)
+    spans = list(
+        zip(page.begins[column, rows].tolist(), page.ends[column, rows].tolist(), strict=True)
+    )
+    tokens = [page.text[begin:end] for begin, end in spans]
+    joined = b" " + b" ".join(tokens)
+    style = replace(
+        style,
+        width=_width(page.text, spans),
+        plus=b" +" in joined,
+        long_minus=_LONG_MINUS in page.text,
+        mark="," if b"," in joined and b"." not in joined else ".",
+    )
+    if not style.pattern and not re.search(rb"[.,eE]|[ +-]0\d", joined):
+        return style
+    parts = [match.groups() for token in tokens if (match := _PARTS.match(token))]
+    places = Counter(len(part[3]) for part in parts)
+    if style.pattern or 2 * sum(bool(part[4]) for part in parts) > len(parts):
+        if not style.pattern:
+            style = replace(style, scale=0, factor=10.0**style.scale)
+        return _guess_pattern(style, tokens, counts[rows], places.most_common(1)[0][0])
+    # Only a zero at either end of a number shows how far it is padded.
+    padded = [len(part[3]) for part in parts if part[3].endswith(b"0")]
+    least = min(places) if len(places) == 1 or not padded else Counter(padded).most_common(1)[0][0]
+    if len(places) > 1 and not padded:
+        least = min(least, 1)
+    filled = [len(part[1]) for part in parts if part[1][:1] in (b"0", b"")]
+    digits = Counter(filled or [1]).most_common(1)[0][0]
+    return replace(style, places=min(least, 20), digits=min(digits, 20))
+
+
+def _width(text: bytes, spans: list[tuple[int, int]]) -> int:
+    """Return the width that numbers are padded to on the left, or 0."""
+    if not any(text[begin - 1] == 32 for begin, _ in spans):
+        return 0
+    widths = []
+    for begin, end in spans:
+        before = text[max(begin - 40, 0) : begin]
+        bare = before.rstrip(b" ")
+        # Between two numbers, one blank is the separator.
+        widths.append(end - begin + len(before) - len(bare) - bare[-1:].isdigit())
+    width, uses = Counter(widths).most_common(1)[0]
+    return width if 4 * uses > 3 * len(widths) and width <= kernels.LONGEST_TOKEN else 0
+
+
+def _guess_pattern(style: Style, tokens: list[bytes], counts: NDArray[Any], places: int) -> Style:
+    places = min(places, 25)
+    patterns = ["shortest", f".{places}e", f".{places}E", ".17g", ".16g", ".15g", ".9g", ".6g"]
+    if np.abs(style.grid.values(counts)).max() < 1e20:
+        patterns.append(f".{places}f")
+    grids = [style]
+    if style.divide and (step := 1 / style.factor):
+        grids.append(replace(style, factor=step, divide=False))
+    grids += [replace(grid, single=True) for grid in grids if not style.single]
+    best, most = style, -1
+    for candidate in (replace(grid, pattern=pattern) for grid in grids for pattern in patterns):
+        hits = sum(map(bytes.__eq__, candidate.tokens(counts), tokens))
+        if hits > most:
+            best, most = candidate, hits
+        if hits == len(tokens):
+            break
+    return best

@@ -1,0 +1,167 @@
+"""Find the columns of times in a table, and the sampling rate that they give."""
+
+import datetime as dt
+import math
+import re
+from fractions import Fraction
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ecgcodec_builtin.formats.text.columns import Survey
+from ecgcodec_builtin.formats.text.heading import SECONDS, Heading, stamp_in
+from ecgcodec_builtin.formats.text.pages import Page
+
+_TIME = re.compile(
+    r"time|zeit|temps|tiempo|tempo|tijd|elapsed|epoch|^(t|ts|date|sec\w*|ms|millis\w*)$", re.I
+)
+_COUNTER = re.compile(
+    r"nseq|seq\w*|index|idx|#|no\.?|nr\.?|row|frame|unnamed: 0"
+    r"|samples?[ _]?(#|no\.?|nr|num\w*|index)",
+    re.I,
+)
+# One factor of 1,000 wide, so that at most one unit of time gives a rate inside it.
+_SLOWEST_HZ, _FASTEST_HZ = 20, 20_000
+
+
+class Pace(NamedTuple):
+    """Rows for each unit of a column, give or take `doubt`, and the steps that do not fit."""
+
+    rows: float
+    doubt: float
+    even: bool
+    breaks: int
+
+
+def time_columns(found: Survey, heading: Heading, page: Page, chosen: int | None) -> list[int]:
+    """Return the columns that count time or rows. `chosen` is the user's, from 1."""
+    numeric = found.numeric
+    clocks = [column for column in numeric if found.clocks[column]]
+    if chosen is not None:
+        return [c for c in dict.fromkeys([chosen - 1, *clocks]) if c in numeric]
+    times = []
+    for column in numeric:
+        name, unit = heading.names[column], heading.units[column]
+        if column in clocks or _COUNTER.fullmatch(name):
+            times.append(column)
+        elif len(numeric) > 1:
+            named = _TIME.search(name) or unit.lower() in SECONDS
+            leading = numeric.index(column) == len(times) and (not times or not name)
+            if (named or leading) and _rises(page.floats(column), bool(named), bool(name)):
+                times.append(column)
+    if len(times) == len(numeric) > 1 and times[-1] not in clocks:
+        times.pop()
+    return times
+
+
+def _rises(values: NDArray[np.float64], is_time: bool, has_name: bool) -> bool:
+    if len(values) < 2:
+        return is_time
+    if not is_time and (values[min(len(values) - 1, 64)] <= values[0] or len(values) < 3):
+        return False
+    steps = np.diff(values)
+    forward, back = np.count_nonzero(steps > 0), np.count_nonzero(steps < 0)
+    if is_time:
+        return bool(forward >= 2 * back)
+    if has_name or len(values) < 50:
+        # A short or named lead may rise too, but not from nothing by a constant step.
+        even = np.ptp(steps) <= 1e-6 * steps[0] and values[0] <= steps[0] * 1.000001
+        return bool(even and (not has_name or len(values) >= 50))
+    return bool(back <= forward / 100 and forward >= 16)
+
+
+def _pace(times: NDArray[np.float64], resolution: float) -> Pace | None:
+    steps = np.diff(times)
+    moves = np.flatnonzero(steps)
+    if not len(moves):
+        return None
+    if steps[0] > 0 and np.ptp(steps) <= 1e-6 * steps[0]:
+        span = float(times[-1] - times[0])
+        return Pace(len(steps) / span, 1e-9 * len(steps) / span, True, 0)
+    # Stamps that repeat are measured from one change to the next.
+    spans, rows = steps[moves][1:], np.diff(moves)
+    if not len(spans) or (typical := float(np.median(spans))) <= 0:
+        return None
+    spread = float(np.quantile(np.abs(spans - typical), 0.9))
+    fitting = np.abs(spans - typical) <= max(typical / 2, 3 * spread, 1.01 * resolution)
+    fitting &= spans > 0
+    if len(moves) > 0.9 * len(steps):
+        fitting &= rows == 1
+    if not fitting.any():
+        return None
+    span, breaks = float(spans[fitting].sum()), int(np.count_nonzero(~fitting))
+    pace = float(rows[fitting].sum()) / span
+    jitter = min(max(resolution, 1 / pace / 1e6), float(np.ptp(spans[fitting]))) + 2 * spread
+    jitter = max(jitter, 1 / pace if len(moves) < len(steps) / 2 else 0)
+    return Pace(pace, pace * (jitter * math.sqrt(breaks + 1) / span + 1e-9), not jitter, breaks)
+
+
+def _simplest(rate: float, doubt: float) -> Fraction:
+    """Return the rate or period with the fewest digits that the stamps allow."""
+    for digits in range(12):
+        if digits and abs(float(hertz := round(Fraction(rate), digits - 1)) - rate) <= doubt:
+            return hertz or Fraction(rate).limit_denominator(10**6)
+        if (
+            digits > 1
+            and abs(1 / (period := Fraction(f"{1 / rate:.{digits - 2}e}")) - rate) <= doubt
+        ):
+            return 1 / period
+    return Fraction(rate).limit_denominator(10**6)
+
+
+def _elapsed(page: Page, column: int, found: Survey) -> NDArray[np.float64]:
+    scale = int(found.scales[column])
+    if scale <= 9 and found.peaks[column] * 10**scale < 9e18:
+        whole = page.scaled(column, scale)[page.present[column]]
+        times = (whole - whole[:1]) / 10.0**scale
+    else:
+        times = page.floats(column)
+    return np.asarray(np.unwrap(times, period=60) if found.clocks[column] else times)
+
+
+def rate_from_times(
+    found: Survey, heading: Heading, page: Page, columns: list[int], odd: list[str]
+) -> Fraction | None:
+    """Return the rate that the best column gives. Doubts are added to `odd`."""
+
+    def unit_of(column: int) -> Fraction | None:
+        if found.clocks[column]:
+            return Fraction(1)
+        return SECONDS.get((heading.units[column] or heading.names[column]).lower())
+
+    for column in sorted(columns, key=lambda c: (unit_of(c) is None, found.clocks[c] > 0)):
+        if _COUNTER.fullmatch(heading.names[column]):
+            continue
+        resolution = max(10.0 ** -found.scales[column], float(np.spacing(found.peaks[column])))
+        if not (pace := _pace(_elapsed(page, column, found), resolution)):
+            continue
+        if (unit := unit_of(column)) is None:
+            units = [Fraction(1, 1000**power) for power in range(4)]
+            fitting = [u for u in units if _SLOWEST_HZ <= pace.rows / u < _FASTEST_HZ]
+            named = bool(_TIME.search(heading.names[column]))
+            # Steps of 1 count rows, and unnamed whole numbers may count anything.
+            if not fitting or abs(pace.rows - 1) < 0.01 or not (named or found.scales[column]):
+                continue
+            (unit,) = fitting
+            if unit != 1:
+                odd.append(f"column {column + 1} has no unit and is taken to count {unit} s")
+        hertz = pace.rows / float(unit)
+        if not 1e-6 < hertz < 1e9:
+            continue
+        if pace.breaks:
+            odd.append(
+                f"the times in column {column + 1} jump, repeat or step back; they are kept, "
+                "and the samples are read as evenly spaced"
+            )
+        return _simplest(hertz, pace.doubt / float(unit))
+    return None
+
+
+def first_stamp(page: Page, found: Survey) -> dt.datetime | dt.time | None:
+    """Return the time of the first row, if a column holds a clock that is not elapsed time."""
+    if not found.clocks.any():
+        return None
+    end = int(page.ends[np.flatnonzero(found.clocks)[0], 0])
+    stamp = stamp_in(page.text[max(end - 40, 0) : end + 3].decode("latin-1"))
+    return None if stamp == dt.time() else stamp

@@ -1,0 +1,286 @@
+"""Small synthetic source files, written without ecgcodec's help.
+
+`SAMPLES` maps each format's name to a function that writes one into a folder and returns its path.
+Only an array needs an option to be read: `OPTIONS` has it.
+"""
+
+import base64
+import binascii
+import io
+import struct
+import textwrap
+import zlib
+from collections.abc import Callable
+from pathlib import Path
+
+import numpy as np
+
+EIGHT_LEADS = ("I", "II", "V1", "V2", "V3", "V4", "V5", "V6")
+
+
+def waves(frames, leads=2, seed=0):
+    """Return (frames, leads) spikes and ripple, the same with every version of numpy."""
+    time = np.arange(frames)[:, None] + 13 * seed
+    lead = np.arange(leads)[None, :]
+    spikes = np.maximum(0, 8 - np.abs(time % 200 - 60)) * (40 + 9 * lead)
+    ripple = np.abs(time % 90 - 45) - 30 + (time * time * 7 + lead * 31 + time * lead) % 5
+    return (spikes + ripple).astype(np.int16)
+
+
+def edf_bytes(
+    signals,
+    records,
+    *,
+    duration="1",
+    lists=None,
+    kind="",
+    width=2,
+    limits=("-5", "5", "-2048", "2047"),
+    pad=str.ljust,
+    stated=None,
+):
+    """`signals` are (label, samples) pairs. `lists` has each record's annotation bytes."""
+    tables = [np.asarray(samples, "<i4").reshape(records, -1, 1) for _, samples in signals]
+    tables = [table.view(np.uint8)[..., :width].reshape(records, -1) for table in tables]
+    slots = [(label, "", "mV", *limits, "") for label, _ in signals]
+    if lists is not None:
+        size = -(-max(map(len, lists)) // width) * width
+        joined = b"".join(entry.ljust(size, b"\0") for entry in lists)
+        tables.append(np.frombuffer(joined, np.uint8).reshape(records, -1))
+        label = "EDF Annotations" if width == 2 else "BDF Annotations"
+        slots.append((label, "", "", "-1", "1", "-32768", "32767", ""))
+    slots = [(*s, str(t.shape[1] // width), "") for s, t in zip(slots, tables, strict=True)]
+    header = "0       " if width == 2 else "\xffBIOSEMI"
+    header += "P1 F 02-MAY-1951 Jane_Doe".ljust(80) + "Startdate 02-MAR-2021 X X X".ljust(80)
+    header += "02.03.2110.20.30" + pad(str(256 * (len(slots) + 1)), 8) + kind.ljust(44)
+    header += pad(str(records if stated is None else stated), 8) + pad(duration, 8)
+    header += pad(str(len(slots)), 4)
+    for field, size in enumerate((16, 80, 8, 8, 8, 8, 8, 80, 8, 32)):
+        header += "".join(pad(slot[field], size) for slot in slots)
+    return header.encode("latin-1") + np.hstack(tables).tobytes()
+
+
+def edf(folder):
+    """EDF+D with two rates, a gap of 2.5 s and an annotation."""
+    signals = [("ECG II", waves(1000, 1)), ("Resp", waves(40, 1, seed=1))]
+    lists = [b"+%b\x14\x14\0" % onset for onset in (b"0", b"1", b"4.5", b"5.5")]
+    lists[2] += b"+4.75\x150.5\x14cough\x14\0"
+    return _write(folder / "sample.edf", edf_bytes(signals, 4, lists=lists, kind="EDF+D"))
+
+
+def dicom_element(tag, form, value, *, order="<", explicit=True, undefined=False):
+    """A sequence's value is a list of data sets, each a list of (tag, form, value)."""
+    style = {"order": order, "explicit": explicit, "undefined": undefined}
+
+    def delimited(start, body, end):
+        if not undefined:
+            return start + struct.pack(f"{order}I", len(body)) + body
+        return start + b"\xff" * 4 + body + struct.pack(f"{order}HHI", 0xFFFE, end, 0)
+
+    head = struct.pack(f"{order}HH", tag >> 16, tag & 0xFFFF)
+    if form == "SQ":
+        sets = (b"".join(dicom_element(*element, **style) for element in item) for item in value)
+        item = struct.pack(f"{order}HH", 0xFFFE, 0xE000)
+        body = b"".join(delimited(item, data, 0xE00D) for data in sets)
+        return delimited(head + b"SQ\0\0" * explicit, body, 0xE0DD)
+    if form in ("US", "UL"):
+        value = np.array(value, f"{order}u{2 if form == 'US' else 4}").tobytes()
+    elif isinstance(value, np.ndarray):
+        value = value.astype(value.dtype.newbyteorder(order)).tobytes()
+    elif isinstance(value, str):
+        value = value.encode() + (b"\0" if form == "UI" else b" ") * (len(value) % 2)
+    if not explicit or form in ("OB", "OW"):
+        return (
+            head
+            + (form.encode() + b"\0\0") * explicit
+            + struct.pack(f"{order}I", len(value))
+            + value
+        )
+    return head + form.encode() + struct.pack(f"{order}H", len(value)) + value
+
+
+def dicom_group(samples, label="RHYTHM", originality="ORIGINAL", padding=None):
+    def code(value, meaning):
+        return [[(0x00080100, "SH", value), (0x00080104, "LO", meaning)]]
+
+    channels = [
+        [
+            (0x003A0208, "SQ", code(f"5.6.3-9-{number}", f"Lead {name}")),
+            (0x003A0210, "DS", "2.5"),
+            (0x003A0211, "SQ", code("uV", "microvolt")),
+            (0x003A0212, "DS", "1.25"),
+            (0x003A0213, "DS", "-10"),
+            (0x003A021A, "US", 16),
+        ]
+        for number, name in enumerate(EIGHT_LEADS[: samples.shape[1]], 1)
+    ]
+    return [
+        (0x003A0004, "CS", originality),
+        (0x003A0005, "US", samples.shape[1]),
+        (0x003A0010, "UL", len(samples)),
+        (0x003A001A, "DS", "250"),
+        *([(0x003A0020, "SH", label)] if label else []),
+        (0x003A0200, "SQ", channels),
+        (0x54001004, "US", 16),
+        (0x54001006, "CS", "SS"),
+        *([] if padding is None else [(0x5400100A, "OW", np.array([padding], np.int16))]),
+        (0x54001010, "OW", samples),
+    ]
+
+
+def dicom_bytes(groups, syntax="1.2.840.10008.1.2.1", undefined=False):
+    style = {"order": ">" if syntax.endswith(".2.2") else "<", "undefined": undefined}
+    style["explicit"] = syntax != "1.2.840.10008.1.2"
+    note = [(0x0040A0B0, "US", [1, 0]), (0x0040A132, "UL", 61), (0x00700006, "ST", "R peak")]
+    elements = [
+        (0x00080016, "UI", "1.2.840.10008.5.1.4.1.1.9.1.1"),
+        (0x0008002A, "DT", "20210302102030.5"),
+        (0x00090010, "LO", "SYNTHETIC"),
+        (0x00091001, "OB", b"private!"),
+        (0x00100010, "PN", "Doe^Jane"),
+        (0x0040B020, "SQ", [note]),
+        (0x54000100, "SQ", groups),
+    ]
+    body = b"".join(dicom_element(*element, **style) for element in elements)
+    if syntax.endswith(".99"):
+        body = zlib.compress(body, wbits=-15)
+    meta = dicom_element(0x00020010, "UI", syntax)
+    return bytes(128) + b"DICM" + dicom_element(0x00020000, "UL", len(meta)) + meta + body
+
+
+def dicom(folder):
+    """A rhythm strip and a median beat."""
+    groups = [dicom_group(waves(1000)), dicom_group(waves(150, seed=1), "MEDIAN", "DERIVED")]
+    return _write(folder / "sample.dcm", dicom_bytes(groups))
+
+
+def muse_text(rhythm, median, wrap=76, newline="\n"):
+    def waveform(kind, samples):
+        leads = ""
+        for name, lead in zip(EIGHT_LEADS, samples.T, strict=True):
+            raw = lead.astype("<i2").tobytes()
+            lines = newline.join(textwrap.wrap(base64.b64encode(raw).decode(), wrap))
+            leads += (
+                f"<LeadData><LeadSampleCountTotal>{len(lead)}</LeadSampleCountTotal>"
+                "<LeadAmplitudeUnitsPerBit>4.88</LeadAmplitudeUnitsPerBit>"
+                f"<LeadAmplitudeUnits>MICROVOLTS</LeadAmplitudeUnits><LeadID>{name}</LeadID>"
+                f"<LeadDataCRC32>{zlib.crc32(raw)}</LeadDataCRC32>\n"
+                f"<WaveFormData>{newline}{lines}{newline}  </WaveFormData></LeadData>\n"
+            )
+        return (
+            f"<Waveform><WaveformType>{kind}</WaveformType><SampleBase>250</SampleBase>"
+            f"<SampleExponent>0</SampleExponent>\n{leads}</Waveform>\n"
+        )
+
+    return (
+        '<?xml version="1.0" encoding="ISO-8859-1"?>\n<!DOCTYPE RestingECG SYSTEM "restecg.dtd">\n'
+        "<RestingECG><PatientDemographics><PatientLastName>Doe</PatientLastName>"
+        "</PatientDemographics>\n<TestDemographics><AcquisitionTime>10:20:30</AcquisitionTime>"
+        "<AcquisitionDate>03-02-2021</AcquisitionDate></TestDemographics>\n<Diagnosis>"
+        "<DiagnosisStatement><StmtText>Régulier</StmtText></DiagnosisStatement></Diagnosis>\n"
+        "<QRSTimesTypes><QRS><Time>240</Time></QRS></QRSTimesTypes>\n"
+        f"{waveform('Median', median)}{waveform('Rhythm', rhythm)}</RestingECG>\n"
+    )
+
+
+def muse(folder):
+    """Eight leads of rhythm and of median beats."""
+    text = muse_text(waves(600, 8), waves(120, 8, seed=1))
+    return _write(folder / "sample_muse.xml", text.encode("latin-1"))
+
+
+def aecg_text(digits):
+    """`digits` has the text of each lead's list."""
+    leads = "".join(
+        f'<component><sequence><code code="MDC_ECG_LEAD_{name}"/><value>'
+        '<origin value="0.01" unit="mV"/><scale value="2.5" unit="uV"/>\n'
+        f"<digits>{text}</digits></value></sequence></component>\n"
+        for name, text in zip(("II", "AVR", "V1"), digits, strict=False)
+    )
+    return (
+        '<?xml version="1.0" encoding="utf-8"?>\n<AnnotatedECG xmlns="urn:hl7-org:v3">\n'
+        '<component><series><code code="RHYTHM"/><component><sequenceSet><component><sequence>'
+        '<code code="TIME_ABSOLUTE"/><value><head value="20210302102030.000"/>'
+        f'<increment value="0.004" unit="s"/></value></sequence></component>\n{leads}'
+        "</sequenceSet></component><subjectOf><annotationSet><component><annotation>"
+        '<code code="MDC_ECG_BEAT"/><value code="MDC_ECG_BEAT_NORMAL"/><support><supportingROI>'
+        '<component><boundary><value value="20210302102030.240"/></boundary></component>'
+        "</supportingROI></support></annotation></component></annotationSet></subjectOf>"
+        "</series></component></AnnotatedECG>\n"
+    )
+
+
+def aecg(folder):
+    """One lead on a single line, and one filled to a margin."""
+    first, second = (" ".join(map(str, lead)) for lead in waves(1000).T)
+    text = aecg_text([first, "\n    ".join(textwrap.wrap(second, 70))])
+    return _write(folder / "sample_aecg.xml", text.encode())
+
+
+def ishne_bytes(samples, stated=None, remark=b"synthetic"):
+    def twelve(values):
+        return struct.pack("<12h", *values, *[-9] * (12 - len(values)))
+
+    leads = samples.shape[1]
+    count = len(samples) if stated is None else stated
+    header = struct.pack(
+        "<4ih40s40s20s", len(remark), count, 522, 522 + len(remark), 1, b"Jane", b"Doe", b"P1"
+    )
+    header += struct.pack("<15h", 2, 0, 2, 5, 1951, 2, 3, 2021, 2, 3, 2021, 10, 20, 30, leads)
+    header += twelve([6, 15, 0][:leads]) + twelve([1] * leads) + twelve([2500] * leads)
+    header += struct.pack("<h40sh248x", 0, b"digital", 250) + remark
+    checksum = struct.pack("<H", binascii.crc_hqx(header, 0xFFFF))
+    return b"ISHNE1.0" + checksum + header + samples.astype("<i2").tobytes()
+
+
+def ishne(folder):
+    """Three leads, one with a stretch of lead fault."""
+    samples = waves(1000, 3)
+    samples[300:310, 1] = -32768
+    return _write(folder / "sample.ecg", ishne_bytes(samples))
+
+
+def text(folder):
+    """Semicolons, decimal commas, a column of times, an empty cell and a negative zero."""
+    rows = [
+        [f"{row / 250:.3f}", f"{first / 200:.3f}", f"{second / 200:g}"]
+        for row, (first, second) in enumerate(waves(1000).tolist())
+    ]
+    rows[5][2], rows[7][1] = "", "-0.000"
+    body = "".join(";".join(row).replace(".", ",") + "\r\n" for row in rows)
+    return _write(
+        folder / "sample.csv", f"# synthetic\r\ntime (s);I (mV);II (mV)\r\n{body}".encode()
+    )
+
+
+def npy_bytes(array):
+    stream = io.BytesIO()
+    np.save(stream, array)
+    return stream.getvalue()
+
+
+def npy(folder):
+    """Floats with a step, a NaN and a negative zero."""
+    values = waves(1000) * 0.005
+    values[5, 1], values[7, 0] = np.nan, -0.0
+    return _write(folder / "sample.npy", npy_bytes(values))
+
+
+def _write(path, data):
+    path.write_bytes(data)
+    return path
+
+
+SAMPLES: dict[str, Callable[[Path], Path]] = {
+    build.__name__: build for build in (edf, dicom, muse, aecg, ishne, text, npy)
+}
+OPTIONS: dict[str, dict[str, int]] = {name: {} for name in SAMPLES} | {"npy": {"fs": 250}}
+
+
+def rebuilt(recording):
+    """Return what a format makes of a recording's own envelope, with no patch or fallback."""
+    from ecgcodec.registry import FormatPlugin, resolve
+
+    envelope = recording.envelope
+    worker = resolve(FormatPlugin, envelope.format).worker
+    return b"".join(worker.rebuild(recording, envelope, envelope.files[0]))
