@@ -6,11 +6,12 @@ the encoder and the decoder of a model. Importing this module imports numba.
 """
 
 from collections.abc import Callable
-from typing import TypeVar, cast
+from typing import TypeVar
 
-import numba
 import numpy as np
 from numpy.typing import NDArray
+
+from ecgcodec.toolkit.kernels import kernel
 
 __all__ = [
     "MAX_INTEGER_BYTES",
@@ -61,8 +62,7 @@ def inline_kernel(function: _Function) -> _Function:
     Counting references to the arrays passed at each call makes a coder five times slower, so use
     this for every kernel that calls the `code_*` kernels in a loop.
     """
-    options = {"cache": True, "nogil": True, "forceinline": True, "_nrt": False}
-    return cast("_Function", numba.jit(nopython=True, **options)(function))
+    return kernel(forceinline=True, _nrt=False)(function)
 
 
 def start_encoder(capacity: int) -> tuple[Coder, Stream]:

@@ -1,0 +1,164 @@
+"""The context model of quantised wavelet coefficients (spec/codecs/wavelet.md)."""
+
+import numpy as np
+
+from ecgcodec.toolkit.entropy_kernels import (
+    Coder,
+    Stream,
+    bit_length,
+    inline_kernel,
+    new_integer_model,
+)
+from ecgcodec_builtin.codecs.lossy.channel import Channel, Integers
+from ecgcodec_builtin.codecs.lossy.lifting import FIRST, LEVEL, START, STOP
+from ecgcodec_builtin.codecs.lossy.logits import (
+    ROW,
+    TERM_SHIFT,
+    code_magnitude,
+    code_mixed_bit,
+    half_octaves,
+)
+from ecgcodec_builtin.codecs.lossy.zones import Zones
+
+_GROUP = 8  # coefficients that one flag declares zero
+
+# Rows of terms; the last of a row is for the flag of a group.
+_GROUP_FLAG = 4
+_ACTIVITY = 0  # 24 classes
+_SHAPE = _ACTIVITY + 24  # 4 * 4 * 4 sizes of the neighbours
+_PHASE = _SHAPE + 64  # 13 bands, 3 kinds of beat, 16 phases
+_LEAD = _PHASE + 13 * 48  # 7 sizes in the lead before, 8 of the band's recent past
+_ROWS = _LEAD + 56
+_SIGN_RUN = _ROWS * ROW  # 13 bands, 3 * 3 signs
+_SIGN_PARENT = _SIGN_RUN + 13 * 9  # 13 bands, 2 parities, 3 * 3 signs
+_SIGN_LEAD = _SIGN_PARENT + 13 * 18  # 3 * 3 signs
+_SIGN_SHARED = _SIGN_LEAD + 9  # 2 parities, 3 * 3 * 3 signs
+_TERMS = _SIGN_SHARED + 54
+
+
+class CoefficientModel:
+    """What a section has learnt about its coefficients so far."""
+
+    def __init__(self, channel: Channel) -> None:
+        self.channel = channel
+        self.step_code = 0
+        self._escapes = new_integer_model()
+        self._terms = np.zeros(_TERMS, dtype=np.int64)
+        start = self._terms[: 24 * ROW].reshape(24, ROW)
+        start[:, 0] = (np.arange(24) * 6 - 64) << (12 + TERM_SHIFT)
+        start[:, 1:4] = ((np.arange(24) * 4 - 56) << (12 + TERM_SHIFT))[:, None]
+
+    def code(self, values: Integers, before: Integers, table: Integers, zones: Zones) -> None:
+        """Code a series in place. `before` is the series of the lead before, or zeros."""
+        coder, stream, model = self.channel.coder, self.channel.stream, (self._terms, self._escapes)
+        beats = zones.centres, zones.ends, zones.kinds
+        _code_bands(coder, stream, model, (values, before, table), beats)
+
+
+@inline_kernel
+def _code_bands(
+    coder: Coder,
+    stream: Stream,
+    model: tuple[Integers, Integers],
+    series: tuple[Integers, Integers, Integers],
+    zones: tuple[Integers, Integers, Integers],
+) -> None:
+    values, before, table = series
+    for number in range(len(table)):
+        start, stop = table[number, START], table[number, STOP]
+        parents = values[table[number - 1, START] if number > 1 else start : start]
+        band = values[start:stop], parents, before[start:stop]
+        level = int(table[number, LEVEL]) if number else 0
+        _code_band(coder, stream, model, band, zones, level, int(table[number, FIRST]))
+
+
+@inline_kernel
+def _at(values: Integers, index: int) -> int:
+    return int(values[np.uint64(index)]) if 0 <= index < len(values) else 0
+
+
+@inline_kernel
+def _sign(value: int) -> int:
+    return (1 if value else 0) + (1 if value < 0 else 0)
+
+
+@inline_kernel
+def _code_band(
+    coder: Coder,
+    stream: Stream,
+    model: tuple[Integers, Integers],
+    series: tuple[Integers, Integers, Integers],
+    zones: tuple[Integers, Integers, Integers],
+    level: int,
+    first: int,
+) -> None:
+    """Code one band in place; `level` is 0 for the approximation."""
+    terms = model[0]
+    values, parents, before = series
+    centres, ends, kinds = zones
+    index = zone = last = second = recent = 0
+    while index < len(values):
+        phase = 0
+        if level and len(centres):
+            frame = first + (index << level)
+            while zone + 1 < len(centres) and frame >= ends[zone]:
+                zone += 1
+            offset = (frame - int(centres[zone])) >> max(level, 2)
+            phase = 16 * int(kinds[zone]) + min(max(offset + 7, 0), 15)
+        phase_row = (_PHASE + 48 * level + phase) * ROW
+
+        if index % _GROUP == 0 and recent < 512 and last == 0 and second == 0:
+            stop = min(index + _GROUP, len(values))
+            above = beside = inside = 0
+            for place in range(index >> 1, (index >> 1) + _GROUP // 2):
+                above |= _at(parents, place)
+            if above == 0:
+                for place in range(index, stop):
+                    beside |= int(before[np.uint64(place)])
+                    inside |= int(values[np.uint64(place)])
+                at = (
+                    (_ACTIVITY + half_octaves(recent)) * ROW + _GROUP_FLAG,
+                    (_SHAPE + level) * ROW + _GROUP_FLAG,
+                    phase_row + _GROUP_FLAG,
+                    (_LEAD + (1 if beside else 0)) * ROW + _GROUP_FLAG,
+                )
+                if not code_mixed_bit(coder, stream, terms, at, 1 if inside else 0):
+                    recent -= (recent + 3) >> 2
+                    index = stop
+                    continue
+                recent += 256
+
+        parity = index & 1
+        parent = _at(parents, index >> 1)
+        uncle = _at(parents, (index >> 1) + 2 * parity - 1)
+        beside = int(before[np.uint64(index)])
+        near = 6 * abs(last) + 3 * abs(second) + 3 * abs(parent) + 2 * abs(uncle)
+        activity = 2 * near + (recent >> 8)
+        shift = max(0, bit_length(activity) - 8)
+        shape = 16 * min(abs(last) >> shift, 3) + 4 * min(abs(parent) >> shift, 3)
+        shape += min(abs(uncle) >> shift, 3)
+        lead = 2 * abs(beside) + abs(_at(before, index - 1)) + abs(_at(before, index + 1))
+        lead = 8 * min(half_octaves(lead >> shift), 6) + min(bit_length(recent >> (shift + 7)), 7)
+        rows = (
+            (_ACTIVITY + half_octaves(activity >> shift) + (4 if shift else 0)) * ROW,
+            (_SHAPE + shape) * ROW,
+            phase_row,
+            (_LEAD + lead) * ROW,
+        )
+        wanted = int(values[np.uint64(index)])
+        value = magnitude = code_magnitude(coder, stream, model, rows, shift, abs(wanted))
+        if magnitude:
+            family = 9 * parity + 3 * _sign(parent) + _sign(uncle)
+            agreement = _sign(last) * _sign(_at(before, index - 1)) % 3
+            at = (
+                _SIGN_RUN + 9 * level + 3 * _sign(last) + _sign(second),
+                _SIGN_PARENT + 18 * level + family,
+                _SIGN_LEAD + 3 * _sign(beside) + agreement,
+                _SIGN_SHARED + 3 * family + _sign(last),
+            )
+            if code_mixed_bit(coder, stream, terms, at, 1 if wanted < 0 else 0):
+                value = -magnitude
+        values[np.uint64(index)] = value
+        recent += ((magnitude << 12) - recent) >> 4
+        last, second = value, last
+        index += 1

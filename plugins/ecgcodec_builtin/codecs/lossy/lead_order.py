@@ -1,0 +1,53 @@
+"""Code the leads with the tightest budgets first: what is derived from them is then good enough."""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from ecgcodec.recording import Samples
+from ecgcodec.registry import Block, Budget, Section, Sections, Tuner
+from ecgcodec.toolkit.entropy import pack_integers, unpack_integers
+from ecgcodec_builtin.codecs.lossy.channel import Floats, check_range
+
+
+class OrderedTuner(Tuner):
+    """Presents another tuner, which works on the reordered leads, in the block's own order."""
+
+    def __init__(self, block: Block, tune: Callable[[Block], Tuner], order: list[int]) -> None:
+        self._order = order
+        assert block.budget is not None
+        budget = Budget(block.budget.squared_error[order], block.budget.max_error[order])
+        self._inner = tune(replace(block, samples=block.samples[order], budget=budget))
+
+    def encode(self, tolerances: Floats) -> Sections:
+        waiting = sorted(self._order)
+        picks = []
+        for lead in self._order:
+            picks.append(waiting.index(lead))
+            waiting.remove(lead)
+        sections = self._inner.encode(tolerances[self._order])
+        return {**sections, Section.PARAMETERS: pack_integers(picks)}
+
+    def preview(self, tolerances: Floats) -> Samples | None:
+        samples = self._inner.preview(tolerances[self._order])
+        return None if samples is None else samples[np.argsort(self._order)]
+
+
+def tune_in_order(block: Block, tune: Callable[[Block], Tuner]) -> Tuner:
+    """Tune the block with its leads in the best order."""
+    if block.budget is None:
+        return tune(block)
+    order = np.argsort(block.budget.squared_error, kind="stable").tolist()
+    return tune(block) if order == sorted(order) else OrderedTuner(block, tune, order)
+
+
+def restore_order(samples: Samples, sections: Sections) -> Samples:
+    """Put decoded leads back in the block's order."""
+    if not sections.get(Section.PARAMETERS):
+        return samples
+    picks = unpack_integers(sections[Section.PARAMETERS], len(samples))
+    check_range("lead order", picks, 0, len(samples) - 1)
+    check_range("lead order", picks + np.arange(len(samples)), 0, len(samples) - 1)
+    waiting = list(range(len(samples)))
+    return samples[np.argsort([waiting.pop(pick) for pick in picks])]

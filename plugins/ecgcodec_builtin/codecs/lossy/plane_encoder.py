@@ -1,0 +1,50 @@
+"""The encoder's side of a plane: choose the weights between leads, and quantise."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ecgcodec_builtin.codecs.lossy import lifting, planes, quantiser
+from ecgcodec_builtin.codecs.lossy.channel import Integers
+from ecgcodec_builtin.codecs.lossy.lead_weights import choose_weights
+from ecgcodec_builtin.codecs.lossy.zones import NO_ZONES, Zones
+
+UNGRADED = np.zeros(0, dtype=np.int64)
+
+
+def quantise_row(
+    coefficients: Integers,
+    prediction: tuple[Integers, Integers],
+    step: float,
+    zones: Zones = NO_ZONES,
+    fineness: Integers = UNGRADED,
+) -> tuple[planes.Row, Integers]:
+    """Quantise one lead, given (weights, predicted coefficients); also return it as decoded."""
+    weights, predicted = prediction
+    code = quantiser.step_code(step)
+    decoded, values = predicted.copy(), np.empty_like(coefficients)
+    grid = quantiser.make_grid(len(values), weights.shape[1] - 1, code, zones, fineness)
+    quantiser.quantise(coefficients, grid, values, decoded)
+    return planes.Row(code, fineness, weights, values), decoded
+
+
+def predict_row(
+    coefficients: Integers, earlier: Sequence[Integers], levels: int, step: float
+) -> tuple[Integers, Integers]:
+    """Return the weights on the earlier leads' decoded coefficients, and what they predict."""
+    references = earlier[-planes.MAX_REFERENCES :]
+    layout = lifting.bands(len(coefficients), levels)
+    weights = choose_weights(coefficients, references, layout, step)
+    return weights, planes.predict(references, weights, len(coefficients))
+
+
+def quantise_plane(
+    coefficients: Sequence[Integers], levels: int, steps: Sequence[float], zones: Zones = NO_ZONES
+) -> tuple[planes.Plane, list[Integers]]:
+    """Quantise every lead with its step; also return the decoded series."""
+    rows, decoded = [], list[Integers]()
+    for lead, step in zip(coefficients, steps, strict=True):
+        row, result = quantise_row(lead, predict_row(lead, decoded, levels, step), step)
+        rows.append(row)
+        decoded.append(result)
+    return planes.Plane(levels, zones, rows), [lifting.synthesise(row, levels) for row in decoded]

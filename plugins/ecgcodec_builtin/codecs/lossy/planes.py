@@ -1,0 +1,147 @@
+"""A plane: one wavelet-coded series for each lead, each predicted from the leads before it."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ecgcodec.toolkit.entropy_kernels import inline_kernel
+from ecgcodec_builtin.codecs.lossy import lifting, quantiser
+from ecgcodec_builtin.codecs.lossy.channel import Channel, Integers, check_range
+from ecgcodec_builtin.codecs.lossy.coefficients import CoefficientModel
+from ecgcodec_builtin.codecs.lossy.logits import MAX_MAGNITUDE
+from ecgcodec_builtin.codecs.lossy.zones import Zones
+
+FRACTION_BITS = 8  # samples enter a plane with this many bits below the count
+MAX_REFERENCES = 15
+WEIGHT_BITS = 6
+MAX_WEIGHT = 1 << 12
+
+
+@dataclass(frozen=True)
+class Row:
+    """One quantised series."""
+
+    step_code: int
+    fineness: Integers  # for each zone, how much finer the step is there
+    weights: Integers  # (references, bands), the nearest earlier lead last
+    values: Integers
+
+
+@dataclass(frozen=True)
+class Plane:
+    """Quantised series of one length, and all that is needed to turn them back."""
+
+    levels: int
+    zones: Zones
+    rows: Sequence[Row]
+
+    @classmethod
+    def read(
+        cls, model: CoefficientModel, shape: tuple[int, int], zones: Zones, *, graded: bool = False
+    ) -> "Plane":
+        """Decode a plane. Only a `graded` one stores a fineness for each zone."""
+        leads, length = shape
+        levels = model.channel.integer("levels", 0, 0, lifting.MAX_LEVELS)
+        rows = [
+            Row(
+                0,
+                np.zeros(len(zones.centres) if graded else 0, dtype=np.int64),
+                np.zeros((min(lead, MAX_REFERENCES), levels + 1), dtype=np.int64),
+                np.zeros(length, dtype=np.int64),
+            )
+            for lead in range(leads)
+        ]
+        return cls(levels, zones, rows)._code_rows(model)
+
+    def write(self, model: CoefficientModel) -> None:
+        """Encode the plane."""
+        model.channel.integer("levels", self.levels, 0, lifting.MAX_LEVELS)
+        self._code_rows(model)
+
+    def _code_rows(self, model: CoefficientModel) -> "Plane":
+        channel, length = model.channel, len(self.rows[0].values)
+        table = lifting.band_table(length, self.levels)
+        before = np.zeros(length, dtype=np.int64)
+        rows = []
+        for row in self.rows:
+            most = quantiser.MAX_STEP_CODE
+            code = model.step_code + channel.integer(
+                "step", row.step_code - model.step_code, -model.step_code, most - model.step_code
+            )
+            model.step_code = code
+            fineness = channel.integers("fineness", row.fineness, 0, quantiser.MAX_FINENESS)
+            weights = _code_weights(channel, row.weights)
+            low = row.values[: table[0, lifting.STOP]]
+            if self.levels:
+                low[1:] -= low[:-1].copy()
+            model.code(row.values, before, table, self.zones)
+            before = row.values.copy() if len(self.rows) > 1 else before
+            if self.levels:
+                _accumulate(low)
+            rows.append(Row(code, fineness, weights, row.values))
+        return Plane(self.levels, self.zones, rows)
+
+    def series(self) -> list[Integers]:
+        """Return the decoded series of each lead."""
+        decoded: list[Integers] = []
+        for row in self.rows:
+            length = len(row.values)
+            sums = predict(decoded, row.weights, length)
+            grid = quantiser.make_grid(length, self.levels, row.step_code, self.zones, row.fineness)
+            quantiser.dequantise(row.values, grid, sums)
+            decoded.append(sums)
+        return [lifting.synthesise(coefficients, self.levels) for coefficients in decoded]
+
+
+def write_planes(planes: Sequence[Plane]) -> bytes:
+    """Encode planes, one after the other, as a section."""
+    rows = [row for plane in planes for row in plane.rows]
+    values = sum(row.values.size + row.fineness.size + row.weights.size + 32 for row in rows)
+    model = CoefficientModel(Channel.writer(values))
+    for plane in planes:
+        plane.write(model)
+    return model.channel.finish()
+
+
+def predict(earlier: Sequence[Integers], weights: Integers, length: int) -> Integers:
+    """Return a lead's coefficients as predicted from the decoded ones of the earlier leads."""
+    sums = np.zeros(length, dtype=np.int64)
+    if len(weights) and weights.any():
+        table = lifting.band_table(length, weights.shape[1] - 1)
+        for reference, own in zip(earlier[-len(weights) :], weights, strict=True):
+            _add_weighted(reference, own, table, sums)
+        sums >>= WEIGHT_BITS
+        np.clip(sums, -quantiser.COEFFICIENT_LIMIT, quantiser.COEFFICIENT_LIMIT, out=sums)
+    return sums
+
+
+def _code_weights(channel: Channel, weights: Integers) -> Integers:
+    """Code whether each reference is used and, if so, how its weight changes from band to band."""
+    if not len(weights):
+        return weights
+    used = channel.integers("reference", weights.any(axis=1).astype(np.int64), 0, 1) == 1
+    changes = np.diff(weights[used], axis=1, prepend=0)
+    changed = channel.integers("change", changes.any(axis=0).astype(np.int64), 0, 1) == 1
+    block = np.ix_(used, changed)
+    coded = np.zeros_like(weights)
+    coded[block] = channel.integers("weight", changes[:, changed], -2 * MAX_WEIGHT, 2 * MAX_WEIGHT)
+    coded = coded.cumsum(axis=1)
+    check_range("weight", coded, -MAX_WEIGHT, MAX_WEIGHT)
+    return coded
+
+
+@inline_kernel
+def _accumulate(values: Integers) -> None:
+    for index in range(1, len(values)):
+        total = values[index] + values[index - 1]
+        values[index] = min(max(total, -MAX_MAGNITUDE), MAX_MAGNITUDE)
+
+
+@inline_kernel
+def _add_weighted(reference: Integers, weights: Integers, table: Integers, sums: Integers) -> None:
+    for number in range(len(table)):
+        if weights[number]:
+            start, stop = table[number, lifting.START], table[number, lifting.STOP]
+            for index in range(np.uint64(start), np.uint64(stop)):
+                sums[index] += weights[number] * reference[index]

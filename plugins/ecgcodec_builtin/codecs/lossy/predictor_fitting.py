@@ -1,0 +1,50 @@
+"""Choose a lead's predictor, knowing that it will see quantised samples."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from ecgcodec_builtin.codecs.lossy.channel import Integers
+from ecgcodec_builtin.codecs.lossy.planes import FRACTION_BITS
+from ecgcodec_builtin.codecs.lossy.predictor import (
+    MAX_WEIGHT,
+    ORDER,
+    REACH,
+    TAPS,
+    WEIGHT_BITS,
+    Predictor,
+)
+from ecgcodec_builtin.codecs.lossy.sparse_fit import sparse_fit
+
+_MOST_ROWS = 40_000
+_RUN = 8  # neighbouring frames that share an estimate of their variance
+
+
+def fit_predictor(remainder: Integers, histories: Sequence[Integers], tolerance: int) -> Predictor:
+    """Fit weights to a fixed-point remainder, given the histories of the earlier leads."""
+    frames = len(remainder)
+    offset = int(np.median(remainder[:: 1 + frames // 2000])) >> FRACTION_BITS
+    offset = min(max(offset, -(1 << 31)), (1 << 31) - 1)
+    own = np.append(np.zeros(ORDER, dtype=np.int64), remainder - (offset << FRACTION_BITS))
+    starts = np.arange(0, frames, _RUN * (1 + frames // _MOST_ROWS))
+    chosen = (starts[:, None] + np.arange(_RUN)).ravel().clip(0, frames - 1)
+    past = sliding_window_view(own, ORDER + 1)[chosen]
+    beside = [sliding_window_view(other[ORDER - REACH :], TAPS)[chosen] for other in histories]
+    rows = np.hstack([past[:, :-1], *beside, past[:, -1:]]) / (1 << FRACTION_BITS)
+    noise = tolerance * (tolerance + 1) / 3  # of rounding to steps of 2 * tolerance + 1
+    # Rounding to the weights' last bit should cost less than storing one more would.
+    bits = min(max(frames.bit_length() // 2 + -1, 4), WEIGHT_BITS)
+    errors = rows[:, -1] - rows[:, ORDER - 1]
+    for _ in range(3):
+        # Bits go with the logarithm of the variance, so quiet stretches count as much as loud.
+        variances = np.square(errors).reshape(-1, _RUN).mean(axis=1) + 2 * noise + 0.3
+        scales = np.repeat(variances**-0.5, _RUN)
+        scaled = rows * scales[:, None]
+        moments = scaled.T @ scaled
+        blur = noise * float(scales @ scales)
+        moments[np.arange(ORDER), np.arange(ORDER)] += blur * 1
+        floor = 0.05 * float(scales @ scales)
+        weights = sparse_fit(moments, frames, bits, MAX_WEIGHT >> (WEIGHT_BITS - bits), floor)
+        errors = rows[:, -1] - rows[:, :-1] @ (weights / 2.0**bits)
+    return Predictor(tolerance, offset, WEIGHT_BITS - bits, weights << (WEIGHT_BITS - bits))

@@ -1,0 +1,109 @@
+"""Steps, the dead-zone quantiser and its inverse."""
+
+import math
+
+import numpy as np
+
+from ecgcodec.toolkit.entropy_kernels import inline_kernel
+from ecgcodec_builtin.codecs.lossy.channel import Integers
+from ecgcodec_builtin.codecs.lossy.lifting import FIRST, GAIN, LEVEL, START, STOP, band_table
+from ecgcodec_builtin.codecs.lossy.zones import Zones
+
+COEFFICIENT_LIMIT = 1 << 42  # keeps every product of the synthesis inside 63 bits
+MAX_STEP_CODE = 42 * 128 - 1
+MAX_FINENESS = 7
+_FINENESS_FACTORS = np.array([256, 197, 152, 117, 90, 64, 40, 20], dtype=np.int64)
+
+
+# A magnitude below this many steps becomes 0. The fewer large neighbours, the dearer it is to code.
+_THRESHOLDS = np.array([0.78, 0.70, 0.64, 0.60, 0.57, 0.55, 0.55, 0.55, 0.55])
+_ROUNDING = 0.44
+
+
+def step_code(step: float) -> int:
+    """Return the code of the step nearest to this one. Codes are 128 to the octave."""
+    mantissa, exponent = math.frexp(min(max(step, 1.0), COEFFICIENT_LIMIT))
+    return min(128 * (exponent - 1) + round(256 * mantissa) - 128, MAX_STEP_CODE)
+
+
+def step_of(code: int) -> int:
+    """Return the step that a code stands for."""
+    return ((128 + (code & 127)) << (code >> 7)) >> 7
+
+
+# A band table, the zones' ends, their fineness (or none) and the step.
+Grid = tuple[Integers, Integers, Integers, int]
+
+
+def make_grid(length: int, levels: int, code: int, zones: Zones, fineness: Integers) -> Grid:
+    """Gather what tells the step of each coefficient."""
+    return band_table(length, levels), zones.ends, fineness, step_of(code)
+
+
+@inline_kernel
+def _run(grid: Grid, number: int, zone: int) -> tuple[int, int]:
+    """Return where a zone's coefficients end within a band, and their step."""
+    table, ends, fineness, step = grid
+    stop = int(table[number, STOP])
+    step = step * int(table[number, GAIN]) >> 12
+    if zone < len(fineness):
+        step = step * int(_FINENESS_FACTORS[fineness[zone]]) >> 8
+    if zone + 1 < len(fineness):
+        count = -((table[number, FIRST] - ends[zone]) >> table[number, LEVEL])
+        stop = min(stop, int(table[number, START] + max(count, 0)))
+    return stop, max(step, 1)
+
+
+@inline_kernel
+def _add(predicted: int, value: int, step: int) -> int:
+    """Return predicted + value * step, held within the limit, without overflow on the way."""
+    if abs(value) >> 18:
+        most = 2 * COEFFICIENT_LIMIT // step + 1
+        value = min(max(value, -most), most)
+    return min(max(predicted + value * step, -COEFFICIENT_LIMIT), COEFFICIENT_LIMIT)
+
+
+@inline_kernel
+def dequantise(values: Integers, grid: Grid, sums: Integers) -> None:
+    """Add each value times its step to the predictions in `sums`."""
+    start = 0
+    for number in range(len(grid[0])):
+        for zone in range(max(len(grid[2]), 1)):
+            stop, step = _run(grid, number, zone)
+            for index in range(np.uint64(start), np.uint64(stop)):
+                if values[index]:
+                    sums[index] = _add(int(sums[index]), int(values[index]), step)
+            start = stop
+
+
+@inline_kernel
+def quantise(targets: Integers, grid: Grid, values: Integers, sums: Integers) -> None:
+    """Fill `values` with the multiples of the step that are worth their bits, and dequantise."""
+    table = grid[0]
+    start = 0
+    for number in range(len(table)):
+        first, end = table[number, START], table[number, STOP]
+        for zone in range(max(len(grid[2]), 1)):
+            stop, step = _run(grid, number, zone)
+            for index in range(start, stop):
+                at = np.uint64(index)
+                miss = int(targets[at] - sums[at])
+                values[at] = 0
+                if 2 * abs(miss) <= step:
+                    continue
+                company = 0
+                for distance in (1, 2):
+                    behind, ahead = index - distance, index + distance
+                    if behind >= first and values[behind]:
+                        company += 3 - distance
+                    if ahead < end and 3 * abs(targets[ahead] - sums[ahead]) > 2 * step:
+                        company += 3 - distance
+                parent = table[number - 1, START] + ((index - first) >> 1)
+                if number > 1 and parent < first and values[parent]:
+                    company += 2
+                size = abs(miss) / step
+                if size > _THRESHOLDS[company]:
+                    magnitude = max(1, int(min(size, 2.0**39 - 1) + _ROUNDING))
+                    values[at] = magnitude if miss > 0 else -magnitude
+                    sums[at] = _add(int(sums[at]), int(values[at]), step)
+            start = stop

@@ -1,0 +1,96 @@
+"""The context model of quantised prediction residues (spec/codecs/near-lossless.md).
+
+Every sample passes through it, so it uses one context a decision where coefficients mix four.
+"""
+
+import math
+
+import numpy as np
+
+from ecgcodec.toolkit.entropy_kernels import (
+    Coder,
+    Stream,
+    code_adaptive_bit,
+    code_integer,
+    inline_kernel,
+    new_integer_model,
+)
+from ecgcodec_builtin.codecs.lossy.channel import Channel, Integers
+from ecgcodec_builtin.codecs.lossy.zones import Zones
+
+_BUSY = 256  # the activity from which residues are too large for unary decisions
+_UNARY_LIMIT = 8
+_PHASES = 3 * 32
+_CLASSES = np.array([math.isqrt(2 * activity) for activity in range(_BUSY)], dtype=np.int64)
+_SIGN_CELLS = 4 * 23
+
+
+class ResidueModel:
+    """What a block has learnt about its residues so far."""
+
+    def __init__(self, channel: Channel, zones: Zones, frames: int) -> None:
+        self._channel, self._zones = channel, zones
+        self._cells, self._large = np.zeros(_SIGN_CELLS + 16, dtype=np.int64), new_integer_model()
+        self._before = np.zeros(frames + 2, dtype=np.uint8)
+
+    def code(self, residues: Integers) -> None:
+        """Code the next lead in place."""
+        zones = self._zones
+        _code_residues(
+            self._channel.coder,
+            self._channel.stream,
+            (self._cells, self._large, np.zeros(_PHASES, dtype=np.int64)),
+            (zones.centres, zones.ends, zones.kinds),
+            self._before,
+            residues,
+        )
+
+
+@inline_kernel
+def _code_residues(
+    coder: Coder,
+    stream: Stream,
+    model: tuple[Integers, Integers, Integers],
+    zones: tuple[Integers, Integers, Integers],
+    before: Stream,
+    residues: Integers,
+) -> None:
+    """Code a lead; `before` holds the sizes in the lead before, and then those in this one."""
+    cells, large, by_phase = model
+    centres, ends, kinds = zones
+    start = fast = slow = signs = passed = 0
+    for zone in range(max(len(centres), 1)):
+        stop = int(ends[zone]) if zone < len(ends) else len(residues)
+        centre, kind = (int(centres[zone]), int(kinds[zone])) if len(centres) else (-64, 0)
+        for frame in range(start, stop):
+            at, here = np.uint64(frame), np.uint64(frame + 1)
+            phase = np.uint64(32 * kind + min(max((frame - centre + 64) >> 2, 0), 31))
+            beside = passed + 2 * int(before[here]) + int(before[np.uint64(frame + 2)])
+            activity = ((fast + 2 * slow + int(by_phase[phase])) >> 8) + beside
+            wanted = value = int(residues[at])
+            if activity >= _BUSY:
+                value = code_integer(coder, stream, large, wanted)
+            else:
+                row = 4 * int(_CLASSES[np.uint64(activity)])
+                value = 0
+                while value < _UNARY_LIMIT:
+                    further = 1 if abs(wanted) > value else 0
+                    if not code_adaptive_bit(coder, stream, cells, row + min(value, 3), further):
+                        break
+                    value += 1
+                if value == _UNARY_LIMIT:
+                    value += abs(code_integer(coder, stream, large, abs(wanted) - _UNARY_LIMIT))
+                if value:
+                    negative = 1 if wanted < 0 else 0
+                    negative = code_adaptive_bit(
+                        coder, stream, cells, _SIGN_CELLS + signs, negative
+                    )
+                    value *= 1 - 2 * negative
+            residues[at] = value
+            size = min(abs(value), 63)
+            passed, before[here] = int(before[here]), size
+            fast += ((size << 12) - fast) >> 2
+            slow += ((size << 12) - slow) >> 5
+            by_phase[phase] += ((size << 12) - by_phase[phase]) >> 6
+            signs = 4 * (signs & 3) + (1 if value else 0) + (1 if value < 0 else 0)
+        start = stop

@@ -1,0 +1,91 @@
+"""The position and the cluster of each beat (spec/codecs/beats.md)."""
+
+import numpy as np
+
+from ecgcodec.toolkit.entropy_kernels import (
+    Coder,
+    Stream,
+    code_adaptive_bit,
+    code_integer,
+    inline_kernel,
+    new_integer_model,
+)
+from ecgcodec_builtin.codecs.lossy.channel import Channel, Integers, check_range
+
+_MAX_INERTIA = 4
+
+
+def write_rhythm(positions: Integers, labels: Integers, clusters: int) -> bytes:
+    """Encode rising positions and their labels, with the inertia that suits the rhythm."""
+    candidates = []
+    for inertia in range(_MAX_INERTIA + 1):
+        channel = Channel.writer(2 * len(labels))
+        channel.integer("inertia", inertia, 0, _MAX_INERTIA)
+        _code(channel, np.diff(positions, prepend=-1), labels.copy(), clusters, inertia)
+        candidates.append(channel.finish())
+    return min(candidates, key=len)
+
+
+def read_rhythm(data: bytes, beats: int, clusters: int, frames: int) -> tuple[Integers, Integers]:
+    """Decode the positions and the labels."""
+    channel = Channel.reader(data)
+    inertia = channel.integer("inertia", 0, 0, _MAX_INERTIA)
+    intervals, labels = np.zeros((2, beats), dtype=np.int64)
+    _code(channel, intervals, labels, clusters, inertia)
+    check_range("beat interval", intervals, 1, frames)
+    positions = np.cumsum(intervals) - 1
+    check_range("beat position", positions, 0, frames - 1)
+    return positions, labels
+
+
+def _code(
+    channel: Channel, intervals: Integers, labels: Integers, clusters: int, inertia: int
+) -> None:
+    cells = np.zeros(4 * clusters * clusters, dtype=np.int64)
+    _code_labels(channel.coder, channel.stream, cells, labels, clusters)
+    pairs = np.append(0, labels[:-1]) * clusters + labels
+    expected = np.zeros(clusters * clusters, dtype=np.int64)
+    models = np.array([new_integer_model(), new_integer_model()])
+    _code_intervals(channel.coder, channel.stream, (models, expected), intervals, pairs, inertia)
+
+
+@inline_kernel
+def _code_labels(
+    coder: Coder, stream: Stream, cells: Integers, labels: Integers, clusters: int
+) -> None:
+    """Code each label in unary, in the context of the three before it."""
+    last = second = third = 0
+    for beat in range(len(labels)):
+        row = (4 * last + 2 * min(second, 1) + min(third, 1)) * clusters
+        label = 0
+        while label < clusters - 1:
+            further = 1 if labels[beat] > label else 0
+            if not code_adaptive_bit(coder, stream, cells, row + label, further):
+                break
+            label += 1
+        labels[beat] = label
+        last, second, third = label, last, second
+
+
+@inline_kernel
+def _code_intervals(
+    coder: Coder,
+    stream: Stream,
+    state: tuple[Integers, Integers],
+    intervals: Integers,
+    pairs: Integers,
+    inertia: int,
+) -> None:
+    """Code each interval against a running mean of those between beats of the same two clusters."""
+    models, expected = state
+    latest = 0  # like the means, in sixteenths of a frame
+    for beat in range(len(intervals)):
+        pair = pairs[beat]
+        mean = int(expected[pair]) if expected[pair] else latest
+        guess = (mean + 8) >> 4
+        model = models[min(pair, 1)]
+        interval = guess + code_integer(coder, stream, model, int(intervals[beat]) - guess)
+        intervals[beat] = interval
+        latest = 16 * min(max(interval, 1), 1 << 40)
+        weight = inertia if expected[pair] and beat > 1 else 0
+        expected[pair] = mean + ((latest - mean) >> weight)

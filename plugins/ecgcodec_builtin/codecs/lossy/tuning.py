@@ -1,0 +1,109 @@
+"""The tuner of `beats` and `wavelet`: plan a block once for its budget, then only requantise."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from ecgcodec.recording import Samples
+from ecgcodec.registry import Block, Section, Sections, Tuner
+from ecgcodec_builtin.codecs.lossy.channel import Floats, Integers
+from ecgcodec_builtin.codecs.lossy.planes import FRACTION_BITS, write_planes
+from ecgcodec_builtin.codecs.lossy.remainder import FINEST_STEP, Aim, Remainder
+
+# On MIT-BIH the step is 4 to 15 times the RMS error, as most of the noise falls in the dead zone.
+_STEP_PER_COUNT = 5.0 * (1 << FRACTION_BITS)
+# A lead that others predict well enough needs no step at all, but must stay part of the model.
+_MOST_STEP_PER_COUNT = 24.0 * (1 << FRACTION_BITS)
+# With a bound on each sample, steps and the residue layer together are cheapest near this.
+_STEP_PER_LARGEST_ERROR = 2.3 * (1 << FRACTION_BITS)
+# What a squared error of one step is worth: the slope of a dead-zone quantiser at low rates.
+BITS_PER_SQUARED_STEP = 8.0
+_INT32 = np.iinfo(np.int32)
+
+
+@dataclass(frozen=True)
+class Plan:
+    """A model's sections, which may be none, and its remainder as settled at `steps`."""
+
+    sections: Sections
+    remainder: Remainder
+    steps: Floats
+
+    def encode(self, steps: Floats) -> Sections:
+        """Return all sections at these steps."""
+        plane, _ = self.remainder.quantise(steps)
+        return {**self.sections, Section.COEFFICIENTS: write_planes([plane])}
+
+    def cost(self, price_steps: Floats) -> float:
+        """Return the bits plus the squared error, at the exchange rate of `price_steps`."""
+        _, errors = self.remainder.quantise(self.steps)
+        squares = [np.square(lead, dtype=np.float64).sum() for lead in errors]
+        loss = float(np.sum(squares / (price_steps / (1 << FRACTION_BITS)) ** 2))
+        framed = sum(len(data) + 2 for data in self.encode(self.steps).values())
+        return 8 * framed + BITS_PER_SQUARED_STEP * loss
+
+
+class PlannedTuner(Tuner):
+    """Plans for the block's budget or, where it has none, for the nearest octave of tolerance."""
+
+    def __init__(self, plan: Callable[[Block, Aim, Floats], Plan], block: Block) -> None:
+        self._samples, self._make_plan = block.samples, partial(plan, block)
+        self._plans: dict[bytes, Plan] = {}
+        self._budgeted: Plan | None = None
+        self._scales = np.full(len(block.samples), _STEP_PER_COUNT)
+        if block.budget is None:
+            return
+        rms = np.sqrt(block.budget.squared_error / block.samples.shape[1])
+        capped = block.budget.max_error * _STEP_PER_LARGEST_ERROR
+        aim = Aim(block.budget.squared_error, np.minimum(capped, rms * _MOST_STEP_PER_COUNT))
+        start = np.minimum(rms * _STEP_PER_COUNT, aim.coarsest)
+        if np.isfinite(start).all():
+            self._budgeted = self._make_plan(aim, start)
+            # The search starts at the allowed RMS error: make that the step already found.
+            led = (rms > 0) & (self._budgeted.steps < capped) & np.isfinite(rms)
+            found = self._budgeted.steps[led] / rms[led]
+            self._scales[led] = np.clip(found, _STEP_PER_COUNT / 3, _MOST_STEP_PER_COUNT)
+
+    def encode(self, tolerances: Floats) -> Sections:
+        steps = tolerances * self._scales
+        return self._plan(steps).encode(steps)
+
+    def preview(self, tolerances: Floats) -> Samples:
+        steps = tolerances * self._scales
+        _, errors = self._plan(steps).remainder.quantise(steps)
+        return to_samples([lead - error for lead, error in zip(self._samples, errors, strict=True)])
+
+    def _plan(self, steps: Floats) -> Plan:
+        if self._budgeted:
+            return self._budgeted
+        octaves = np.log2(np.clip(steps, FINEST_STEP, 2.0**41))
+        rounded = np.exp2(np.rint(octaves - octaves.mean()) + np.rint(octaves.mean()))
+        key = rounded.tobytes()
+        if key not in self._plans:
+            # A search closes in on one edge between octaves at most, so two plans are enough.
+            self._plans = dict(list(self._plans.items())[-1:])
+            self._plans[key] = self._make_plan(Aim(np.full(len(steps), np.inf), rounded), rounded)
+        return self._plans[key]
+
+
+def fixed_point(samples: Samples) -> list[Integers]:
+    """Return each lead with room for fractions of a count."""
+    return [np.left_shift(lead, FRACTION_BITS, dtype=np.int64) for lead in samples]
+
+
+def round_to_samples(series: Sequence[Integers]) -> Samples:
+    """Round fixed-point leads, which are overwritten, to counts."""
+    for lead in series:
+        lead += 1 << (FRACTION_BITS - 1)
+        lead >>= FRACTION_BITS
+    return to_samples(series)
+
+
+def to_samples(counts: Sequence[Integers]) -> Samples:
+    """Hold leads within 32 bits."""
+    samples = np.empty((len(counts), len(counts[0])), dtype=np.int32)
+    for lead, row in zip(counts, samples, strict=True):
+        np.clip(lead, _INT32.min, _INT32.max, out=row, casting="unsafe")
+    return samples

@@ -1,0 +1,24 @@
+"""The frames that belong to each beat. They steer the contexts and the step of the wavelet."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ecgcodec_builtin.codecs.lossy.channel import Integers
+
+
+@dataclass(frozen=True)
+class Zones:
+    """Zone i ends before frame `ends[i]`; the last one runs to the end of the series."""
+
+    centres: Integers
+    ends: Integers
+    kinds: Integers
+
+    @classmethod
+    def around(cls, centres: Integers, kinds: Integers) -> "Zones":
+        """Split each interval at five eighths, which leaves the T wave with its own beat."""
+        return cls(centres, centres[:-1] + (5 * np.diff(centres) >> 3), kinds)
+
+
+NO_ZONES = Zones.around(np.zeros(0, dtype=np.int64), np.zeros(0, dtype=np.int64))
