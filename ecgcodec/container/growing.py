@@ -5,11 +5,14 @@ from typing import Any
 import numpy as np
 
 from ecgcodec.container import continuations, framing, limits
+from ecgcodec.container.blocks import Place
 from ecgcodec.container.framing import RECOVER, Record, RecordType, read_record
 from ecgcodec.container.header import Flag
 from ecgcodec.container.index import ENTRY, Entries, Entry, place_of
+from ecgcodec.container.live import parse_live
 from ecgcodec.container.reader import Container
 from ecgcodec.container.salvage import next_frame
+from ecgcodec.container.timeline import frames_of
 from ecgcodec.errors import DamagedError, IncompleteError
 from ecgcodec.recording import Blob
 
@@ -38,10 +41,17 @@ class GrowingContainer(Container):
             return super()._scan()
         known, self.stop = self._settled()
         entries: list[Entry] = []
+        frames = frames_of(known)
         while (record := self._next()) and record.type not in (RecordType.INDEX, RecordType.END):
             if record.type == RecordType.HEADER and record.crc != self.first.crc:
                 raise DamagedError(f"the record at byte {record.offset} is out of place; {RECOVER}")
-            place = place_of(record.type, record.body)
+            if record.type == RecordType.LIVE:
+                block = parse_live(record.body)
+                if block.position != frames + block.gap:
+                    raise DamagedError(f"a block is missing before byte {record.offset}; {RECOVER}")
+                place, frames = Place(0, block.position, block.frames), block.stop
+            else:
+                place = place_of(record.type, record.body)
             entries.append((record.type, record.offset, record.crc, *place))
             self.stop = record.stop
             if self.unclosed:

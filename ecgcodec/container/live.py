@@ -24,7 +24,7 @@ from ecgcodec.container.fields import (
 from ecgcodec.errors import DamagedError
 from ecgcodec.recording import PluginId
 
-OPENING = row(position=Uint, codec=Plugin)
+OPENING = row(position=Uint, gap=Uint, codec=Plugin)
 
 _PIECES_SECTION = 11
 _PIECE_HEAD = struct.Struct("<II")
@@ -50,14 +50,22 @@ class Part(NamedTuple):
 
 @dataclass
 class LiveBlock:
-    """`position` counts gaps too. `check` is None until the block is closed, and may stay so."""
+    """`position` counts gaps too. The `gap` before it tells a marked gap from a lost block.
+
+    `check` is None until the block is closed, and may stay so.
+    """
 
     position: int
+    gap: int
     codec: PluginId
     frames: int = 0
     parts: list[Part] = field(default_factory=list)
     check: int | None = None
     _clock: int = 0
+
+    @property
+    def stop(self) -> int:
+        return self.position + self.frames
 
     @property
     def stamps(self) -> list[Stamp]:
@@ -73,7 +81,7 @@ class LiveBlock:
         """Return the body of the next continuation."""
         parts = [pack_uint(2 * frames + bool(stamps)), pack_uint(len(stamps)) if stamps else b""]
         for position, count, time in stamps:
-            parts.append(pack_uint(position - self.position - self.frames))
+            parts.append(pack_uint(position - self.stop))
             if isinstance(time, int) and abs(time - self._clock) < 2**63 and abs(time) < 2**63:
                 parts += pack_uint(4 * count + _STEP), Int.pack(time - self._clock)
                 self._clock = time
@@ -111,7 +119,7 @@ class LiveBlock:
             time = Text.read(stream)
         if offset > frames or kind > _TEXT or (isinstance(time, float) and not math.isfinite(time)):
             raise ConstructError("a time stamp is impossible")
-        return Stamp(self.position + self.frames + offset, count, time)
+        return Stamp(self.stop + offset, count, time)
 
 
 def closing(check: int | None) -> bytes:
@@ -130,5 +138,5 @@ def parse_live(body: bytes) -> LiveBlock:
         reason = str(error).splitlines()[-1]
         raise DamagedError(f"a live block is malformed ({reason}); restore a backup") from None
     limits.check(block.frames, limits.BLOCK_SAMPLES, "frames in a block")
-    limits.check(block.position + block.frames, limits.POSITION, "samples in one signal")
+    limits.check(block.stop, limits.POSITION, "samples in one signal")
     return block

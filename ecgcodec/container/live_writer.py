@@ -18,7 +18,7 @@ class LiveWriter(ContainerWriter):
     def __init__(self, sink: Sink, header: Header) -> None:
         super().__init__(sink, header)
         self.block: LiveBlock | None = None
-        self._offset = self._seed = self._tail_start = 0
+        self._offset = self._seed = self._tail_start = self._stop = 0
 
     def start(self) -> None:
         """Write the header. The tag is random, as no sample is known yet."""
@@ -28,6 +28,7 @@ class LiveWriter(ContainerWriter):
         """Go on after the whole records of a file. Its last block is closed first."""
         self._tag, self.size = found.first.tag, found.stop
         self._shared = [(RecordType.HEADER, found.first.body, self._shared[0][2])]
+        self._stop = found.header.leads[0].length
         entries = found.entries.tolist()
         for entry in entries[:-1] if found.unclosed else entries:
             self._note(entry)
@@ -48,10 +49,9 @@ class LiveWriter(ContainerWriter):
     def open_block(self, position: int, codec: PluginId) -> None:
         if self._blocks % BLOCKS_BETWEEN_REPEATS == 1:
             self._add_shared()
-        data, self._seed = pack_record(
-            RecordType.LIVE, self._begin(b""), OPENING.build([position, codec])
-        )
-        self.block, self._offset = LiveBlock(position, codec), self.size
+        opening = position, position - self._stop, codec
+        data, self._seed = pack_record(RecordType.LIVE, self._begin(b""), OPENING.pack(opening))
+        self.block, self._offset = LiveBlock(*opening), self.size
         self._put(data)
         self._tail_start = self.size
 
@@ -64,7 +64,7 @@ class LiveWriter(ContainerWriter):
         assert self.block is not None
         crc = self._continue(closing(check))
         self._note((RecordType.LIVE, self._offset, crc, 0, self.block.position, self.block.frames))
-        self.block = None
+        self._stop, self.block = self.block.stop, None
 
     def _continue(self, body: bytes) -> int:
         data = pack_continuation(body, self._seed, self.size - self._tail_start)

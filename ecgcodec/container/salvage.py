@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from ecgcodec.container import framing
-from ecgcodec.container.framing import RecordType, read_record
+from ecgcodec.container.framing import Record, RecordType, read_record
 from ecgcodec.errors import DamagedError, LimitError
 from ecgcodec.recording import Blob
 
@@ -22,16 +22,25 @@ class Found(NamedTuple):
 
 
 def whole_records(blob: Blob) -> Iterator[Found]:
-    """Yield every record whose checksums hold, whatever its tag, searching on after damage."""
+    """Yield every record whose checksums hold, whatever its tag, searching on after damage.
+
+    A live record counts as far as its continuations are whole.
+    """
     offset = 0
     while (offset := next_frame(blob, offset)) >= 0:
         try:
-            record = read_record(blob, offset)
+            record = whole_part(blob, offset)
         except (DamagedError, LimitError):
             offset += 1
         else:
             yield Found(offset, record.stop, record.type, record.tag)
             offset = record.stop
+
+
+def whole_part(blob: Blob, offset: int) -> Record:
+    """Read a record, which may be a live one that breaks off."""
+    record = read_record(blob, offset, continued=False)
+    return framing.with_continuations(blob, record)[0] if record.type == RecordType.LIVE else record
 
 
 def next_frame(blob: Blob, offset: int) -> int:

@@ -5,10 +5,16 @@ from dataclasses import replace
 import numpy as np
 
 from ecgcodec.container import limits
-from ecgcodec.container.framing import RECOVER
+from ecgcodec.container.framing import RECOVER, RecordType
 from ecgcodec.container.header import Flag, Header
 from ecgcodec.container.index import Entries
 from ecgcodec.errors import DamagedError
+
+
+def frames_of(entries: Entries) -> int:
+    """Return how many frames, gaps counted, the live blocks among these entries span."""
+    blocks = entries.compress(entries["type"] == RecordType.LIVE)
+    return int((blocks["start"] + blocks["size"]).max(initial=0))
 
 
 def lay_out(header: Header, entries: Entries) -> tuple[Header, Entries]:

@@ -7,6 +7,7 @@ from typing import Any
 
 from ecgcodec.container.blocks import StoredBlock, parse_block, parse_model
 from ecgcodec.container.framing import RecordType
+from ecgcodec.container.live import parse_live
 from ecgcodec.errors import EcgCodecError, located
 from ecgcodec.pipeline.blocks import CORE_SECTIONS, blamed_on
 from ecgcodec.pipeline.stored import StoredFile
@@ -76,6 +77,10 @@ def _contents(stored: StoredFile) -> tuple[Counter[str], Counter[PluginId], dict
             sections = dict(block.sections)
             for key, value in _described(stored, block).items():
                 counts[key] = counts.get(key, 0) + value
+        elif record.type == RecordType.LIVE:
+            live = parse_live(record.body)
+            codecs.update([live.codec] if live.frames else [])
+            sections = {Section.PIECES: b"".join(part.piece for part in live.parts)}
         elif record.type in _RECORD_NAMES:
             sizes[_RECORD_NAMES[record.type]] += len(record.body)
         for number, data in sections.items():

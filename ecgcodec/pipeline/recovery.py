@@ -14,6 +14,7 @@ from ecgcodec.container.envelope import parse_envelope
 from ecgcodec.container.framing import RecordType, read_record
 from ecgcodec.container.header import Extra, Flag, Header, Lead, parse_header
 from ecgcodec.container.index import ENTRY, Entry, place_of
+from ecgcodec.container.live_salvage import copy_live
 from ecgcodec.container.notes import pack_notes
 from ecgcodec.container.reader import Container
 from ecgcodec.container.salvage import own_records
@@ -62,7 +63,10 @@ class _Remains:
             framing.read_version(blob)
         # Repeated records stand once.
         self._entries: dict[int, dict[Place, Entry]] = {kind: {} for kind in RecordType}
-        for found in own_records(blob):
+        self._found = own_records(blob)
+        for found in self._found:
+            if found.type == RecordType.LIVE:
+                continue
             if found.type in self._entries:
                 place = place_of(found.type, self._body(found.offset))
                 self._entries[found.type].setdefault(place, (found.type, found.offset, 0, *place))
@@ -74,6 +78,10 @@ class _Remains:
 
     def write(self, sink: Sink) -> list[Lost]:
         header = self._header
+        if header.flags & Flag.LIVE:
+            return [
+                self._lost_live(*gone) for gone in copy_live(self._blob, self._found, header, sink)
+            ]
         models = {p.key: self._body(e[1]) for p, e in self._entries[RecordType.MODEL].items()}
         blocks, kept = self._whole_blocks(models.keys())
         leads = tuple(_with_gaps(lead, kept[lead.track]) for lead in header.leads)
@@ -104,6 +112,12 @@ class _Remains:
                 writer.add_stream(kind, stream)
         writer.finish()
         return lost
+
+    def _lost_live(self, start: int, stop: int | None) -> Lost:
+        names, rate = tuple(lead.name for lead in self._header.leads), self._header.leads[0].rate
+        if stop is None:
+            return Lost(f"anything after {float(start / rate):g} s, where the file breaks off")
+        return Lost("the samples", names, float(start / rate), float(stop / rate))
 
     def _body(self, offset: int) -> bytes:
         return read_record(self._blob, offset).body

@@ -33,6 +33,7 @@ class StoredFile:
     ) -> None:
         self.container, self.name = container, container.name
         self.source = BlockSource(container, thread_count(threads), decompressor)
+        self._decompressor = decompressor
         self.embedded = bool(container.header.flags & Flag.EMBEDDED)
 
     @cached_property
@@ -49,6 +50,8 @@ class StoredFile:
             steps = extras.parse_history(self.container.header.extras)
             for entry in self.container.of_type(RecordType.LOSS) if steps else ():
                 steps[-1] = replace(steps[-1], leads=extras.parse_loss(self.container.body(entry)))
+        if steps and self._decompressor:
+            steps.append(Step("loss", self._decompressor, "as decompressor, outside any bound"))
         return tuple(steps)
 
     @cached_property

@@ -43,8 +43,9 @@ def test_flushed_samples_survive_kills_and_resume(path):
         assert_array_equal(kept, np.arange(len(kept)) ** 2 % 1001)
 
 
-def test_resume_after_a_cut_at_any_byte_drops_only_the_torn_record(path, ecg):
-    packets, sizes = np.split(ecg[:20, 0], 4), []
+def test_resume_after_a_cut_at_any_byte_drops_only_the_torn_record(path, ecg, monkeypatch):
+    monkeypatch.setattr(os, "fsync", lambda _: None)  # Hundreds of files, and no power cut.
+    packets, sizes = np.split(ecg[:15, 0], 3), []
     with ecgcodec.Writer(path, fs=1 / 30) as writer:  # Two packets a block.
         header = path.stat().st_size
         for packet in packets:

@@ -1,4 +1,5 @@
 import datetime as dt
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -219,3 +220,11 @@ def test_a_piece_that_decodes_wrongly_is_never_stored(path, monkeypatch):
                 writer.flush()
         assert ecgcodec.read(path, follow=True).duration == 0
     assert ecgcodec.decompress(path).tolist() == [[1], [2]]
+
+
+def test_the_example_of_the_specification_reads_as_it_says():
+    page = (Path(__file__).parents[2] / "spec" / "live.md").read_text("utf-8")
+    lines = page.rpartition("```text")[2].partition("```")[0].splitlines()
+    recording = ecgcodec.read(bytes.fromhex("".join(line.partition("#")[0] for line in lines)))
+    assert recording.digital.tolist() == [[5], [7], [6]]
+    assert ecgcodec.time_stamps(recording) == [(0, 2, 1000)]

@@ -183,7 +183,7 @@ def read_run(
         scale -= expected
         expected = (scale >> 3) + 4 * residue
         scale += 32 * residue
-        regime = STRIDE * ((activity > calm) + (activity > busy))
+        regime = (calm - activity >> 63 & STRIDE) + (busy - activity >> 63 & STRIDE)
         # The two newest values stay out of the vector load, which would wait for their stores.
         total = (
             dot_fours(weights, regime, rows, (at - 10, at - 6, at + first - 2, at + second - 2))
