@@ -19,6 +19,7 @@ def _method(
         load=f"{__name__}.{family}.codecs:{attribute}",
         options=settings,
         stores_points=family == "points",
+        describes=family == "beats",
         lossless=promises.pop("lossless", False),
         **promises,
     )
