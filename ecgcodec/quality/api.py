@@ -1,14 +1,14 @@
 """`ecgcodec.compare`, for recordings, files and arrays."""
 
-import io
 import os
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
+import numpy as np
 from numpy.typing import ArrayLike
 
-from ecgcodec.errors import UsageError
+from ecgcodec.errors import InputError, UsageError
 from ecgcodec.pipeline.analysis.leads import Lead
 from ecgcodec.pipeline.arrays import array_recording
 from ecgcodec.pipeline.outputs import statuses
@@ -18,8 +18,6 @@ from ecgcodec.pipeline.stored import StoredFile
 from ecgcodec.quality.comparison import Comparison, Size, compare_pairing
 from ecgcodec.quality.pairs import pair_up
 from ecgcodec.recording import Recording
-
-_FILES = (str, os.PathLike, bytes, bytearray, memoryview, io.IOBase)
 
 
 @dataclass(frozen=True)
@@ -54,7 +52,19 @@ def open_file(
 def _open(source: Any, fs: float | None) -> Opened | None:
     if isinstance(source, Recording):
         return Opened(source)
-    return open_file(source, fs=fs) if isinstance(source, _FILES) else None  # type: ignore[arg-type]
+    is_file = isinstance(source, str | os.PathLike | bytes | bytearray) or hasattr(source, "read")
+    return open_file(source, fs=fs) if is_file else None
+
+
+def _of_array(samples: Any, fs: float) -> Opened:
+    try:
+        return Opened(array_recording(samples, fs))
+    except InputError:
+        if getattr(samples, "dtype", np.dtype(int)).kind != "f":
+            raise
+    # Floats that have no step of their own are measured to a billionth of their peak.
+    peak = float(np.abs(samples[np.isfinite(samples)]).max(initial=0)) or 1.0
+    return Opened(array_recording(samples, fs, resolution=peak / 2**30).replace(history=()))
 
 
 def compare(
@@ -79,7 +89,7 @@ def compare(
     if rate is None and lead is not None:
         raise UsageError("finding beats in an array needs its sampling rate: give fs, in hertz")
     before, after = (
-        each or Opened(array_recording(source, 1 if rate is None else rate))  # type: ignore[arg-type]
+        each or _of_array(source, 1 if rate is None else rate)
         for each, source in zip(opened, sources, strict=True)
     )
     pairing = pair_up(before.recording, after.recording)

@@ -12,7 +12,7 @@ from ecgcodec.pipeline.lossy.target import Scale, Target
 from ecgcodec.recording import Segment
 from ecgcodec.registry import Block, BlockShape
 from ecgcodec.toolkit.entropy import pack_integers
-from lossy.toy_codecs import TOYS, Rounding, Silent, plugin_of
+from lossy.toy_codecs import TOYS, Silent, Stepped, plugin_of
 
 
 def encode(samples, plugin, allowance=None, segment=None, **bounds):
@@ -73,7 +73,7 @@ def test_every_promise_holds_whatever_the_codec_returns(plugin, drawn, bounds):
         assert "prd" not in bounds or 100 * rms <= bounds["prd"] * np.sqrt(np.mean(before**2))
 
 
-@pytest.mark.parametrize("codec", [Rounding, Silent])
+@pytest.mark.parametrize("codec", [Stepped, Silent])
 @pytest.mark.parametrize("prdn", [1, 5, 30])
 def test_each_lead_uses_nearly_all_its_budget(codec, prdn):
     attempt, _ = encode(waves(), plugin_of(codec), prdn=prdn)
@@ -87,12 +87,12 @@ def test_smooth_errors_are_stored_as_differences():
 
 @pytest.mark.parametrize("allowance", [1500, 6000, 15000])
 def test_an_allowance_is_nearly_filled(allowance):
-    attempt, _ = encode(waves(), plugin_of(Rounding), allowance)
+    attempt, _ = encode(waves(), plugin_of(Stepped), allowance)
     assert 0.98 * allowance < attempt.size <= allowance
 
 
 def test_bounds_come_before_an_allowance():
-    attempt, _ = encode(waves(), plugin_of(Rounding), 100, rms=2)
+    attempt, _ = encode(waves(), plugin_of(Stepped), 100, rms=2)
     assert attempt.size > 100
     assert all(loss.rms <= 2 for loss in attempt.losses)
 

@@ -6,14 +6,14 @@ from ecgcodec.registry import Codec, CodecPlugin, Section, Tuner
 from ecgcodec.toolkit.entropy import pack_integers, unpack_integers
 
 
-class Rounding(Codec):
+class Stepped(Codec):
     """Rounds to multiples of a step, which is a multiple of 1/256."""
 
     def encode(self, block, options):
         return self.tune(block, options).encode(np.full(len(block.samples), 4.0))
 
     def tune(self, block, options):
-        return _RoundingTuner(block.samples)
+        return _SteppedTuner(block.samples)
 
     def decode(self, sections, shape):
         steps = unpack_integers(sections.get(Section.PARAMETERS, b""), shape.leads)[:, None]
@@ -24,7 +24,7 @@ class Rounding(Codec):
         return np.clip((multiples * steps + 128) >> 8, -(2**31), 2**31 - 1).astype(np.int32)
 
 
-class _RoundingTuner(Tuner):
+class _SteppedTuner(Tuner):
     def __init__(self, samples):
         self.samples = samples
 
@@ -55,11 +55,11 @@ class Wild(Silent):
         return np.resize(extremes, (shape.leads, shape.frames))
 
 
-class Boasting(Rounding):
+class Boasting(Stepped):
     """Previews no loss at all, whatever the tolerance."""
 
     def tune(self, block, options):
-        tuner = _RoundingTuner(block.samples)
+        tuner = _SteppedTuner(block.samples)
         tuner.preview = lambda tolerances: block.samples
         return tuner
 
@@ -72,7 +72,7 @@ def plugin_of(codec, **promises):
 
 
 TOYS = [
-    plugin_of(Rounding),
+    plugin_of(Stepped),
     plugin_of(Silent),
     plugin_of(Wild),
     plugin_of(Boasting, bounds=frozenset({"max_error"})),

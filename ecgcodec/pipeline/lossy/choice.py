@@ -2,18 +2,53 @@
 
 import numpy as np
 
+from ecgcodec.pipeline.lossy.search import Vector
 from ecgcodec.pipeline.lossy.target import Target
+from ecgcodec.registry import CodecPlugin, find
 
-USUAL, WITHOUT_BEATS, PREDICTIVE = "beats", "wavelet", "near-lossless"
+USUAL, _WITHOUT_BEATS, _PREDICTIVE, _EXACT = "beats", "wavelet", "near-lossless", "default"
+
+# Measured on MIT-BIH and on 12-lead records, where the sizes differ by a few percent at most near
+# each edge. Prediction wins while the largest error is within this many times the noise...
+_PREDICTIVE_NOISES, _LEAST_NOISE = 1.2, 2.0
+# ...and below this RMS error in counts, a transform may be larger than no loss at all.
+_NEARLY_EXACT_RMS = 0.45
+_NOISE_FRAMES = 1 << 16
 
 
-def candidates(target: Target, level: str | None, allowance: float | None) -> list[str]:
-    """Return the names of codecs to try on a block. The best result is kept."""
-    transform = WITHOUT_BEATS if level == "fast" else USUAL
-    if level == "max":
-        return [transform, PREDICTIVE]
-    budget = target.budget
-    rms = np.sqrt(budget.squared_error / np.maximum(target.counts, 1))
-    if (budget.max_error <= np.minimum(2 * rms, 2)).all() and allowance is None:
-        return [PREDICTIVE]
-    return [transform]
+def candidates(
+    target: Target, seconds: float, level: str | None, allowance: float | None
+) -> list[CodecPlugin]:
+    """Return the codecs to try on a block of so many seconds. The best result is kept."""
+    transform = _WITHOUT_BEATS if level == "fast" else USUAL
+    varies = target.spans > 0
+    largest = target.budget.max_error[varies]
+    variances = target.budget.squared_error[varies] / target.counts[varies]
+    if not varies.any():
+        names = [_WITHOUT_BEATS]
+    elif (variances < _NEARLY_EXACT_RMS**2).all():
+        # A lossless level's blocks are short, and with no tolerance prediction is nearly as good.
+        names = [
+            transform,
+            _EXACT if seconds <= find(CodecPlugin, _EXACT).block_seconds else _PREDICTIVE,
+        ]
+    elif level == "max":
+        names = [transform, _PREDICTIVE]
+    elif allowance is None and _suits_prediction(target, largest, variances):
+        names = [_PREDICTIVE]
+    else:
+        names = [transform]
+    return [find(CodecPlugin, name) for name in names]
+
+
+def _suits_prediction(target: Target, largest: Vector, variances: Vector) -> bool:
+    # Errors spread evenly from -e to e have the variance e(e + 1) / 3.
+    if not (np.isfinite(largest) & (largest * (largest + 1) / 3 <= variances)).all():
+        return False
+    samples = target.filled[target.spans > 0]
+    if samples.shape[1] < 3:
+        return True
+    at = np.arange(0, samples.shape[1] - 2, 1 + samples.shape[1] // _NOISE_FRAMES)
+    bends = samples[:, at] - 2.0 * samples[:, at + 1] + samples[:, at + 2]
+    noises = np.maximum(np.median(np.abs(bends), axis=1) + 0.5, _LEAST_NOISE)
+    return bool(np.log(np.maximum(largest, 1) / (_PREDICTIVE_NOISES * noises)).mean() <= 0)

@@ -55,8 +55,8 @@ class LossyCoder(TrackCoder):
         allowance = self.allowances.get(job.start)
         codecs = [(self.plugin, self.options)]
         if self._plan.codec is None:
-            names = choice.candidates(target, self._level, allowance)
-            plugins = [find(CodecPlugin, name) for name in names]
+            seconds = (job.stop - job.start) / block.fs
+            plugins = choice.candidates(target, seconds, self._level, allowance)
             codecs = [(plugin, plugin.parse_options()) for plugin in plugins]
         attempts = []
         for plugin, options in codecs:

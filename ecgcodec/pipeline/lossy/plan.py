@@ -71,7 +71,8 @@ def plan_loss(recording: Recording, settings: Settings) -> LossPlan:
 
 def _has_had_loss(recording: Recording) -> bool:
     """Files that were restored from a lossy one say so in a comment."""
-    if any(step.kind == "loss" for step in recording.history):
+    # Rounding floats to integers is part of the encoding that follows it, and counted in its bound.
+    if any(step.kind == "loss" and step.method != "rounding" for step in recording.history):
         return True
     note = str(Step("loss", "")).removesuffix(")")
     return any("ecgcodec" in comment and note in comment for comment in recording.comments)
@@ -115,5 +116,9 @@ def _step(settings: Settings, bounds: Bounds, codec: tuple[CodecPlugin, Any] | N
         return Step("loss", "", " ".join(filter(None, asked)))
     plugin, options = codec
     defaults = vars(plugin.parse_options())
-    asked += [f"{key}={value}" for key, value in vars(options).items() if value != defaults[key]]
+    changed = {key: value for key, value in vars(options).items() if value != defaults[key]}
+    asked += [
+        f"{key}={value:.15g}" if type(value) is float else f"{key}={value}"
+        for key, value in changed.items()
+    ]
     return Step("loss", plugin.name, " ".join(filter(None, asked)))
