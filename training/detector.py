@@ -86,7 +86,7 @@ def block_heart(
 
 def examples(rng: np.random.Generator) -> Iterator[Example]:
     """Yield every excerpt to learn from."""
-    for name in [*corpus.DS1, "102", "107"]:
+    for name in corpus.DETECTOR_RECORDS:
         record = corpus.folder("mitdb") / name
         leads, fs, _ = corpus.read_leads(record)
         frames, symbols = corpus.read_marks(record, "atr")

@@ -11,7 +11,7 @@ from typing import Any
 import click
 
 import ecgcodec
-from ecgcodec.cli.messages import printable, say
+from ecgcodec.cli.messages import printable, say, table
 from ecgcodec.cli.options import TIME, force_flag, json_flag, reading_flags
 
 Rows = Iterable[dict[str, Any]]
@@ -95,7 +95,7 @@ def command(
     )
     rows = tables.plain_rows(beats)
     if to == "wfdb":
-        data = tables.annotation_file(beats, leads.fs)
+        data = tables.annotation_file(beats, recording, main)
     elif to == "json":
         data = ("[" + ",".join(f"\n{json.dumps(row)}" for row in rows) + "\n]\n").encode()
     else:
@@ -130,9 +130,12 @@ def _csv(rows: Rows, names: Any) -> str:
 
 
 def _table(rows: Rows, unit: str) -> str:
-    lines = [[title.format(unit=unit) for title, _ in _COLUMNS.values()]]
-    for row in rows:
-        cells = ((row[name], form) for name, (_, form) in _COLUMNS.items())
-        lines.append(["-" if value is None else format(value, form) for value, form in cells])
-    widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
-    return "".join(printable("  ".join(map(str.rjust, line, widths))) + "\n" for line in lines)
+    headings = [printable(title.format(unit=unit)) for title, _ in _COLUMNS.values()]
+    cells = (
+        [
+            "-" if row[name] is None else format(row[name], form)
+            for name, (_, form) in _COLUMNS.items()
+        ]
+        for row in rows
+    )
+    return "".join(f"{line}\n" for line in table(headings, cells) if line)

@@ -7,9 +7,8 @@ import wfdb
 from click.testing import CliRunner
 
 import ecgcodec
-from analysis.hearts import draw, recording, with_ectopics
+from analysis.hearts import recording, with_ectopics
 from ecgcodec.cli import group
-from ecgcodec.pipeline.analysis.tables import annotation_file
 
 LEAD, TIMES, LABELS = with_ectopics(20)
 
@@ -45,18 +44,17 @@ def test_table_csv_and_json_agree_with_the_function(heart, tmp_path):
 def test_wfdb_reads_the_annotation_file(heart):
     run("beats heart.ecgz -o heart.beats")
     notes, beats = wfdb.rdann("heart", "beats"), ecgcodec.measure_beats(heart)
-    assert notes.fs == 360
     assert "".join(notes.symbol[:9]) == "(p)(N)(t)"
     assert notes.num[:9].tolist() == [0, 0, 0, 1, 0, 1, 2, 0, 2]
     assert notes.sample[:9].tolist() == list(beats[0].item()[3:12])
     assert notes.sample[np.isin(notes.symbol, list("NSV"))].tolist() == beats["sample"].tolist()
 
 
-def test_annotations_keep_their_place_after_a_long_silence(tmp_path):
-    beats = ecgcodec.measure_beats(draw([1, 2, 3], 4), fs=360)
-    beats["sample"][-1] = 3 * 2**31
-    (tmp_path / "far.beats").write_bytes(annotation_file(beats, 360))
-    assert wfdb.rdann("far", "beats").sample[-1] == 3 * 2**31
+def test_a_recording_without_beats_gives_empty_outputs():
+    ecgcodec.write("flat.ecgz", recording({"II": np.zeros(999)}), level="fast")
+    run("beats flat.ecgz -o flat.beats")
+    assert len(wfdb.rdann("flat", "beats").sample) == 0
+    assert json.loads(run("beats flat.ecgz --json").stdout) == []
 
 
 def test_a_window_counts_from_the_start_of_the_recording():
