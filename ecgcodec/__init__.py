@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 from ecgcodec.errors import EcgCodecError, EcgCodecWarning
 
 if TYPE_CHECKING:
+    from ecgcodec.archive.reading import Archive
     from ecgcodec.live.writer import Writer
     from ecgcodec.pipeline.analysis.detection import detect_beats
     from ecgcodec.pipeline.analysis.measurement import measure_beats
@@ -16,6 +17,7 @@ if TYPE_CHECKING:
     from ecgcodec.pipeline.api import compress, decompress, export, restore, verify, write
     from ecgcodec.pipeline.filtering import apply_filters
     from ecgcodec.pipeline.limb_leads import with_limb_leads
+    from ecgcodec.pipeline.rdsamp import rdsamp
     from ecgcodec.pipeline.reading import Reader, open, read
     from ecgcodec.pipeline.recovery import recover
     from ecgcodec.pipeline.stamps import time_stamps
@@ -26,6 +28,7 @@ __version__ = "1.0.0"
 
 __all__ = [
     "Annotation",
+    "Archive",
     "EcgCodecError",
     "EcgCodecWarning",
     "Reader",
@@ -41,6 +44,7 @@ __all__ = [
     "export",
     "measure_beats",
     "open",
+    "rdsamp",
     "read",
     "recover",
     "restore",
@@ -53,6 +57,8 @@ __all__ = [
 
 # Imported on first use, so that `ecgcodec --help` does not wait for numpy.
 _HOMES = {
+    "archive.reading": ("Archive",),
+    "pipeline.rdsamp": ("rdsamp",),
     "live.writer": ("Writer",),
     "pipeline.analysis.detection": ("detect_beats",),
     "pipeline.analysis.measurement": ("measure_beats",),

@@ -103,9 +103,11 @@ def for_each(items: Iterable[T], work: Callable[[T], object]) -> None:
 
 
 @contextmanager
-def progress_bar(title: str, total_bytes: int | None = None) -> Iterator[Callable[[float], None]]:
+def progress_bar(
+    title: str, total_bytes: int | None = None, *, at_once: bool = False
+) -> Iterator[Callable[[float], None]]:
     """Yield a function to tell the share done. Long work gets a bar, on a terminal only."""
-    began, bars = time.monotonic(), []
+    began, bars = time.monotonic() - at_once * _BAR_AFTER_SECONDS, []
     total = total_bytes or 1
 
     with ExitStack() as stack:

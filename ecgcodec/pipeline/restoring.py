@@ -28,6 +28,7 @@ class Destination:
     overwrite: bool
     sources: Sequence[os.stat_result] = ()
     written: set[str] = field(default_factory=set)
+    sync: bool = True
 
     def write(
         self, files: Iterable[tuple[str, Iterable[bytes]]], originals: Sequence[SourceFile] = ()
@@ -40,14 +41,14 @@ class Destination:
                 output = stack.enter_context(NewFile(path, self.sources))
                 for piece in pieces:
                     output.write(piece)
-                output.close()
+                output.close(sync=self.sync)
                 paths.append(Path(path))
                 with writing(path):
                     if not self._is_there_already(output, originals):
                         fresh.append(output)
             # The first file opens the recording, so it appears last.
             for output in reversed(fresh):
-                output.commit(overwrite=self.overwrite)
+                output.commit(overwrite=self.overwrite, sync=self.sync)
         self.written.update(os.path.abspath(path) for path in paths)
         return paths
 

@@ -4,6 +4,7 @@ import re
 import threading
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
+from contextvars import ContextVar
 from dataclasses import replace
 from typing import Any, TypeVar
 
@@ -75,6 +76,7 @@ class _Registry:
 
 
 _lock = threading.RLock()
+_only_builtin = ContextVar("only_builtin", default=False)
 _registry: _Registry | None = None
 
 
@@ -141,6 +143,8 @@ def resolve(kind: type[S], reference: PluginId) -> S:
     matches = [plugin for plugin in installed(kind) if plugin.id == reference.id]
     package = reference.distribution or _OWN_DISTRIBUTION
     needed = f"{kind.kind} {reference.id!r}"
+    if _only_builtin.get() and isinstance(reference.id, str):
+        raise MissingPluginError(f"needs {needed} of package {package!r}, which is not built in")
     if matches:
         plugin = _only(matches, "id")
         if reference.version > plugin.version:
@@ -171,3 +175,13 @@ def registered(*plugins: Plugin[Any]) -> Iterator[None]:
     finally:
         for plugin in admitted:
             added.remove(plugin)
+
+
+@contextmanager
+def only_builtin() -> Iterator[None]:
+    """In this thread, read files as if no third party's plugin were installed."""
+    token = _only_builtin.set(True)
+    try:
+        yield
+    finally:
+        _only_builtin.reset(token)

@@ -1,0 +1,95 @@
+"""Run tasks in this process, on this machine's cores, or on a Dask cluster."""
+
+import multiprocessing
+import os
+import signal
+import threading
+from collections.abc import Callable, Iterable, Iterator
+from concurrent import futures
+from contextlib import ExitStack
+from itertools import chain, islice
+from typing import Any, Self, TypeVar
+
+from ecgcodec.errors import EcgCodecError, MissingPluginError, UsageError
+from ecgcodec.pipeline.workers import usable_cores
+
+T = TypeVar("T")
+R = TypeVar("R")
+
+_CONNECT_SECONDS = 20
+
+
+def _end_with_parent() -> None:
+    """A worker leaves Ctrl-C to its parent, and never outlives it."""
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+
+    def watch() -> None:
+        parent = multiprocessing.parent_process()
+        assert parent is not None
+        parent.join()
+        os._exit(1)
+
+    threading.Thread(target=watch, daemon=True).start()
+
+
+class Runner:
+    """`workers` is how many tasks run at once. Processes start only when there are two tasks."""
+
+    def __init__(self, jobs: int | None = None, scheduler: str | None = None) -> None:
+        self._stack = ExitStack()
+        self._executor: futures.Executor | None = None
+        self._lost: tuple[type[Exception], ...] = (futures.BrokenExecutor, futures.CancelledError)
+        self.workers = jobs or usable_cores()
+        if scheduler is not None:
+            client = self._stack.enter_context(self._connect(scheduler))
+            self._executor = client.get_executor(pure=False)
+            self.workers = jobs or max(sum(client.nthreads().values()), 1)
+
+    def map(self, work: Callable[[T], R], tasks: Iterable[T]) -> Iterator[R]:
+        """Yield results as they come, with only a few tasks under way."""
+        tasks = iter(tasks)
+        first = list(islice(tasks, 2))
+        tasks = chain(first, tasks)
+        if self._executor is None and (self.workers == 1 or len(first) < 2):
+            yield from map(work, tasks)
+            return
+        if self._executor is None:
+            context = multiprocessing.get_context("spawn")
+            self._executor = futures.ProcessPoolExecutor(self.workers, context, _end_with_parent)
+        pending: set[futures.Future[R]] = set()
+        try:
+            while True:
+                for task in islice(tasks, 2 * self.workers - len(pending)):
+                    pending.add(self._executor.submit(work, task))
+                if not pending:
+                    return
+                done, pending = futures.wait(pending, return_when=futures.FIRST_COMPLETED)
+                for future in done:
+                    yield future.result()
+        except self._lost as error:
+            raise EcgCodecError(
+                f"a worker was lost ({type(error).__name__}); run the same command again to resume"
+            ) from error
+
+    def _connect(self, scheduler: str) -> Any:
+        try:
+            import distributed
+        except ImportError as error:
+            raise MissingPluginError("--scheduler needs the dask extra; install it") from error
+        self._lost += (distributed.KilledWorker,)
+        try:
+            return distributed.Client(scheduler, timeout=_CONNECT_SECONDS, set_as_default=False)
+        except ValueError as error:
+            raise UsageError(f"{scheduler!r} is no scheduler's address: {error}") from error
+        except OSError as error:
+            raise EcgCodecError(f"no scheduler answers at {scheduler}; start it first") from error
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, failure: type[BaseException] | None, *_: object) -> None:
+        if isinstance(self._executor, futures.ProcessPoolExecutor):
+            for child in multiprocessing.active_children() if failure else ():
+                child.kill()
+            self._executor.shutdown(cancel_futures=True)
+        self._stack.close()

@@ -1,0 +1,155 @@
+"""A shard: whole .ecgz files between records of the container's framing (spec/archive.md)."""
+
+import os
+import zlib
+from collections.abc import Iterator
+from contextlib import suppress
+
+from ecgcodec.archive.entries import Entry, Facts, pack_entry, parse_entry
+from ecgcodec.container import framing
+from ecgcodec.container.framing import END_BODY, Record, RecordType, read_record
+from ecgcodec.container.reader import Container
+from ecgcodec.container.salvage import next_frame
+from ecgcodec.container.squeeze import squeeze, unsqueeze
+from ecgcodec.errors import DamagedError, LimitError, OutputError, VersionError, located
+from ecgcodec.pipeline.outputs import NewFile
+from ecgcodec.pipeline.stored import StoredFile
+from ecgcodec.recording import Blob, BytesBlob
+from ecgcodec.recording.disk import FileBlob
+
+DICTIONARY, ENTRY = 16, 17
+_MOST_DICTIONARY_BYTES = 1 << 15
+_SMALL_MEMBER_BYTES = 1 << 20
+
+
+def _tag(number: int) -> int:
+    return zlib.crc32(number.to_bytes(8, "little"))
+
+
+class ShardWriter:
+    """Adds entries to a new file. Set `dictionary` before the first."""
+
+    def __init__(self, output: NewFile, number: int) -> None:
+        self.dictionary = b""
+        self.size = 0
+        self._output, self._number = output, number
+        self._chain = self._crc = 0
+
+    def add(
+        self,
+        folder: bytes,
+        files: tuple[Facts, ...],
+        member: Blob | Entry | None = None,
+        *,
+        lossy: bool = False,
+        format: str = "",
+    ) -> None:
+        """Add files with their member, or with that of an earlier entry, or without any."""
+        if not self.size:
+            self._write(framing.PREAMBLE)
+            self._record(DICTIONARY, squeeze(self.dictionary))
+        size = 0 if member is None else member.size
+        holder, start = (
+            (member.holder, member.start) if isinstance(member, Entry) else (self._number, 0)
+        )
+        entry = Entry(self._number, self.size, holder, start, size, lossy, format, folder, files)
+        self._record(ENTRY, pack_entry(entry))
+        for chunk in member.chunks() if isinstance(member, Blob) else ():
+            self._write(chunk)
+
+    def commit(self) -> None:
+        """End the shard, read it back from the disk, and give it its name."""
+        self._record(DICTIONARY, squeeze(self.dictionary))
+        self._record(
+            RecordType.END, END_BODY.build({"index_offset": self.size, "chain": self._chain})
+        )
+        crc = 0
+        for chunk in self._output.read_back().chunks():
+            crc = zlib.crc32(chunk, crc)
+        if crc != self._crc:
+            raise OutputError(f"{self._output.path}: reads back wrongly; check the disk")
+        try:
+            self._output.commit(overwrite=False)
+        except OutputError:
+            # A cluster runs a task again when it loses a worker, which may have finished it.
+            if not os.path.isfile(self._output.path):
+                raise
+
+    def _record(self, kind: int, body: bytes) -> None:
+        record, crc = framing.pack_record(kind, _tag(self._number), body)
+        self._chain = zlib.crc32(framing.pack_crc(crc), self._chain)
+        self._write(record)
+
+    def _write(self, data: bytes) -> None:
+        self._output.write(data)
+        self._crc = zlib.crc32(data, self._crc)
+        self.size += len(data)
+
+
+class Shard:
+    """Reads one shard. Damage costs what it hits: an entry, or a member."""
+
+    def __init__(self, path: str, number: int) -> None:
+        self.path, self.number = path, number
+        self.blob = FileBlob(path)
+        self._dictionary: bytes | None = None
+
+    def entry(self, offset: int) -> Entry:
+        with located(self.path):
+            return parse_entry(self.number, read_record(self.blob, offset, _tag(self.number)))
+
+    def member(self, entry: Entry, name: str) -> StoredFile:
+        """Open an entry's member, which this shard must hold. Messages call it `name`."""
+        blob = self.blob.slice(entry.start, entry.start + entry.size)
+        if blob.size <= _SMALL_MEMBER_BYTES:
+            blob = BytesBlob(blob.read())
+        return StoredFile(Container(blob, name, self.dictionary()), threads=1)
+
+    def dictionary(self) -> bytes:
+        """Return the first whole copy. Without one, only members that need it fail."""
+        if self._dictionary is None:
+            bodies = (record.body for record, _ in self._walk([]) if record.type == DICTIONARY)
+            with located(self.path):
+                self._dictionary = unsqueeze(next(bodies, b"\0"), _MOST_DICTIONARY_BYTES)
+        return self._dictionary
+
+    def entries(self, faults: list[str]) -> Iterator[Entry]:
+        """Yield every whole entry, and add to `faults` what is wrong outside the members."""
+        chain, last = 0, None
+        for last, entry in self._walk(faults):
+            if entry is not None:
+                yield entry
+            if last.type != RecordType.END:
+                chain = zlib.crc32(framing.pack_crc(last.crc), chain)
+        end = END_BODY.build({"index_offset": last.offset if last else 0, "chain": chain})
+        if not faults and (last is None or (last.type, last.body) != (RecordType.END, end)):
+            faults.append(f"{self.path}: is cut short, or records are missing from it")
+
+    def _walk(self, faults: list[str]) -> Iterator[tuple[Record, Entry | None]]:
+        try:
+            with located(self.path):
+                framing.read_version(self.blob)
+        except DamagedError:
+            faults.append(f"{self.path}: its first bytes are damaged")
+        offset, lost = framing.PREAMBLE_BYTES, False
+        while 0 <= offset < self.blob.size:
+            if (found := self._at(offset)) is None:
+                if not lost:
+                    faults.append(f"{self.path}: is damaged at byte {offset}")
+                offset, lost = next_frame(self.blob, offset + 1), True
+                continue
+            record, entry = found
+            yield found
+            own = entry is not None and entry.holder == self.number
+            offset, lost = record.stop + (entry.size if entry and own else 0), False
+
+    def _at(self, offset: int) -> tuple[Record, Entry | None] | None:
+        with suppress(DamagedError, LimitError), located(self.path):
+            record = read_record(self.blob, offset, _tag(self.number))
+            if (
+                record.type not in (DICTIONARY, ENTRY, RecordType.END)
+                and record.type < framing.IGNORABLE
+            ):
+                raise VersionError(f"has records of type {record.type}; upgrade ecgcodec")
+            return record, parse_entry(self.number, record) if record.type == ENTRY else None
+        return None
