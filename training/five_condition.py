@@ -2,11 +2,13 @@
 
 from collections.abc import Iterable, Iterator
 from itertools import product
+from typing import Any
 
 import numpy as np
 
+import ecgcodec
 from ecgcodec.quality.scoring import BEAT_SYMBOLS, match_beats
-from ecgcodec.registry import DetectorPlugin, FilterPlugin, LabelledBeats, choose, find
+from ecgcodec.registry import DetectorPlugin, LabelledBeats, choose
 from ecgcodec_builtin.classifiers.five_condition import FiveConditionOptions
 from ecgcodec_builtin.classifiers.five_condition.classifier import WEIGHTS, examples
 from ecgcodec_builtin.classifiers.five_condition.model import draw, train
@@ -14,7 +16,7 @@ from training import corpus
 
 PAPER_RECORDS = ("100", "104", "106", "114", "118", "217", "232", "233")
 VARIANTS = [
-    FiveConditionOptions(inputs=inputs, outputs=outputs, hidden=hidden)
+    FiveConditionOptions(**dict[str, Any](inputs=inputs, outputs=outputs, hidden=hidden))
     for inputs, outputs, hidden in product((12, 25), (3, 5), (5, 8, 12))
 ]
 SHIPPED_BEATS = 500
@@ -26,14 +28,12 @@ def detected_beats(names: Iterable[str], *, as_in_paper: bool = False) -> Iterat
     The paper detects with FD1 after the Yule-Walker filter. Otherwise the default detector does.
     """
     detector, options = choose(DetectorPlugin, "fd1" if as_in_paper else "default")
-    low_pass = find(FilterPlugin, "yulewalk")
     for name in names:
-        samples, fs, _ = corpus.read_leads(corpus.folder("mitdb") / name)
+        samples, fs, leads = corpus.read_leads(corpus.folder("mitdb") / name)
+        samples = samples[np.argsort([lead != "MLII" for lead in leads], kind="stable")]
         marks, symbols = corpus.read_marks(corpus.folder("mitdb") / name, "atr")
         beats = np.isin(symbols, list(BEAT_SYMBOLS))
-        seen = (
-            low_pass.worker.apply(samples[:1], fs, low_pass.options()) if as_in_paper else samples
-        )
+        seen = ecgcodec.apply_filters(samples.T, "yulewalk", fs=fs).T if as_in_paper else samples
         r_peaks = detector.worker.detect(seen, fs, options)
         annotated, found = match_beats(marks[beats], r_peaks, fs)
         labels = np.full(len(r_peaks), "")

@@ -59,7 +59,7 @@ def test_a_year_long_recording_is_read_only_around_the_window():
 
     frames = 360 * 86400 * 365
     lead = Signal(name="II", rate=Fraction(360), segments=(Segment(0, frames),), source=Endless())
-    filtered = apply_filters(Recording([lead]), "butterworth")
+    filtered = apply_filters(Recording([lead]), "smooth")
     tracemalloc.start()
     for piece in range(40):
         start = frames // 40 * piece

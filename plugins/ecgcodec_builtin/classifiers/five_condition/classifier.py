@@ -28,7 +28,7 @@ class FiveCondition(Classifier):
         options: FiveConditionOptions,
         weights: Weights | None = None,
     ) -> Labels:
-        chosen = _shipped(options.variant) if weights is None else weights
+        chosen = shipped_weights(options.variant) if weights is None else weights
         return predict(beat_features(samples, fs, r_peaks), chosen)
 
     def fit(self, records: Iterable[LabelledBeats], options: FiveConditionOptions) -> Weights:
@@ -52,7 +52,7 @@ def examples(records: Iterable[LabelledBeats]) -> tuple[Floats, Labels]:
 
 
 @functools.cache
-def _shipped(variant: str) -> Weights:
+def shipped_weights(variant: str) -> Weights:
     with np.load(WEIGHTS) as arrays:
         names = {name: name.partition(".") for name in arrays}
         return {key: arrays[name] for name, (owner, _, key) in names.items() if owner == variant}
