@@ -29,8 +29,10 @@ from ecgcodec_builtin.codecs.fast.pieces import PieceCoder, step_rows
 
 #: Starts a piece with new models. No stream starts with it.
 _RESTART = b"\0"
-#: Models are fitted to this many recent frames, and as often. New ones cost about 30 bytes a lead.
-_MEMORY_FRAMES = 8192
+#: Models are fitted to this many recent frames, which is enough for three regimes.
+_MEMORY_FRAMES = 16384
+#: New models cost about 30 bytes a lead. On MIT-BIH at 130 Hz, they pay most at this interval.
+_REFIT_FRAMES = 8192
 #: Keeps a quantiser's step within 32 bits.
 _LARGEST_ERROR = 2**30 - 1
 
@@ -57,7 +59,7 @@ class _Encoder(PieceEncoder):
         """Fit to the recent frames, of which the last `frames` are about to be encoded."""
         recent = np.concatenate(self._recent, axis=1)[:, -max(frames, _MEMORY_FRAMES) :]
         self._recent = [recent]
-        self._due = min(max(3 * recent.shape[1], 200), _MEMORY_FRAMES)
+        self._due = min(max(3 * recent.shape[1], 200), _REFIT_FRAMES)
         values = self._quantise(recent)
         models = fit_models(values, step_rows(values, values[:, 0]))
         for model, start in zip(models, values[:, -frames].tolist(), strict=True):

@@ -19,12 +19,13 @@ def dot_fours(
 ) -> int:
     """Multiply four values from each start by successive weights, and sum modulo 2**32."""
     chosen = [value for start in starts for value in values[start : start + 4].tolist()]
-    return sum(map(int.__mul__, weights[at : at + len(chosen)].tolist(), chosen)) & 0xFFFFFFFF
+    pairs = zip(weights[at : at + 4 * len(starts)].tolist(), chosen, strict=True)
+    return int(sum(weight * value for weight, value in pairs)) & 0xFFFFFFFF
 
 
 def load_word(data: NDArray[np.uint8], at: int) -> int:
     """Read eight bytes as a signed little-endian number."""
-    return int.from_bytes(data[at : at + 8].tobytes(), "little", signed=True)
+    return int(data[at : at + 8].view("<i8")[0])
 
 
 def _load(context: Any, builder: Any, kind: Any, array: Any, at: Any, result: Any) -> Any:
