@@ -17,6 +17,8 @@ from ecgcodec_builtin.codecs.lossy.channel import Floats, Integers
 # These and the overheads gave the smallest files on a fifth of MIT-BIH, and the optimum is flat.
 _BITS, _SHARPNESS = 1.3, 6.0
 _SHAPE_OVERHEAD_BITS, _CLUSTER_OVERHEAD_BITS, _UNMODELLED_BITS = 30.0, 20.0, 8.0
+_SHAPE_PRICE = 1.3  # a shape has no trained contexts, so its coefficients cost more
+_TRIAL_RANK = 16  # enough to judge a split by
 _SPLIT_RANK = 6  # the leading hidden values, on which a cluster is split
 
 
@@ -37,7 +39,7 @@ class Cluster:
         axes = _principal_axes(own, min(most, max(1, len(own) // 2)))
         hidden = own @ axes.T
         shapes = axes * np.linalg.norm(hidden, axis=0)[:, None]
-        extra = _hidden_bits(hidden, hidden).sum(axis=0) + 1 * _plain_bits(shapes)
+        extra = _hidden_bits(hidden, hidden).sum(axis=0) + _SHAPE_PRICE * _plain_bits(shapes)
         bits = _remainder_bits(own, hidden, axes).sum(axis=0)
         bits[1:] += np.cumsum(extra + _SHAPE_OVERHEAD_BITS)
         labels = len(own) * np.log2(len(beats) / len(own)) + _CLUSTER_OVERHEAD_BITS
@@ -55,16 +57,15 @@ class Cluster:
 
 def split(beats: Singles) -> list[Cluster]:
     """Start with one cluster, and split clusters in two while that saves bits."""
-    most = 16
-    waiting, done = [Cluster.fit(beats, np.arange(len(beats)), most)], list[Cluster]()
+    waiting, done = [Cluster.fit(beats, np.arange(len(beats)), _TRIAL_RANK)], list[Cluster]()
     while waiting:
         cluster = waiting.pop(0)
         choices = [[cluster]]
         # One label is kept for the beats that fit no cluster.
         if len(waiting) + len(done) + 2 < MAX_CLUSTERS and len(cluster.members) >= 4:
             choices += [
-                [Cluster.fit(beats, cluster.members[side], most) for side in (chosen, ~chosen)]
-                for chosen in _ways_to_split(cluster.hidden[:, :_SPLIT_RANK])
+                [Cluster.fit(beats, cluster.members[side], _TRIAL_RANK) for side in (way, ~way)]
+                for way in _ways_to_split(cluster.hidden[:, :_SPLIT_RANK])
             ]
         best = min(choices, key=lambda parts: sum(part.bits for part in parts))
         (done if len(best) == 1 else waiting).extend(best)
@@ -114,7 +115,7 @@ def _hidden_bits(hidden: Singles, population: Singles) -> Singles:
     """Estimate each hidden value's bits under a long-tailed law fitted to the population."""
     spread = 1 + 16 * population.var(axis=0)
     surprise = 16 * np.square(hidden - population.mean(axis=0)) / spread
-    bits: Singles = 1 * (0.5 * np.log2(spread) + 0.6 * np.log2(1 + surprise))
+    bits: Singles = 0.5 * np.log2(spread) + 0.6 * np.log2(1 + surprise)
     return bits
 
 
@@ -127,7 +128,8 @@ def _remainder_bits(rows: Singles, hidden: Singles, axes: Singles) -> Floats:
     logs = np.empty((len(rows), len(axes) + 1), dtype=np.int64)
     left, scratch = np.empty((2, rows.shape[1]), dtype=np.float32)
     _sum_logs(rows, hidden, axes, (left, scratch, scratch.view(np.int32)), logs)
-    return _BITS * (logs / 2**23 - 127 * rows.shape[1])
+    bits: Floats = _BITS * (logs / 2**23 - 127 * rows.shape[1])
+    return bits
 
 
 @inline_kernel

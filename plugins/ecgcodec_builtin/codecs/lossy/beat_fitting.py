@@ -84,8 +84,7 @@ def _first_guess(
     positions = align(leads, positions, [cluster.members for cluster in clusters], fs)
     beats = window.cut(leads, positions) * window.own_parts(positions)
     rows = window.transform(beats)
-    for _ in range(1):
-        clusters = beat_clusters.reassign(rows, clusters)
+    clusters = beat_clusters.reassign(rows, clusters)
     labels = np.empty_like(positions)
     for label, cluster in enumerate(clusters):
         labels[cluster.members] = label
@@ -116,7 +115,7 @@ def _refit(
     by_lead = shapes.reshape(len(shapes), len(units), -1).transpose(1, 0, 2)
     series = (by_lead.reshape(len(units), -1) * units[:, None]).astype(np.int64)
     transformed = [lifting.analyse(lead, levels) for lead in series]
-    plane, decoded = quantise_plane(transformed, levels, list(units * 1), layout.shape_zones())
+    plane, decoded = quantise_plane(transformed, levels, list(units), layout.shape_zones())
     by_lead = (decoded / units[:, None]).reshape(by_lead.shape)
     shapes = by_lead.transpose(1, 0, 2).reshape(shapes.shape)
     planes, values = list[Plane](), list[Integers]()
@@ -125,7 +124,7 @@ def _refit(
         gram = shapes[owned] @ shapes[owned].T + 0.01 * np.eye(len(basis))
         exact = np.linalg.solve(gram, basis @ rows[members].T).clip(-1.9, 1.9) * 2**HIDDEN_BITS
         for wanted, energy in zip(exact.astype(np.int64), np.diag(gram), strict=True):
-            row, result = _quantise_hidden(wanted, 0.95 * 2**HIDDEN_BITS / np.sqrt(energy), last)
+            row, result = _quantise_hidden(wanted, 2**HIDDEN_BITS / np.sqrt(energy), last)
             planes.append(row)
             values.append(result)
         hidden[k] = np.array(values[owned], dtype=np.float32).T / 2**HIDDEN_BITS

@@ -17,6 +17,7 @@ HIDDEN_BITS = 20  # a hidden value of 1 is stored as 2**20
 MAX_CLUSTERS = 16
 MAX_RANK = 24
 MAX_WIDTH = 4096
+FRAMES_PER_BEAT = 8  # on average, at least
 MAX_COVER = 4  # all windows together, and all shapes together, span at most this many blocks
 _HIDDEN_LIMIT = 1 << 21
 _SHAPE_LIMIT = 1 << 35
@@ -33,7 +34,7 @@ class Layout:
     before: int  # frames of a window that come before its beat's position
 
     def zones(self) -> Zones:
-        """Return the zones of the block: the commonest cluster, other ones, and unmodelled beats."""
+        """Return the zones of the block. Their kinds: first cluster, other ones, unmodelled."""
         kinds = np.where(self.ranks[self.labels] == 0, 2, np.minimum(self.labels, 1))
         return Zones.around(self.positions, kinds)
 
@@ -81,11 +82,10 @@ class BeatModel:
         setup.integers("count", layout.ranks, 0, MAX_RANK)
         sizes = [len(layout.positions), layout.width, layout.before]
         setup.integers("size", sizes, 0, 1 << 62)
+        rhythm = write_rhythm(layout.positions, layout.labels, len(layout.ranks))
         return {
             Section.NETWORK_SETUP: setup.finish(),
-            Section.BEAT_POSITIONS: write_rhythm(
-                layout.positions, layout.labels, len(layout.ranks)
-            ),
+            Section.BEAT_POSITIONS: rhythm,
             Section.WEIGHTS: write_planes([self.shapes]),
             Section.HIDDEN_VALUES: write_planes(self.hidden),
         }
@@ -116,7 +116,7 @@ def read_layout(sections: Sections, frames: int) -> Layout:
     setup = Channel.reader(sections[Section.NETWORK_SETUP])
     clusters = setup.integer("count", 0, 1, MAX_CLUSTERS)
     ranks = setup.integers("count", [0] * clusters, 0, MAX_RANK)
-    beats = setup.integer("size", 0, 1, frames)
+    beats = setup.integer("size", 0, 1, frames // FRAMES_PER_BEAT)
     width = setup.integer("size", 0, 1, min(MAX_WIDTH, MAX_COVER * frames // beats))
     before = setup.integer("size", 0, 0, width - 1)
     check_range("number of shapes", ranks.sum(keepdims=True), 1, MAX_COVER * frames // width)

@@ -10,11 +10,14 @@ from numpy.typing import NDArray
 
 from ecgcodec.registry import Block, DetectorPlugin, choose
 from ecgcodec_builtin.codecs.lossy import lifting
-from ecgcodec_builtin.codecs.lossy.beat_model import MAX_COVER, MAX_WIDTH
+from ecgcodec_builtin.codecs.lossy.beat_model import FRAMES_PER_BEAT, MAX_COVER, MAX_WIDTH
 from ecgcodec_builtin.codecs.lossy.channel import Integers
 
 Singles = NDArray[np.float32]
 
+# The best on MIT-BIH: a window somewhat longer than a beat holds its P wave and its T wave.
+_WIDTH_IN_INTERVALS, _WIDEST_S, _PART_BEFORE = 1.3, 1.2, 0.4
+_FURTHEST_MOVE_S, _QRS_HALF_S = 0.033, 0.066
 _FEWEST_BEATS = 3
 _LARGEST_SAMPLE = 1 << 23  # beyond it, shapes could reach their limit
 _RATES_HZ = 50, 20_000  # outside these there is no ECG to model
@@ -28,7 +31,7 @@ def find_beats(block: Block, detector: str) -> Integers:
     if peak <= _LARGEST_SAMPLE and _RATES_HZ[0] <= block.fs <= _RATES_HZ[1]:
         found = plugin.worker.detect(samples.astype(np.float64), block.fs, options)
         positions = np.unique(np.asarray(found, dtype=np.int64).clip(0, samples.shape[1] - 1))
-        if len(positions) >= _FEWEST_BEATS:
+        if _FEWEST_BEATS <= len(positions) <= samples.shape[1] // FRAMES_PER_BEAT:
             return positions
     return np.zeros(0, dtype=np.int64)
 
@@ -45,10 +48,10 @@ class Window:
     def choose(cls, positions: Integers, frames: int, fs: float) -> "Window":
         """Reach from before the P wave to past the T wave; windows may overlap."""
         levels = min(max(round(math.log2(fs)) - 3, 2), 9)
-        wanted = min(1.3 * float(np.median(np.diff(positions))), 1.2 * fs)
+        wanted = min(_WIDTH_IN_INTERVALS * float(np.median(np.diff(positions))), _WIDEST_S * fs)
         most = min(MAX_WIDTH, MAX_COVER * frames // len(positions))
         width = min(round(wanted / 2**levels), most >> levels) << levels
-        return cls(width, int(0.4 * width), levels)
+        return cls(width, int(_PART_BEFORE * width), levels)
 
     def cut(self, signal: Singles, positions: Integers) -> Singles:
         """Return (beats, leads, width) from (leads, frames), with zeros beyond its ends."""
@@ -79,7 +82,7 @@ class Window:
 
 def align(signal: Singles, positions: Integers, groups: Sequence[Integers], fs: float) -> Integers:
     """Move each beat to where its slopes best match the mean of its group."""
-    reach, half = math.ceil(0.033 * fs), math.ceil(0.066 * fs)
+    reach, half = math.ceil(_FURTHEST_MOVE_S * fs), math.ceil(_QRS_HALF_S * fs)
     wide = Window(2 * (half + reach) + 1, half + reach, 0)
     slopes = np.diff(wide.cut(signal, positions), axis=2)
     moved = positions.copy()

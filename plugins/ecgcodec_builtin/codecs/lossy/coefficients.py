@@ -24,8 +24,8 @@ _GROUP = 8  # coefficients that one flag declares zero
 
 # Rows of terms; the last of a row is for the flag of a group.
 _GROUP_FLAG = 4
-_ACTIVITY = 0  # 24 classes
-_SHAPE = _ACTIVITY + 24  # 4 * 4 * 4 sizes of the neighbours
+_ACTIVITY = 0  # 20 classes
+_SHAPE = _ACTIVITY + 20  # 4 * 4 * 4 sizes of the neighbours
 _PHASE = _SHAPE + 64  # 13 bands, 3 kinds of beat, 16 phases
 _LEAD = _PHASE + 13 * 48  # 7 sizes in the lead before, 8 of the band's recent past
 _ROWS = _LEAD + 56
@@ -44,9 +44,10 @@ class CoefficientModel:
         self.step_code = 0
         self._escapes = new_integer_model()
         self._terms = np.zeros(_TERMS, dtype=np.int64)
-        start = self._terms[: 24 * ROW].reshape(24, ROW)
-        start[:, 0] = (np.arange(24) * 6 - 64) << (12 + TERM_SHIFT)
-        start[:, 1:4] = ((np.arange(24) * 4 - 56) << (12 + TERM_SHIFT))[:, None]
+        # A first guess for short sections: the more activity, the larger the magnitudes.
+        start = self._terms[: _SHAPE * ROW].reshape(-1, ROW)
+        start[:, 0] = (np.arange(_SHAPE) * 6 - 64) << (12 + TERM_SHIFT)
+        start[:, 1:4] = ((np.arange(_SHAPE) * 4 - 56) << (12 + TERM_SHIFT))[:, None]
 
     def code(self, values: Integers, before: Integers, table: Integers, zones: Zones) -> None:
         """Code a series in place. `before` is the series of the lead before, or zeros."""

@@ -19,6 +19,9 @@ from ecgcodec_builtin.codecs.lossy.residues import ResidueModel
 from ecgcodec_builtin.codecs.lossy.tuning import fixed_point
 from ecgcodec_builtin.codecs.lossy.zones import NO_ZONES
 
+# The wavelet step, in counts, that the beats are fitted for: the best on MIT-BIH.
+_MODEL_STEP, _MODEL_STEP_PER_COUNT = 10, 3
+
 
 class NearLosslessCodec(Codec):
     def encode(self, block: Block, options: NearLosslessOptions) -> Sections:
@@ -73,7 +76,7 @@ class _Tuner(Tuner):
             return None
         series = fixed_point(self._block.samples)
         signal = Remainder(series, choose_levels(series, self._block.fs))
-        steps = (10 + 3 * tolerances) * float(1 << FRACTION_BITS)
+        steps = np.ldexp(_MODEL_STEP + _MODEL_STEP_PER_COUNT * tolerances, FRACTION_BITS)
         aim = Aim(np.full(len(steps), np.inf), steps)
         fit = fit_beats(signal, self._positions, self._block.fs, aim, steps)
         return fit.model if fit else None

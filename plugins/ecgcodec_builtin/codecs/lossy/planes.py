@@ -120,9 +120,9 @@ def _code_weights(channel: Channel, weights: Integers) -> Integers:
     """Code whether each reference is used and, if so, how its weight changes from band to band."""
     if not len(weights):
         return weights
-    used = channel.integers("reference", weights.any(axis=1).astype(np.int64), 0, 1) == 1
+    used = channel.integers("reference", np.sign(np.abs(weights).sum(axis=1)), 0, 1) == 1
     changes = np.diff(weights[used], axis=1, prepend=0)
-    changed = channel.integers("change", changes.any(axis=0).astype(np.int64), 0, 1) == 1
+    changed = channel.integers("change", np.sign(np.abs(changes).sum(axis=0)), 0, 1) == 1
     block = np.ix_(used, changed)
     coded = np.zeros_like(weights)
     coded[block] = channel.integers("weight", changes[:, changed], -2 * MAX_WEIGHT, 2 * MAX_WEIGHT)

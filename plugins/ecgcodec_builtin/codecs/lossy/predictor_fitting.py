@@ -34,7 +34,7 @@ def fit_predictor(remainder: Integers, histories: Sequence[Integers], tolerance:
     rows = np.hstack([past[:, :-1], *beside, past[:, -1:]]) / (1 << FRACTION_BITS)
     noise = tolerance * (tolerance + 1) / 3  # of rounding to steps of 2 * tolerance + 1
     # Rounding to the weights' last bit should cost less than storing one more would.
-    bits = min(max(frames.bit_length() // 2 + -1, 4), WEIGHT_BITS)
+    bits = min(max(frames.bit_length() // 2 - 1, 4), WEIGHT_BITS)
     errors = rows[:, -1] - rows[:, ORDER - 1]
     for _ in range(3):
         # Bits go with the logarithm of the variance, so quiet stretches count as much as loud.
@@ -43,7 +43,7 @@ def fit_predictor(remainder: Integers, histories: Sequence[Integers], tolerance:
         scaled = rows * scales[:, None]
         moments = scaled.T @ scaled
         blur = noise * float(scales @ scales)
-        moments[np.arange(ORDER), np.arange(ORDER)] += blur * 1
+        moments[np.arange(ORDER), np.arange(ORDER)] += blur
         floor = 0.05 * float(scales @ scales)
         weights = sparse_fit(moments, frames, bits, MAX_WEIGHT >> (WEIGHT_BITS - bits), floor)
         errors = rows[:, -1] - rows[:, :-1] @ (weights / 2.0**bits)

@@ -81,11 +81,8 @@ def _code_residues(
                 if value == _UNARY_LIMIT:
                     value += abs(code_integer(coder, stream, large, abs(wanted) - _UNARY_LIMIT))
                 if value:
-                    negative = 1 if wanted < 0 else 0
-                    negative = code_adaptive_bit(
-                        coder, stream, cells, _SIGN_CELLS + signs, negative
-                    )
-                    value *= 1 - 2 * negative
+                    cell, negative = _SIGN_CELLS + signs, 1 if wanted < 0 else 0
+                    value *= 1 - 2 * code_adaptive_bit(coder, stream, cells, cell, negative)
             residues[at] = value
             size = min(abs(value), 63)
             passed, before[here] = int(before[here]), size
