@@ -14,8 +14,9 @@ __all__ = ["Grid", "find_grid", "finest_grid"]
 Floats = NDArray[np.floating[Any]]
 
 _LARGEST_COUNT = 2**31 - 2
-# A value is on a grid if it is this many roundings of the largest value from it, at most.
-_ROUNDINGS = 4
+# How far a value may lie from its grid, in spacings of the largest value. Narrow floats get
+# less, since they have few bits to spare for telling a step from noise.
+_SPACINGS, _NARROW_SPACINGS = 8, 2
 _PROBES = 64
 
 
@@ -56,7 +57,7 @@ class Grid:
         if not len(values) or not np.abs(counts).max() <= _LARGEST_COUNT:
             return not len(values)
         error = np.abs(self.values(counts, values.dtype).astype(np.float64) - values).max()
-        return bool(error <= min(_tolerance(values), 1 / self.gain / 16))
+        return bool(error <= min(_tolerance(values), 1 / self.gain / 8))
 
 
 def find_grid(levels: Floats) -> Grid | None:
@@ -88,16 +89,19 @@ def finest_grid(peak: float) -> Grid:
 
 
 def _tolerance(values: Floats) -> float:
-    return _ROUNDINGS * float(np.finfo(values.dtype).eps) * float(np.abs(values).max())
+    spacings = _SPACINGS if values.itemsize == 8 else _NARROW_SPACINGS
+    return spacings * float(np.finfo(values.dtype).eps) * float(np.abs(values).max())
 
 
 def _plain_grids(levels: Floats) -> Iterator[Grid]:
-    """Yield decimal steps, then a binary one, for values too fine or too few to measure."""
+    """Yield decimal steps, a constant, then a binary step, for values that give no measure."""
     peak = float(np.abs(levels).max())
     for digits in range(1, 23):
         if peak * 10**digits <= _LARGEST_COUNT:
             yield Grid(10.0**digits)
             yield Grid(10.0**-digits, divide=False)
+    if len(levels) == 1:
+        yield Grid(baseline=-float(levels[0]))
     mantissas, exponents = np.frexp(levels[levels != 0].astype(np.float64))
     bits = np.ldexp(mantissas, 53).astype(np.int64)
     lowest = int((exponents - 53 + np.log2(bits & -bits)).min())
@@ -113,12 +117,12 @@ def _measure_step(values: NDArray[np.float64], tolerance: float) -> float | None
         return None
     step, doubt = float(gaps[0]), tolerance
     for _ in range(64):
-        if not 16 * tolerance < step < math.inf:
+        if not 8 * tolerance < step < math.inf:
             return None
         multiples = np.rint(gaps / step)
         # Only gaps whose number of steps is certain can test the step, or sharpen it.
         slack = multiples * doubt + tolerance
-        sure = max(int(np.searchsorted(slack, step / 8)), 1)
+        sure = max(int(np.searchsorted(slack, step / 4)), 1)
         off = np.flatnonzero(np.abs(gaps - multiples * step)[:sure] > slack[:sure])
         if len(off):
             ratio = float(gaps[off[0]] / step)
@@ -154,7 +158,7 @@ def _lattice_grids(levels: Floats) -> Iterator[Grid]:
         baseline = (round(offset) if abs(offset) < 2**24 else 0) - offset
     if not 1e-300 < step < 1e300:
         return
-    near = 2 * tolerance / (step * counts[-1])
+    near = 2 * tolerance / float(values[-1] - values[0])
     tried = set()
     for digits in range(18):
         for divide, measured in ((True, 1 / step), (False, step)):

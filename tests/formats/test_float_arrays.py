@@ -19,6 +19,7 @@ SCALED = {
     "offset": (COUNTS + 0.5) * (2000 / 65535),
     "standardised": (COUNTS - COUNTS.mean(0)) / COUNTS.std(0),
     "volts": COUNTS * 2.5e-6,
+    "all negative": (COUNTS - 900) / 634,
     "whole": COUNTS.astype(float),
     "single": (COUNTS / 200).astype(np.float32),
     "single product": COUNTS.astype(np.float32) * np.float32(0.00488),
@@ -40,6 +41,11 @@ def test_floats_with_a_step_become_their_integers_and_come_back_exactly(name):
     np.testing.assert_array_equal(np.diff(stored.digital, axis=0), np.diff(COUNTS, axis=0))
     np.testing.assert_allclose(stored.physical, SCALED[name], rtol=1e-6, atol=1e-12)
     assert not stored.history
+
+
+def test_constant_lead_of_any_value_comes_back_exactly():
+    values = np.column_stack([COUNTS[:, 0] / 200, np.full(len(COUNTS), np.pi)])
+    assert_same_bits(ecgcodec.decompress(ecgcodec.compress(values, fs=360, level="fast")), values)
 
 
 def test_values_that_are_not_finite_keep_their_bits_even_under_loss():

@@ -1,6 +1,7 @@
 import datetime as dt
 import io
 import json
+import warnings
 
 import numpy as np
 import pytest
@@ -133,6 +134,7 @@ def clock(n):
         ("Time (ms)", lambda n: 3 * n, 1000 / 3),
         ("timestamp [ns]", lambda n: 1614680430_000000000 + round(n * 1e9 / 130), 130),
         ("time", lambda n: f"{1614680430 + n / 256:.6f}", 256),
+        ("day", lambda n: f"{clock(n):%d %b %Y %H:%M:%S.%f}", 250),
         ("when", lambda n: clock(n).isoformat(timespec="milliseconds") + "Z", 250),
         (
             "'Elapsed time'",
@@ -164,12 +166,44 @@ def test_stamps_that_repeat_or_step_back_are_kept():
 def test_empty_cells_are_missing_and_other_lines_are_no_rows():
     lines = table("{},{}\n").splitlines()
     lines[0], lines[5], lines[6], lines[7] = ",1", "NaN,NA", "2", "3,oops"
-    lines[400:400] = ["", "# a pause", ",", "Total,5"]
-    with pytest.warns(EcgCodecWarning, match=r"from line 405.*'oops' in line 9"):
-        recording = read("I,II\n" + "\n".join(lines) + "\n\n\0\1", fs=360)
+    lines[8], lines[400:400] = "oops,4", ["", "# a pause", ",", "I,II"]
+    with pytest.warns(EcgCodecWarning, match=r"2, from line 405.*'oops' in line 9"):
+        recording = read("I,II\n" + "\n".join(lines) + "\nTotal,5\n\n\0\1", fs=360)
     expected = VOLTS.copy()
     expected[[0, 5, 6, 7]] = [[np.nan, 1], [np.nan, np.nan], [2, np.nan], [3, np.nan]]
+    expected[8] = np.nan, 4
     np.testing.assert_array_equal(recording.physical, expected)
+
+
+@pytest.mark.parametrize("first", ["#DIV/0!,1,2", "about 0,1,2", "0,1,oops"])
+def test_first_row_with_a_faulty_cell_is_no_heading(first):
+    warnings.simplefilter("ignore")
+    recording = read(table("{t:.4f},{},{}\n", head=f"time,I,II\n{first}\n"), fs=360)
+    assert (described(recording), recording.physical.shape) == ([("I", ""), ("II", "")], (721, 2))
+
+
+def test_line_with_a_number_and_its_unit_is_no_row():
+    recording = read(table("{}\n", head="360 Hz\n"))
+    assert (recording.fs, recording.physical.shape) == (360, (720, 1))
+
+
+def test_columns_that_pandas_numbered_are_no_row():
+    with pytest.warns(EcgCodecWarning, match="line 1 is taken as a heading"):
+        recording = read(table("{n},{},{}\n", head=",0,1\n"), fs=360)
+    np.testing.assert_array_equal(recording.physical, VOLTS)
+
+
+def test_title_above_one_column_is_no_name():
+    assert described(read(table("{}\n", head="Jane Doe\n\n"), fs=360)) == [("lead 1", "")]
+
+
+@pytest.mark.parametrize(
+    ("name", "row"), [("RECORDS", "1{n:03}\n"), ("index.csv", "{n},{},F,lr/{n},hr/{n},NORM,site\n")]
+)
+def test_list_of_records_is_not_taken_for_samples(tmp_path, name, row):
+    (tmp_path / name).write_text(table(row))
+    with pytest.raises(SourceError):
+        ecgcodec.read(tmp_path / name, fs=360)
 
 
 def test_list_on_one_line_is_one_lead():
@@ -190,11 +224,12 @@ def test_comma_that_may_be_either_asks_and_the_option_settles_it():
     assert read(text, fs=360, decimal="comma").physical[1].tolist() == [2.477]
 
 
-def test_comma_that_may_group_thousands_asks_and_the_option_settles_it():
-    text = table("{:,}\t{:,}\n", COUNTS * 9)
+@pytest.mark.parametrize(("group", "decimal"), [(",", "point"), (".", "comma")])
+def test_mark_that_may_group_thousands_asks_and_the_option_settles_it(group, decimal):
+    text = table("{:,}\t{:,}\n", COUNTS * 9).replace(",", group)
     with pytest.raises(UsageError, match="decimals or thousands"):
         read(text, fs=360)
-    np.testing.assert_array_equal(read(text, fs=360, decimal="point").digital, COUNTS * 9)
+    np.testing.assert_array_equal(read(text, fs=360, decimal=decimal).digital, COUNTS * 9)
 
 
 def test_prose_is_a_clear_error():

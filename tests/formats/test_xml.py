@@ -9,6 +9,7 @@ import pytest
 import ecgcodec
 import sources
 from ecgcodec.errors import InputError, SourceError
+from ecgcodec_builtin.formats.markup import digit_runs
 from sources import aecg_text, muse_text, rebuilt, waves
 
 pytestmark = pytest.mark.filterwarnings("error::ecgcodec.EcgCodecWarning")
@@ -80,8 +81,13 @@ def test_unknown_lead_lists_the_known_ones(tmp_path):
     ],
     ids=["line", "margin", "counted", "column", "irregular", "cdata"],
 )
-def test_aecg_is_read_however_its_digits_are_spaced(digits):
-    recording = read(aecg_text([digits, digits]).encode())
+@pytest.mark.parametrize("page_bytes", [200, 1 << 18])
+def test_aecg_is_read_however_its_digits_are_spaced(monkeypatch, digits, page_bytes):
+    monkeypatch.setattr(digit_runs, "PAGE_BYTES", page_bytes)
+    data = aecg_text([digits, digits]).encode()
+    window = ecgcodec.read(data, leads="II", sampfrom=111, sampto=444)
+    np.testing.assert_array_equal(window.digital, RHYTHM[111:444, :1])
+    recording = read(data)
     np.testing.assert_allclose(recording.signals[1].physical, RHYTHM[:, 0] * 2.5 + 10)
     assert [(s.name, s.fs) for s in recording.signals] == [("II", 250), ("aVR", 250)]
     assert recording.start_time == dt.datetime(2021, 3, 2, 10, 20, 30)

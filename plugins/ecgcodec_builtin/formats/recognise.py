@@ -56,12 +56,16 @@ def npy(name: str, head: bytes) -> int:
 
 
 def text(name: str, head: bytes) -> int:
-    content = _text(head)
-    if not content or content.startswith("<") or _CONTROLS.search(content.rstrip("\0")):
+    content = _text(head).rstrip("\0")
+    controls = len(_CONTROLS.findall(content))
+    if not content or content.startswith("<") or controls > len(content) / 100:
         return 0
     if content.startswith(("# OpenSignals", "[Header]")):
         return 60
     if name.lower().endswith(_TEXT_SUFFIXES):
         return 30
-    rows = sum(any(map(str.isdigit, row)) for row in _ROW.findall(content))
-    return 20 if rows >= 8 or len(_MIXED_ROW.findall(content)) >= 24 else 0
+    rows = [row.strip() for row in _ROW.findall(content) if any(map(str.isdigit, row))]
+    # Numbers that never repeat are a list of records, such as PhysioNet's RECORDS.
+    if all(map(str.isdigit, rows)) and len(set(rows)) == len(rows) > 0:
+        return 0
+    return 20 if len(rows) >= 8 or len(_MIXED_ROW.findall(content)) >= 24 else 0

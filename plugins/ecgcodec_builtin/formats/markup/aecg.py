@@ -5,8 +5,8 @@ import math
 from collections.abc import Iterator
 from fractions import Fraction
 
-from ecgcodec.recording import Annotation, ArraySource, Kind, Notes, Segment, Signal, unit_factor
-from ecgcodec_builtin.formats.markup import runs
+from ecgcodec.recording import Annotation, Kind, Notes, Segment, Signal, unit_factor
+from ecgcodec_builtin.formats.markup.digit_runs import read_digits
 from ecgcodec_builtin.formats.markup.document import Findings, XmlFormat
 from ecgcodec_builtin.formats.markup.tree import Element
 from ecgcodec_builtin.formats.shared import fields
@@ -74,10 +74,9 @@ def _add_lead(
 ) -> None:
     code, value = sequence.first("code")["code"], sequence.first("value")
     name = fields.lead_name(code)
-    if not (read := runs.read_digits(found.data, value.first("digits"))):
+    if not (digits := read_digits(found.file, value.first("digits"))):
         found.odd.append(f"{group} lead {name} lists no integers, and is kept but not read")
         return
-    samples, cut = read
     scale, origin = value.first("scale"), value.first("origin")
     step, offset = fields.number_of(scale["value"]), fields.number_of(origin["value"]) or 0
     factor = unit_factor(origin["unit"] or scale["unit"], scale["unit"])
@@ -90,15 +89,15 @@ def _add_lead(
     signal = Signal(
         name=name,
         rate=rate,
-        segments=(Segment(first, len(samples), gain, baseline, lag=float(start - first)),),
-        source=ArraySource(samples[None]),
+        segments=(Segment(first, digits.count, gain, baseline, lag=float(start - first)),),
+        source=digits,
         unit=fields.unit_name(scale["unit"]) if step else "",
-        bits=16 if -32768 <= samples.min() <= samples.max() < 32768 else 32,
+        bits=digits.bits,
         calibrated=bool(step),
         kind=Kind.ECG if code.upper().startswith("MDC_ECG_LEAD") else Kind.UNKNOWN,
         group=group,
     )
-    found.add(signal, cut)
+    found.add(signal, *digits.cuts)
 
 
 def _events(note: Element, origin: dt.datetime | None) -> Iterator[Annotation]:

@@ -8,21 +8,32 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from ecgcodec.errors import SourceError, warn
-from ecgcodec.recording import BytesBlob, Envelope, Folder, Notes, Recording, Signal, SourceFile
+from ecgcodec.recording import (
+    Blob,
+    BytesBlob,
+    Envelope,
+    Folder,
+    Notes,
+    Recording,
+    Signal,
+    SourceFile,
+)
 from ecgcodec.registry import Format
-from ecgcodec_builtin.formats.markup.runs import WRITERS
+from ecgcodec_builtin.formats.markup.base64_runs import write_base64, write_crc32
+from ecgcodec_builtin.formats.markup.digit_runs import write_digits
 from ecgcodec_builtin.formats.markup.tree import Element, parse
 from ecgcodec_builtin.formats.shared import encodings, fields, skeleton
 
 _NOTE_COMMENT = re.compile(rb"<!-- (%b[ -~]*?) -->" % fields.NOTE.encode())
 _NOTE_BYTES = 1000
+_WRITERS = {"base64": write_base64, "crc32": write_crc32, "digits": write_digits}
 
 
 @dataclass
 class Findings:
-    """What has been found so far in the document `data`."""
+    """What has been found so far in the document `file`."""
 
-    data: bytes
+    file: Blob
     shown: str
     signals: list[Signal] = field(default_factory=list)
     cuts: list[skeleton.Cut] = field(default_factory=list)
@@ -50,27 +61,27 @@ class XmlFormat(Format):
     def read(self, folder: Folder, name: str, options: Any) -> Recording:
         file, shown = folder.open(name), folder.describe(name)
         encoding = encodings.wide_encoding(file.read(0, 64))
-        found = Findings(encodings.narrowed(file.read(), encoding, shown), shown)
-        root = parse(found.data, shown)
+        plain = BytesBlob(encodings.narrowed(file.read(), encoding, shown)) if encoding else file
+        found, root = Findings(plain, shown), parse(plain, shown)
         self.find_signals(root, found)
         if not found.signals:
             reason = f" ({found.odd[0]})" if found.odd else ""
             raise SourceError(f"{shown}: holds no readable waveform{reason}; export it with one")
         if found.odd:
             warn(f"{shown}: {'; '.join(found.odd)}")
-        part = skeleton.skeleton_part(BytesBlob(found.data), found.cuts, encoding=encoding)
+        part = skeleton.skeleton_part(plain, found.cuts, encoding=encoding)
         return Recording(
             found.signals,
             name=fields.stem_of(name),
             start_time=self.start_time(root),
-            envelope=Envelope((SourceFile(name, file),), (BytesBlob(part.read()),)),
+            envelope=Envelope((SourceFile(name, file),), (part,)),
         )
 
     def rebuild(
         self, recording: Recording, envelope: Envelope, file: SourceFile
     ) -> Iterable[bytes]:
         def pieces() -> Iterator[bytes]:
-            yield from skeleton.flesh_out(recording, envelope, WRITERS)
+            yield from skeleton.flesh_out(recording, envelope, _WRITERS)
             if note := fields.history_note(recording.history, _NOTE_BYTES):
                 yield b"<!-- %b -->\n" % re.sub(rb"-+", b"-", note)
 
@@ -79,7 +90,8 @@ class XmlFormat(Format):
 
     def notes(self, envelope: Envelope) -> Notes:
         with skeleton.checked_envelope():
-            markup = skeleton.split_layout(envelope)[1].read()
+            markup = skeleton.split_layout(envelope)[1]
         comments, annotations = self.find_notes(parse(markup, envelope.files[0].name))
-        steps = [note.decode() for note in _NOTE_COMMENT.findall(markup[-8 * _NOTE_BYTES :])]
+        end = markup.read(max(markup.size - 8 * _NOTE_BYTES, 0))
+        steps = [note.decode() for note in _NOTE_COMMENT.findall(end)]
         return Notes([*comments, *steps], sorted(annotations, key=lambda note: note.time))

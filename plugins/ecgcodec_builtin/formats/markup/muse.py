@@ -6,7 +6,7 @@ import zlib
 from fractions import Fraction
 
 from ecgcodec.recording import Annotation, ArraySource, Kind, Notes, Segment, Signal
-from ecgcodec_builtin.formats.markup import runs
+from ecgcodec_builtin.formats.markup import base64_runs
 from ecgcodec_builtin.formats.markup.document import Findings, XmlFormat
 from ecgcodec_builtin.formats.markup.tree import Element
 from ecgcodec_builtin.formats.shared import fields
@@ -49,8 +49,8 @@ def _type(waveform: Element) -> str:
 def _add_lead(lead: Element, group: str, rate: Fraction, found: Findings) -> None:
     name = fields.lead_name(lead.first("LeadID").text)
     width = lead.number("LeadSampleSize") or 2
-    read = width in (1, 2, 4) and runs.read_base64(
-        found.data, lead.first("WaveFormData"), f"<i{width}"
+    read = width in (1, 2, 4) and base64_runs.read_base64(
+        found.file, lead.first("WaveFormData"), f"<i{width}"
     )
     if not read:
         found.odd.append(f"{group} lead {name} holds no base64 samples, and is kept but not read")
@@ -73,9 +73,10 @@ def _add_lead(lead: Element, group: str, rate: Fraction, found: Findings) -> Non
     )
     cuts, stated = [cut], lead.first("LeadDataCRC32")
     if stated.text:
-        crc = zlib.crc32(runs.item_bytes(cut.run, signal))
-        start = found.data.find(stated.text.encode(), stated.start, stated.stop)
-        if start >= 0 and stated.text in (str(crc), str(crc - (crc >> 31 << 32))):
+        crc = zlib.crc32(base64_runs.item_bytes(cut.run, signal))
+        origin, content = stated.content(found.file)
+        start = origin + content.read().find(stated.text.encode())
+        if start >= origin and stated.text in (str(crc), str(crc - (crc >> 31 << 32))):
             run = {"kind": "crc32", "item": cut.run["item"], "tail": cut.run["tail"]}
             run["signed"] = stated.text.startswith("-")
             cuts.append(Cut(start, start + len(stated.text), run))

@@ -12,6 +12,7 @@ from fractions import Fraction
 from xml.parsers import expat
 
 from ecgcodec.errors import SourceError
+from ecgcodec.recording import Blob
 from ecgcodec_builtin.formats.shared.fields import number_of
 
 # Exports hold control characters that XML forbids. Blanks in their place keep every position.
@@ -20,11 +21,12 @@ _DECLARED = re.compile(rb"<\?xml[^>]{0,100}encoding=[\"']([-\w]+)")
 _TAG_END = re.compile(rb"""(?:[^>"']++|"[^"]*+"|'[^']*+')*+>""")
 _SAMPLE_TAGS = ("WaveFormData", "digits")
 _DEEPEST = 200
+_HEAD_BYTES = 4096
 
 
 @dataclass(eq=False)
 class Element:
-    """`tag` has no namespace prefix. The content is the bytes from `start` to `stop`."""
+    """`tag` has no namespace prefix. The element starts at `start`, and its end tag at `stop`."""
 
     tag: str
     attributes: dict[str, str]
@@ -50,6 +52,12 @@ class Element:
                 yield child
             yield from child.descendants(tag)
 
+    def content(self, file: Blob) -> tuple[int, Blob]:
+        """Return the bytes between the tags, and their offset."""
+        opening = _TAG_END.match(file.read(self.start, min(self.start + _HEAD_BYTES, self.stop)))
+        start = self.start + opening.end() if opening else self.stop
+        return start, file.slice(start, self.stop)
+
     def number(self, path: str) -> Fraction | None:
         return number_of(self.first(path).text)
 
@@ -57,19 +65,19 @@ class Element:
         return self.attributes.get(attribute, "")
 
 
-def parse(data: bytes, shown: str) -> Element:
+def parse(file: Blob, shown: str) -> Element:
     """Return the root of a document in UTF-8 or another encoding that extends ASCII."""
-    origin = max(data.find(b"<"), 0)
+    head = file.read(0, _HEAD_BYTES)
+    origin = max(head.find(b"<"), 0)
     # As Latin-1 any bytes parse. Text is decoded afterwards.
     parser = expat.ParserCreate("ISO-8859-1")
     parser.buffer_text = True
-    stack, texts, encoding = [Element("", {})], [list[str]()], _encoding(data)
+    stack, texts, encoding = [Element("", {})], [list[str]()], _encoding(head)
 
     def start(tag: str, attributes: dict[str, str]) -> None:
         if len(stack) > _DEEPEST:
             raise SourceError(f"{shown}: line {parser.CurrentLineNumber} nests too deeply")
-        opening = _TAG_END.match(data, origin + parser.CurrentByteIndex)
-        element = Element(tag.rpartition(":")[2], attributes, opening.end() if opening else 0)
+        element = Element(tag.rpartition(":")[2], attributes, origin + parser.CurrentByteIndex)
         stack[-1].children.append(element)
         stack.append(element)
         texts.append([])
@@ -92,7 +100,9 @@ def parse(data: bytes, shown: str) -> Element:
     parser.StartElementHandler, parser.EndElementHandler = start, end
     parser.CharacterDataHandler, parser.EntityDeclHandler = characters, refuse
     try:
-        parser.Parse(data[origin:].translate(_BLANK_CONTROLS), True)
+        for piece in file.slice(origin).chunks():
+            parser.Parse(piece.translate(_BLANK_CONTROLS))
+        parser.Parse(b"", True)
     except expat.ExpatError as error:
         if len(stack) > 1 or not stack[0].children:
             raise SourceError(f"{shown}: is not well-formed XML ({error}); correct it") from None

@@ -9,11 +9,12 @@ from numpy.typing import NDArray
 
 from ecgcodec.toolkit.floats import sample_range
 from ecgcodec.toolkit.grids import Grid, find_grid, finest_grid
+from ecgcodec_builtin.formats.shared.fields import text_of
 from ecgcodec_builtin.formats.text.kernels import CLOCK
 from ecgcodec_builtin.formats.text.pages import Page, Pages
 from ecgcodec_builtin.formats.text.styles import Style, guess_style
 
-_MOST_PROBES = 4096
+_PROBES = 100
 _DATE = re.compile(rb"\[?\d+[-/.]\d+[-/.]\d+\]?")
 
 
@@ -64,6 +65,10 @@ class Survey:
         """The columns that hold mostly numbers."""
         return [int(column) for column in np.flatnonzero(self.numbers > self.faults)]
 
+    @property
+    def text_columns(self) -> int:
+        return int(np.count_nonzero(self.faults > self.numbers))
+
 
 def survey(pages: Pages, line: int) -> Survey:
     """Read all pages, the first of which starts at `line`."""
@@ -85,11 +90,11 @@ def survey(pages: Pages, line: int) -> Survey:
         strays, surplus = strays + len(page.strays), surplus + page.surplus
         line += page.line_count
     if strays:
-        found.odd.append(f"{strays} lines, from line {first_stray}, are no rows and are skipped")
+        found.odd.append(f"lines that are no rows are skipped: {strays}, from line {first_stray}")
     if surplus:
         found.odd.append(f"{surplus} numbers beyond column {columns} are kept but not read")
     for column, (place, word) in first_faults.items():
-        example = f"such as {word.decode('latin-1')!r} in line {place}"
+        example = f"such as {text_of(word)!r} in line {place}"
         if column in found.numeric:
             found.odd.append(f"column {column + 1} has cells, {example}, that are read as missing")
         elif found.numbers[column] or (re.match(rb"[-+]?\d", word) and not _DATE.fullmatch(word)):
@@ -147,15 +152,16 @@ def _float_style(pages: Pages, page: Page, index: int) -> Style | None:
     rows = np.flatnonzero(page.present[index])
     rows = rows[np.unique(page.floats(index), return_index=True)[1]]
     # Neighbours show the step, and a spread of values sharpens it.
-    rows = np.union1d(rows[: _MOST_PROBES // 8], rows[:: len(rows) // (_MOST_PROBES // 8) + 1])
+    middle = rows[len(rows) // 2 :][:_PROBES]
+    rows = np.union1d(middle, np.append(rows[:: len(rows) // _PROBES + 1], rows[-1]))
     try:
-        words = (page.token(index, row).decode().replace(",", ".") for row in rows.tolist())
+        words = (page.text[a:b].decode().replace(",", ".") for a, b in page.spans(index, rows))
         probes = np.unique([float(word.replace("−", "-")) for word in words])
     except ValueError:
         return None
-    grid, single = find_grid(probes), False
-    if grid is None and _are_singles(probes):
-        grid, single = find_grid(np.unique(probes.astype(np.float32))), True
+    coarse = find_grid(np.unique(probes.astype(np.float32))) if _are_singles(probes) else None
+    grid = coarse or find_grid(probes)
+    single = bool(coarse and coarse.misses(probes))
     dtype = np.float32 if single else np.float64
     if grid is None or not all(_near(grid, values, dtype) for values in _floats(pages, index)):
         return None
@@ -173,8 +179,12 @@ def _are_singles(values: NDArray[np.float64]) -> bool:
     if np.abs(values).max() > np.finfo(np.float32).max:
         return False
     singles = values.astype(np.float32)
-    briefly = (float(np.format_float_scientific(single)) for single in singles)
-    return np.array_equal(singles, values) or all(map(float.__eq__, values.tolist(), briefly))
+    briefly = (
+        float(np.format_float_scientific(single)) for single in singles[:: len(singles) // 16 + 1]
+    )
+    return np.array_equal(singles, values) or all(
+        map(float.__eq__, values[:: len(singles) // 16 + 1].tolist(), briefly)
+    )
 
 
 def _floats(pages: Pages, index: int) -> Iterator[NDArray[np.float64]]:

@@ -3,14 +3,14 @@
 import re
 from collections import Counter
 from dataclasses import dataclass
-from itertools import pairwise
+from itertools import pairwise, product, zip_longest
 from statistics import pstdev
 
 from ecgcodec.errors import SourceError, UsageError
 from ecgcodec_builtin.formats.options import TextOptions
 
 MISSING_WORDS = {"nan", "-nan", "na", "n/a", "#n/a", "#nv", "null", "none", "-", "--", "?"}
-MISSING_WORDS |= {"inf", "-inf", "+inf"}
+MISSING_WORDS |= {"inf", "-inf", "+inf", "#div/0!", "#value!", "#ref!", "#num!", "#name?"}
 BOM = "\xef\xbb\xbf"
 _SEPARATORS = {"semicolon": ";", "tab": "\t", "bar": "|", "comma": ",", "space": " "}
 _MOST_COLUMNS = 256
@@ -20,7 +20,8 @@ _NUMBER = (
     r"(?:[-+]|\xe2\x88\x92)?"
     r"(?:\d+(?:\.\d*|,\d+)?|[.,]\d+|\d{1,3}(?:[.,]\d{3})+(?:[.,]\d+)?)(?:[eE][-+]?\d+)?"
 )
-_VALUE = re.compile(rf"{_NUMBER}|\[?[-\d/. T]*\d:\d\d[-+\d:.,/ ]*(?:Z|[AP]M|UTC)?\]?")
+_DATE = r"(?:\d[-\w/. ]{4,20}|[A-Z][a-z]{2} [\w, ]{4,20})[ T]"
+_VALUE = re.compile(rf"{_NUMBER}|\[?(?:{_DATE})?\d+:\d\d[-+\d:.,/ ]*(?:Z|[AP]M|UTC)?\]?")
 _DIGIT = re.compile(r"\d")
 _LONG_LIST = re.compile(rf"(?:{_NUMBER}([,; \t]) *){{{_MOST_COLUMNS}}}")
 _UNIT_LINE = re.compile(r"[,;:=\t] *\"?(?:m|u|\xc2?\xb5|\xce\xbc)V\"?\s*$", re.M)
@@ -85,7 +86,7 @@ def sniff(head: str, whole: bool, options: TextOptions, shown: str) -> Dialect:
     if columns > _MOST_COLUMNS:
         raise SourceError(f"{shown}: has {columns} columns; save it with a column for each lead")
     start, doubts = _first_row(head, origin, newline, separator, usual, options)
-    group = _group(head[start:], sample, separator, options, shown)
+    group = _group(head[start:], newline, separator, options, shown)
     first = head[start : start + 8192].partition(newline)[0]
     columns = min(max(columns, len(cells_of(first, separator))), _MOST_COLUMNS)
     return Dialect(newline, separator, group, columns, usual.index("n"), start, doubts)
@@ -105,7 +106,7 @@ def _sample(head: str, newline: str, whole: bool) -> list[str]:
     lines = lines[len(lines) > 8 * _SAMPLE_LINES : None if whole else -1]
     lines = [line for line in lines if _DIGIT.search(line) and not line.startswith("#")]
     plain = [line for line in lines if not re.search(r"[A-Za-z]{2}", line)]
-    return (plain or lines)[-_SAMPLE_LINES:]
+    return (plain if 4 * len(plain) > len(lines) else lines)[-_SAMPLE_LINES:]
 
 
 def _separator(sample: list[str], options: TextOptions) -> str:
@@ -155,64 +156,80 @@ def _one_column_or_two(
     )
 
 
+def _is_row(shape: str, above: str, usual: str, separator: str) -> bool:
+    """Tell whether a line is the first row, by its shape, the previous line's and the usual one."""
+    key, used = usual.index("n"), shape.rstrip("e")
+    words = sum(have == "w" and want == "n" for have, want in zip(shape, usual, strict=False))
+    if len(shape) < len(usual.rstrip("ew")) or (separator == " " and "w" in used[len(usual) :]):
+        return False
+    if not words:
+        return bool(shape[key:].strip("ew"))
+    # One faulty cell does not make a row a heading, least of all below the columns' names.
+    below_names = len(above) == len(shape) and "n" not in above
+    return words == 1 and (shape[key] == "n" or (below_names and shape.count("n") > 1))
+
+
 def _first_row(
     head: str, origin: int, newline: str, separator: str, usual: str, options: TextOptions
 ) -> tuple[int, tuple[str, ...]]:
     """Return the offset of the first row of samples, and what is doubtful about it."""
     if options.skip is not None:
         return _lines(head, origin, newline, options.skip + 1)[-1][0], ()
-    needed = len(usual.rstrip("ew"))
     rows: list[tuple[int, int, str]] = []
-    doubts, start, number = [], origin, 0
-    while len(rows) < 3 and start < len(head):
+    doubted, start, number, shape = [], origin, 0, ""
+    while len(rows) < 2 and start < len(head):
         stop = head.find(newline, start) % (len(head) + 1)
         line, offset = head[start:stop], start
         start, number = stop + 1, number + 1
-        if line.startswith("#") and not line.lower().startswith("#n"):
+        is_remark = line.startswith("#") and _shape(line, separator)[0] != "m"
+        if is_remark or not line.strip(f"-{_PADDING}{separator}"):
             continue
-        shape = _shape(line, separator) if line.strip(_PADDING) else ""
-        if not shape.strip("e"):
-            continue
-        key = usual.index("n")
-        words = sum(have == "w" and want == "n" for have, want in zip(shape, usual, strict=False))
-        fits = len(shape) >= needed and not words and shape[key:].strip("ew")
-        # One faulty cell does not make a row a heading.
-        if fits or (shape[key : key + 1] == "n" and (rows or shape.count("n") > words > 0)):
+        above, shape = shape, _shape(line, separator)
+        if _is_row(shape, above, usual, separator):
+            if not rows and len(above) == len(usual) > 2 and above.count("n") > 1:
+                doubted.append(number - 1)
             rows.append((offset, number, line))
-        elif rows and rows[0][1] > 1 and len(rows) < 2 and len(usual) == 1:
-            doubts.append(f"line {rows.pop()[1]} is taken as part of the heading")
+        elif rows and rows[0][1] > 1 and len(usual) == 1:
+            doubted.append(rows.pop()[1])
         elif rows:
             break
-    if not rows:
-        return origin, ()
-    cells = cells_of(rows[0][2], separator)
-    labels = cells[not cells[0] :]
-    if len(rows) > 1 and len(cells) > 1 and labels == [str(n) for n in range(len(labels))]:
-        following = cells_of(rows[1][2], separator)
-        if len(cells) > 2 or not cells[0] or not all(map(str.isdigit, following)):
-            doubts.append(f"line {rows.pop(0)[1]} is taken as the numbers of the columns")
-    return rows[0][0], tuple(doubts)
+    if len(rows) > 1 and _numbers_the_columns(*(cells_of(row[2], separator) for row in rows)):
+        doubted.append(rows.pop(0)[1])
+    doubts = (f"line {line} is taken as a heading (if not, give --read skip=N)" for line in doubted)
+    return rows[0][0] if rows else origin, tuple(doubts)
 
 
-def _group(body: str, sample: list[str], separator: str, options: TextOptions, shown: str) -> str:
+def _numbers_the_columns(first: list[str], second: list[str]) -> bool:
+    """Tell whether a line is the 0,1,2 that pandas writes above columns without names."""
+    labels = first[not first[0] :]
+    unlike_next = len(first) > 2 or not first[0] or not all(map(str.isdigit, second))
+    return len(first) > 1 and labels == [str(n) for n in range(len(labels))] and unlike_next
+
+
+def _group(body: str, newline: str, separator: str, options: TextOptions, shown: str) -> str:
+    """Return the thousands mark, if there is one."""
     if options.decimal:
         return "," if options.decimal == "point" else "."
     if separator == "," and '"' not in body:
         return ""
-    if "," not in body:
-        return ""
     if separator == ",":
-        body = " ".join(re.findall(r'"([^"\n]*)"', body))
-    if "." in body and (both := re.search(r"(?<![\d.,:])\d{1,3}([.,])\d{3}(?!\1)[.,]\d", body)):
+        body = re.sub(r'("[^"\n]*")|,', lambda found: found[1] or ";", body)
+        separator = ";"
+    marks = [mark for mark in ",." if mark in body]
+    both = len(marks) == 2 and re.search(r"(?<![\d.,:])\d{1,3}([.,])\d{3}(?!\1)[.,]\d", body)
+    if both:
         return both[1]
-    if re.search(r"\b0,\d|,\d{1,2}\b|,\d{4}|\d{4},", body):
-        return ""
-    grouped = re.search(r"\d+,\d{3}", body)
-    if grouped and any(re.search(r"(?<![\d,])\d{1,3}(?![\d,])", line) for line in sample):
-        plain = len(re.findall(r"(?<![\d,])\d{1,3}(?![\d,])", body))
-        if plain > body.count(",") / 4:
+    marks = [
+        m for m in marks if not re.search(rf"[{m}](?:(?<=\b0.)|(?<=\d{{4}}.)|(?!\d{{3}}\b))", body)
+    ]
+    # A column of 998 and 1,002 has no decimals.
+    rows = (cells_of(line, separator) for line in body.split(newline) if marks)
+    for column, mark in product(zip_longest(*rows, fillvalue=""), marks):
+        grouped = [cell for cell in column if mark in cell and ":" not in cell]
+        plain = sum(cell.lstrip("-").isdigit() for cell in column)
+        if grouped and plain > len(grouped) / 4:
             raise UsageError(
-                f"{shown}: in {grouped[0]!r} the comma may mark decimals or thousands; say which "
-                "with --read decimal=comma or --read decimal=point"
+                f"{shown}: in {grouped[0]!r} the mark may set off decimals or thousands; say which "
+                "is the decimal mark with --read decimal=comma or --read decimal=point"
             )
     return ""

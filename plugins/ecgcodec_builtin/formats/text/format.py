@@ -31,6 +31,7 @@ from ecgcodec_builtin.formats.text.heading import Heading, read_heading
 from ecgcodec_builtin.formats.text.pages import Pages
 
 _HEAD_BYTES = 1 << 16
+_MOST_TEXT_COLUMNS = 4
 
 
 class TextSource(SampleSource):
@@ -65,6 +66,11 @@ class Text(Format):
         if len(times) == len(found.numeric):
             raise SourceError(f"{shown}: holds times but no samples; is it a table of samples?")
         odd = [*dialect.doubts, *found.odd]
+        if found.text_columns > _MOST_TEXT_COLUMNS and options.time is None and not heading.rate:
+            raise SourceError(
+                f"{shown}: has {found.text_columns} columns of text, like a list of records; if it "
+                "holds samples, name its column of times with --read time=N, or 0 for none"
+            )
         rate = to_rate(options.fs) if options.fs else heading.rate
         rate = rate or timing.rate_from_times(found, heading, page, times, odd)
         if not rate:

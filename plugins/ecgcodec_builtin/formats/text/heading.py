@@ -27,7 +27,7 @@ _VOLTS = {"v": "V", "mv": "mV", "uv": "uV", "µv": "µV", "μv": "µV", "nv": "n
 _VOLTS |= {"volts": "V", "millivolts": "mV", "microvolts": "uV"}
 _UNITS = {*SECONDS, *_VOLTS, "hh:mm:ss.mmm", "mmhg", "adu", "bpm", "%"}
 
-_BRACKETED = re.compile(r"(.*?)\s*[(\[]([^()\[\]]*)[)\]]")
+_BRACKETED = re.compile(r"(.*?)\s*[(\[\uff08]([^()\[\]]*)[)\]\uff09]")
 _SUFFIXED = re.compile(r"(.+?)(?: in |\s*/\s*|[_ ,]+)(\w+)")
 _PAIR = re.compile(r"[#%/;\s\"']*([^,;:=\t]*?)[\"'\s]*(?::=|[,;:=\t])[\"'\s]*(.*?)[\"',;\s]*")
 _FIGURE = r"(\d+(?:[.,]\d+)?(?:e[-+]?\d+)?)"
@@ -48,6 +48,7 @@ _STAMP = re.compile(
     r"(?:\s*([AP])M)?",
     re.I,
 )
+_NAME = re.compile(r"""(?!.*\d[.,]\d)[#%\s"'(\[]*-?\w[^=]{0,39}""")
 _KEYS = re.compile(r"units?|leads?|name|date|device|patient|sampl\w+ (rate|frequency)|fs", re.I)
 
 
@@ -82,16 +83,22 @@ def stamp_in(text: str) -> dt.datetime | dt.time | None:
 def read_heading(raw: bytes, separator: str, columns: int, used: int) -> Heading:
     """Read the lines before a table whose last column of numbers is number `used`, from 1."""
     heading = Heading([""] * columns, [""] * columns, [Kind.UNKNOWN] * columns)
-    lines = re.split(r"\r\n?|\n", text_of(raw.removeprefix(b"\xef\xbb\xbf").replace(b"\t", b"\1")))
-    lines = [line.replace("\1", "\t") for line in lines]
-    lines = [line for line in lines if line.strip(' \t,;|"')]
+    every = [_decoded(line) for line in raw.removeprefix(b"\xef\xbb\xbf").splitlines()]
+    lines = [line for line in every if line.strip(' \t,;|"')]
     if _read_opensignals(lines, heading):
         heading.comments = lines
         return heading
-    heading.comments = _take_labels(lines, separator, used, heading)
+    # Above a single column, only a word on the very line before it is a name, and no title.
+    has_labels = used > 1 or bool(every and _NAME.fullmatch(every[-1]) and not _rate(every[-1:]))
+    heading.comments = _take_labels(lines, separator, used, heading) if has_labels else lines
     _read_pairs(heading.comments, used, heading)
     heading.rate = _rate([line[:300] for line in heading.comments])
     return heading
+
+
+def _decoded(line: bytes) -> str:
+    """Decode a line, but keep the tabs that it starts with: they stand for empty labels."""
+    return "\t" * (len(line) - len(line.lstrip(b"\t"))) + text_of(line)
 
 
 def _split_unit(label: str) -> tuple[str, str]:
@@ -127,10 +134,10 @@ def _take_labels(lines: list[str], separator: str, used: int, heading: Heading) 
             continue
         if filled < used or (filled > columns and separator == " ") or lines[number] == "[Data]":
             continue
-        if lines[number].startswith("#") and " " in cells[0] and used == 1:
+        if used == 1 and lines[number].startswith("#") and " " in cells[0]:
             continue
         del rest[number]
-        bare = [cell.strip("()[]") for cell in cells[:columns]]
+        bare = [cell.strip("()[]-") for cell in cells[:columns]]
         known = sum(cell.lower() in _UNITS for cell in bare)
         if 2 * known >= sum(map(bool, bare)) and bare[used - 1].lower() not in SECONDS:
             if not any(heading.units):

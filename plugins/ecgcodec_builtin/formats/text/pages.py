@@ -13,15 +13,16 @@ from ecgcodec.recording import Blob
 from ecgcodec_builtin.formats.shared.encodings import narrowed
 from ecgcodec_builtin.formats.text import kernels
 from ecgcodec_builtin.formats.text.dialect import MISSING_WORDS, Dialect
-from ecgcodec_builtin.formats.text.kernels import CLOCK, EMPTY, NUMBER, WORD, Table
+from ecgcodec_builtin.formats.text.kernels import CLOCK, EMPTY, NUMBER, WORD, Bytes, Table
 
 PAGE_BYTES = 1 << 20
 MOST_PAGE_CELLS = 1 << 20
 _REMEMBERED_PAGES = 4
 # As `scan` packs words. The first is a pair of quotes on a line of its own.
 _MISSING = np.array(
-    [0, *(int.from_bytes(bytes(b | 32 for b in w.encode())) for w in MISSING_WORDS)]
+    [0, *(int.from_bytes(bytes(b | 32 for b in w.encode()[:7])) for w in MISSING_WORDS)]
 )
+_DIVISORS = 10.0 ** np.arange(300, -301, -1)
 _TENS = 10 ** np.arange(19, dtype=np.int64)
 
 
@@ -56,11 +57,19 @@ class Page:
     def token(self, column: int, row: int) -> bytes:
         return self.text[self.begins[column, row] : self.ends[column, row]]
 
+    def spans(self, column: int, rows: NDArray[np.intp]) -> list[tuple[int, int]]:
+        """Return where the tokens of some rows begin and end."""
+        begins, ends = self.begins[column, rows].tolist(), self.ends[column, rows].tolist()
+        return list(zip(begins, ends, strict=True))
+
     def floats(self, column: int) -> NDArray[np.float64]:
         """Return a column's numbers, to within a rounding or two."""
-        here = self.present[column]
-        mantissas, exponents = self.mantissas[column, here], self.exponents[column, here]
-        return np.asarray(mantissas / 10.0 ** -exponents.astype(np.float64))
+        values, here = self._floats[column], self.present[column]
+        return np.asarray(values if here.all() else values[here])
+
+    @cached_property
+    def _floats(self) -> Table:
+        return np.asarray(self.mantissas / _DIVISORS.take(self.exponents + len(_DIVISORS) // 2))
 
     def scaled(self, column: int, scale: int) -> NDArray[np.int64]:
         """Return a column times 10**scale, which must make it whole. Other cells are arbitrary."""
@@ -70,7 +79,7 @@ class Page:
         return np.asarray(self.mantissas[column] * _TENS.take(exponents + scale, mode="clip"))
 
 
-def scan_page(text: bytes, dialect: Dialect) -> Page:
+def scan_page(text: bytes, dialect: Dialect, is_last: bool) -> Page:
     newline, data = ord(dialect.newline), np.frombuffer(text, np.uint8)
     count = int(np.count_nonzero(data == newline)) + (text[-1] != newline)
     types = (np.uint8, np.int64, np.int16, np.int32, np.int32)
@@ -78,34 +87,33 @@ def scan_page(text: bytes, dialect: Dialect) -> Page:
     group = ord(dialect.group or "\0")
     separator = -1 if dialect.separator == "\0" else ord(dialect.separator)
     surplus = kernels.scan(data, newline, separator, group, *tables)
-    states, mantissas = tables[:2]
-    key = states[dialect.key]
-    is_row = key == NUMBER
-    strays = np.zeros(0, np.intp)
+    is_row, strays = tables[0][dialect.key] == NUMBER, np.zeros(0, np.intp)
     if not is_row.all():
-        rest = np.flatnonzero(~is_row)
-        numbers = (states[:, rest] == NUMBER).sum(axis=0)
-        words = (states[:, rest] == WORD).sum(axis=0)
-        first = data[np.minimum(tables[3][0, rest], len(data) - 1)]
-        missing = (key[rest] == WORD) & np.isin(mantissas[dialect.key, rest], _MISSING)
-        comment = (states[0, rest] != EMPTY) & (first == ord("#")) & ~missing
-        # A clock's token is its seconds, so look at the whole line for one in a remark.
-        clock = key[rest] == CLOCK
-        for place in np.flatnonzero(clock & (numbers == 0)):
-            clock[place] = dialect.columns > 1 and _is_stamp(
-                text, tables[3][dialect.key, rest[place]]
-            )
-        is_row[rest] = ~comment & (missing | clock | ((key[rest] == EMPTY) & (numbers > 0)))
-        strays = rest[~is_row[rest] & ~comment & (numbers + words + (key[rest] == CLOCK) > 0)]
-        tables = [np.ascontiguousarray(table[:, is_row]) for table in tables]
+        strays = _judge_lines(data, tables, dialect.key, is_row, is_last)
+        if not is_row.all():
+            tables = [np.ascontiguousarray(table[:, is_row]) for table in tables]
     states, mantissas, exponents, begins, ends = tables
     lines = np.flatnonzero(is_row)
     return Page(text, states, mantissas, exponents, begins, ends, lines, count, strays, surplus)
 
 
-def _is_stamp(text: bytes, seconds: int) -> bool:
-    start = max(text.rfind(b"\n", 0, seconds), text.rfind(b"\r", 0, seconds)) + 1
-    return text[start:seconds].lstrip(b" \"'[")[:1].isdigit()
+def _judge_lines(data: Bytes, tables: list[Table], key: int, is_row: Table, is_last: bool) -> Table:
+    """Decide on the lines without a number in the key column. Return those that are skipped."""
+    rest = np.flatnonzero(~is_row)
+    states, mantissas, _, begins, _ = (table[:, rest] for table in tables)
+    has_number = (states == NUMBER).any(axis=0)
+    missing = (states == WORD) & np.isin(mantissas, _MISSING)
+    starts_with_hash = data[np.minimum(begins[0], len(data) - 1)] == ord("#")
+    remark = (states[0] != EMPTY) & starts_with_hash & ~missing[0]
+    faulty = (states == WORD) & ~missing
+    # "Ended at 10:20:30" holds a clock too, but has no separator before its last cell.
+    before_last = data[np.maximum(begins[-1] - 1, 0)]
+    stamped = (states[key] == CLOCK) & (has_number | np.isin(before_last, list(b',;|\t "')))
+    is_row[rest] = ~remark & (missing[key] | stamped | ((states[key] == EMPTY) & has_number))
+    # Leaving out a faulty row would shift all later times. After the last row, it is a footer.
+    last = np.flatnonzero(is_row).max(initial=-1) if is_last else len(is_row)
+    is_row[rest] |= ~remark & faulty[key] & (has_number | (len(states) == 1)) & (rest < last)
+    return np.extract(~is_row[rest] & ~remark & (states != EMPTY).any(axis=0), rest)
 
 
 class Pages:
@@ -126,7 +134,8 @@ class Pages:
 
     def __getitem__(self, number: int) -> Page:
         if (page := self._remembered.get(number)) is None:
-            page = scan_page(self._text(*self._offsets[number : number + 2]), self.dialect)
+            start, stop = self._offsets[number : number + 2]
+            page = scan_page(self._text(start, stop), self.dialect, stop == self._file.size)
             self._remember(number, page)
         return page
 
@@ -154,7 +163,7 @@ class Pages:
             stop = start + len(text.decode().encode(self._encoding) if self._encoding else text)
         if self.dialect.separator == "\0" and b"\n" in text.strip():
             raise SourceError(f"{self._shown}: has leads in rows; save it with a column for each")
-        page = scan_page(text, self.dialect)
+        page = scan_page(text, self.dialect, stop == self._file.size)
         self._remember(len(self._offsets) - 1, page)
         self._offsets.append(stop)
         self.first_rows.append(self.first_rows[-1] + len(page.lines))

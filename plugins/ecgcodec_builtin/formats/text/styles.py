@@ -125,9 +125,7 @@ def probe_rows(page: Page, column: int) -> NDArray[np.intp]:
 def guess_style(page: Page, column: int, style: Style, counts: NDArray[Any]) -> Style:
     """Complete a style that has its scale or grid, given the page's values under it."""
     rows = probe_rows(page, column)
-    spans = list(
-        zip(page.begins[column, rows].tolist(), page.ends[column, rows].tolist(), strict=True)
-    )
+    spans = page.spans(column, rows)
     tokens = [page.text[begin:end] for begin, end in spans]
     joined = b" " + b" ".join(tokens)
     style = replace(
@@ -171,7 +169,10 @@ def _width(text: bytes, spans: list[tuple[int, int]]) -> int:
 
 def _guess_pattern(style: Style, tokens: list[bytes], counts: NDArray[Any], places: int) -> Style:
     places = min(places, 25)
-    patterns = ["shortest", f".{places}e", f".{places}E", ".17g", ".16g", ".15g", ".9g", ".6g"]
+    patterns = ["shortest", ".17g", ".16g", ".15g", ".9g", ".6g"]
+    patterns[:0] = [
+        f".{places}{letter}" for letter in "eE" if all(letter.encode() in t for t in tokens)
+    ]
     if np.abs(style.grid.values(counts)).max() < 1e20:
         patterns.append(f".{places}f")
     grids = [style]

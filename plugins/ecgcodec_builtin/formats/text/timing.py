@@ -147,7 +147,9 @@ def rate_from_times(
             if unit != 1:
                 odd.append(f"column {column + 1} has no unit and is taken to count {unit} s")
         hertz = pace.rows / float(unit)
-        if not 1e-6 < hertz < 1e9:
+        # Dates that are far apart or in no order belong to records, not to samples.
+        is_sampled = hertz >= 1 or not found.clocks[column]
+        if not (is_sampled and 1e-6 < hertz < 1e9) or pace.breaks > len(page.lines) / 4:
             continue
         if pace.breaks:
             odd.append(

@@ -1,0 +1,142 @@
+"""Source formats: size against xz, the speed of text against numpy, and memory on a large EDF.
+
+    python -m benchmarks.formats [sizes] [text] [memory] [--write]
+
+The last needs 5 GB of scratch space and some minutes, so it runs only when it is named.
+"""
+
+import filecmp
+import lzma
+import sys
+import tempfile
+import warnings
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+import ecgcodec
+from benchmarks import harness
+from ecgcodec.errors import UsageError
+from ecgcodec.registry import FormatPlugin, find
+from ecgcodec.testing import synthetic_ecg
+
+PAGE = "docs/results/formats.md"
+SIZE_TARGETS = {"dicom": 0.65, "xml": 0.65, "text": 0.65, "edf": 0.85}
+LARGE_BYTES = 2 * 10**9
+
+
+def reading(path: Path) -> dict[str, Any]:
+    """Return the keywords that read a file. A bare table is taken to be at 500 Hz."""
+    try:
+        ecgcodec.open(path)
+    except UsageError:
+        return {"fs": 500}
+    return {}
+
+
+def sizes() -> None:
+    totals, rows = [], []
+    for folder, target in SIZE_TARGETS.items():
+        pairs = []
+        for path in sorted((harness.data_dir() / folder).iterdir()):
+            ours = len(ecgcodec.compress(ecgcodec.read(path, **reading(path))))
+            xz = len(lzma.compress(path.read_bytes(), preset=9))
+            pairs.append((ours, xz))
+            figures = (f"{size:,}" for size in (path.stat().st_size, xz, ours))
+            rows.append([f"`{folder}/{path.name}`", *figures, f"{ours / xz:.2f}"])
+        ratio = sum(ours for ours, _ in pairs) / sum(xz for _, xz in pairs)
+        excess = max(ours - xz for ours, xz in pairs)
+        totals.append([f"`{folder}`", len(pairs), f"{ratio:.3f}", target, f"{excess:+,}"])
+    headings = ["Folder", "Files", "Total ÷ xz", "Target", "Worst file less xz, bytes"]
+    harness.publish(PAGE, "totals", harness.table(headings, totals))
+    headings = ["File", "Bytes", "xz -9", "ecgcodec", "÷ xz"]
+    harness.publish(PAGE, "files", harness.table(headings, rows))
+
+
+def loadtxt_options(path: Path) -> dict[str, Any]:
+    """Tell numpy what ecgcodec works out for itself."""
+    lines = path.read_text("latin-1").splitlines()
+    delimiter = "," if "," in lines[-1] else None
+    cells = lines[-1].split(delimiter)
+    return {
+        "delimiter": delimiter,
+        "skiprows": next(
+            n for n, line in enumerate(lines) if line[:1] and line[0] in "-0123456789"
+        ),
+        "usecols": [number for number, cell in enumerate(cells) if cell],
+    }
+
+
+def rebuild(recording: ecgcodec.Recording) -> bytes:
+    envelope = recording.envelope
+    assert envelope is not None
+    worker = find(FormatPlugin, "text").worker
+    return b"".join(worker.rebuild(recording, envelope, envelope.files[0]))
+
+
+def parse(path: Path, keywords: dict[str, Any]) -> None:
+    """Read the samples and make the envelope, as encoding does."""
+    envelope = ecgcodec.read(path, **keywords).envelope
+    assert envelope is not None and envelope.parts[0].size
+
+
+def text() -> None:
+    rows = []
+    for path in sorted((harness.data_dir() / "text").iterdir()):
+        keywords = reading(path)
+        recording = ecgcodec.read(path, **keywords)
+        assert rebuild(recording) == path.read_bytes()
+        works: dict[str, Any] = {
+            "numpy": partial(np.loadtxt, path, **loadtxt_options(path)),
+            "read": partial(ecgcodec.read, path, **keywords),
+            "parse": partial(parse, path, keywords),
+            "rebuild": partial(rebuild, recording),
+        }
+        peer, *ours = harness.best_times(works, rounds=15).values()
+        rows.append([f"`{path.name}`", f"{1000 * peer:.2f}", *(f"{peer / t:.2f}" for t in ours)])
+    headings = ["File", "`loadtxt`, ms", "Read", "Read with envelope", "Rebuild"]
+    harness.publish(PAGE, "text", f"{harness.table(headings, rows)}\n\n{harness.machine()}.")
+
+
+def write_large_edf(path: Path) -> None:
+    """Write ten minutes of 32 leads again and again, under a header that counts them all."""
+    ecg = synthetic_ecg(600, fs=500, leads=4).samples
+    leads = np.hstack([np.roll(ecg, 977 * shift, axis=0) for shift in range(8)])
+    source = ecgcodec.read(ecgcodec.compress(leads, 500, level="fast", gain=200, unit="mV"))
+    (short,) = ecgcodec.export(source, path.parent, "edf", name="short")
+    data = short.read_bytes()
+    start = int(data[184:192])
+    repeats = -(-LARGE_BYTES // (len(data) - start))
+    with path.open("wb") as file:
+        file.write(data[:236] + f"{int(data[236:244]) * repeats:<8}".encode() + data[244:start])
+        for _ in range(repeats):
+            file.write(data[start:])
+
+
+def memory() -> None:
+    with tempfile.TemporaryDirectory() as scratch:
+        source, restored = Path(scratch, "large.edf"), Path(scratch, "restored")
+        write_large_edf(source)
+        program = (sys.executable, "-c", "from ecgcodec.cli import main; main()")
+        # Compiling takes memory of its own, once.
+        harness.run_measured(*program, "encode", source.with_stem("short"))
+        commands: dict[str, list[object]] = {
+            "encode": [source],
+            "decode": [source.with_suffix(".ecgz"), "-o", restored],
+        }
+        rows = []
+        for command, arguments in commands.items():
+            seconds, megabytes = harness.run_measured(*program, command, *arguments)
+            rows.append([f"`{command}`", f"{megabytes:.0f}", f"{seconds:.0f}"])
+        assert filecmp.cmp(source, restored / source.name, shallow=False)
+    table = harness.table(["Command", "Peak memory, MB", "Seconds"], rows)
+    harness.publish(PAGE, "memory", f"{table}\n\n{harness.machine()}.")
+
+
+if __name__ == "__main__":
+    warnings.simplefilter("ignore", ecgcodec.EcgCodecWarning)
+    named = [part for part in (sizes, text, memory) if part.__name__ in sys.argv]
+    for part in named or (sizes, text):
+        part()
