@@ -35,7 +35,9 @@ def read_uint(stream: IO[bytes]) -> int:
     """Read seven bits a byte, low bits first, while the top bit is set."""
     value = 0
     for shift in range(0, 70, 7):
-        byte = read_exactly(stream, 1)[0]
+        if not (data := stream.read(1)):
+            raise ConstructError("it ends early")
+        byte = data[0]
         value |= (byte & 0x7F) << shift
         if byte < 0x80:
             if value >> 64:

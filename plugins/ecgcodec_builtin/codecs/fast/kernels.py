@@ -156,7 +156,7 @@ def read_run(
     """
     shift, calm, busy = int(settings[SHIFT]), int(settings[CALM]), int(settings[BUSY])
     scale, activity, level = int(settings[SCALE]), int(settings[ACTIVITY]), int(settings[LEVEL])
-    expected = scale >> 3
+    expected, last = scale >> 3, int(rows[start - 1])
     for frame in range(len(sums)):
         at = start + frame
         reduced, raw = expected, 0
@@ -188,14 +188,15 @@ def read_run(
         total = (
             dot_fours(weights, regime, rows, (at - 10, at - 6, at + first - 2, at + second - 2))
             + int(weights[uint64(regime + 16)]) * int(rows[uint64(at - 2)])
-            + int(weights[uint64(regime + 17)]) * int(rows[uint64(at - 1)])
+            + int(weights[uint64(regime + 17)]) * last
             + int(weights[uint64(regime + 18)])
         )
         halves = (total + 0x80000000 & 0xFFFFFFFF) - 0x80000000 >> shift
-        activity += 8 * abs(int(rows[uint64(at - 1)])) - (activity >> 2)
-        value = (halves >> 1) + 1 + (residue >> 1 ^ -(residue & 1) ^ (halves & 1) - 1)
-        rows[uint64(at)] = (value + 0x80000000 & 0xFFFFFFFF) - 0x80000000
-        level = level + value & 0xFFFFFFFF
+        activity += 8 * abs(last) - (activity >> 2)
+        value = (halves >> 1) + 1 + (residue >> 1 ^ ((residue ^ halves) & 1) - 1)
+        last = (value + 0x80000000 & 0xFFFFFFFF) - 0x80000000
+        rows[uint64(at)] = last
+        level = level + last & 0xFFFFFFFF
         sums[uint64(frame)] = (level ^ 0x80000000) - 0x80000000
     settings[SCALE], settings[ACTIVITY] = scale, activity
     return position, state
