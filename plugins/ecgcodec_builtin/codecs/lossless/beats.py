@@ -14,6 +14,7 @@ MAX_LAG = (1 << 25) - 1
 _MIN_INTERVAL = 4 * 16
 _SHARES = np.array([0, 32, 16, 11, 8, 6, 5])  # 32 / depth
 _SHIFTS = 9
+_ALIKE = 0.2  # The most of its energy by which a beat may differ from its model.
 
 
 @dataclass(frozen=True)
@@ -37,23 +38,19 @@ class Beats:
             intervals[1:] -= self.positions[:-1]
             fields.put("interval", intervals - np.concatenate([[0], intervals[:-1]]))
             fields.put("back", self.backs - 1)
-            fields.put("depth", self._deepest(self.backs) - self.depths)
+            fields.put("depth", _deepest(len(self.backs)) - self.depths)
         return fields.finish()
 
     @classmethod
     def read(cls, data: bytes, frames: int) -> "Beats":
         fields = FieldReader(data)
-        count, lead_in = fields.numbers("counts", (0, frames // 16), (0, 1 << 16))
+        count, lead_in = fields.record("counts", frames // 16, 1 << 16)
         intervals = fields.array("interval", count, -4 * frames, 4 * frames).cumsum()
         checked("interval", intervals, _MIN_INTERVAL, 4 * frames)
         backs = fields.array("back", count, 0, count) + 1
-        depths = cls._deepest(backs) - fields.array("depth", count, -MAX_DEPTH, MAX_DEPTH)
+        depths = _deepest(count) - fields.array("depth", count, -MAX_DEPTH, MAX_DEPTH)
         positions = checked("interval", intervals.cumsum(), 0, 4 * frames)
         return cls(positions, backs, checked("depth", depths, 1, MAX_DEPTH), lead_in)
-
-    @staticmethod
-    def _deepest(backs: Longs) -> Longs:
-        return np.minimum(np.arange(1, len(backs) + 1), MAX_DEPTH)
 
     def guide(self, frames: int) -> Ints:
         """Return the lag and share of each chunk, as `planes.advance` takes them."""
@@ -66,6 +63,10 @@ class Beats:
         starts = (positions - np.minimum(3 * intervals >> 3, 4 * self.lead_in)) >> 5
         edges = np.concatenate([[-3], starts, [frames // WIDTH + 2]])
         return entries.repeat(edges[1:] - edges[:-1])
+
+
+def _deepest(count: int) -> Longs:
+    return np.minimum(np.arange(1, count + 1), MAX_DEPTH)
 
 
 def find_beats(values: Ints, fs: float, candidates: int, r_peaks: Longs | None = None) -> Beats:
@@ -86,7 +87,7 @@ def find_beats(values: Ints, fs: float, candidates: int, r_peaks: Longs | None =
     found = np.zeros(3 * len(peaks), np.int64)
     window = WIDTH * round(fs / 56)
     count = _match(slopes.reshape(-1), frames, peaks, window, max(1, span // 3), candidates, found)
-    positions, backs, depths = found.reshape(-1, 3)[: count if count > 1 else 0].T
+    positions, backs, depths = found.reshape(-1, 3)[:count].T
     return Beats(positions, backs, depths, round(0.3 * fs))
 
 
@@ -112,8 +113,11 @@ def _bursts(slopes: Floats, hop: int) -> Longs:
 def _match(
     slopes: Floats, frames: int, peaks: Longs, window: int, pace: int, candidates: int, found: Longs
 ) -> int:
-    """Write position, back and depth of each usable peak to `found`, and return their count."""
-    count, reach, typical = 0, window // 2 + pace * _SHIFTS, 0.0
+    """Write position, back and depth of each usable peak to `found`, and return their count.
+
+    Where few are alike, the signal is no ECG and positions would cost more than they save: 0.
+    """
+    count, alike, reach, typical = 0, 0, window // 2 + pace * _SHIFTS, 0.0
     for index in range(len(peaks)):
         peak = peek(peaks, index)
         last = peek(found, 3 * count - 3) if count else 0
@@ -149,10 +153,15 @@ def _match(
                 depth = bound(peek(found, 3 * (count - back) + 2) + 1, 1, MAX_DEPTH)
         if count > 1 and best > 12 * typical:
             depth = 1  # Nothing like it came before, so it starts an average of its own.
+        energy = load(slopes, 0) * 0
+        for lead in range(peak - window // 2, len(slopes), frames):
+            for at in range(lead, lead + window, WIDTH):
+                energy = energy + load(slopes, at) * load(slopes, at)
+        alike += best < _ALIKE * total(energy)
         if count:
             typical = best if count == 1 else typical * (1.15 if best > typical else 0.87) + 1
         poke(found, 3 * count, position)
         poke(found, 3 * count + 1, chosen)
         poke(found, 3 * count + 2, depth)
         count += 1
-    return count
+    return count if 4 * alike > count else 0

@@ -10,7 +10,8 @@ from ecgcodec.registry import Block, BlockShape, Codec, DetectorPlugin, Sections
 
 from . import LosslessOptions
 from .decoder import decode_block
-from .encoder import Effort, encode_block
+from .encoder import encode_block
+from .fitting import Effort
 from .lanes import Ints
 from .network import new_network
 
@@ -18,7 +19,7 @@ from .network import new_network
 class DefaultCodec(Codec):
     """Linear prediction, switched by activity, from the lead, other leads and earlier beats."""
 
-    effort = Effort(candidates=16, rows=4000)
+    effort = Effort(candidates=16, rows=4000, short_rows=1500)
 
     def network(self, frames: int) -> Ints | None:
         """Return the network that starts a predicted lead."""
@@ -41,7 +42,7 @@ class DefaultCodec(Codec):
 class MaxCodec(DefaultCodec):
     """The same, with a small network that refines each sample's distribution."""
 
-    effort = Effort(candidates=48, rows=60000)
+    effort = Effort(candidates=48, rows=60000, short_rows=8000)
 
     @cached_property
     def _trained(self) -> Ints:

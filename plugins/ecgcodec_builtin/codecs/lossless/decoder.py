@@ -13,8 +13,8 @@ from . import dictionary, rans
 from .beats import Beats
 from .fields import FieldReader
 from .lanes import Ints
-from .lattices import NO_LATTICE, Lattice
-from .leads import Design, Lead, Tape
+from .lattices import read_lattices
+from .leads import INDEX_BITS, Design, Tape, read_leads
 from .relations import Relation
 
 Networks = Callable[[int], Ints | None]
@@ -48,22 +48,20 @@ def decode_block(sections: Sections, shape: BlockShape, networks: Networks) -> I
     """Return the samples of a block."""
     fields = FieldReader(sections.get(Section.PARAMETERS, b""))
     residues = _Residues(sections.get(Section.RESIDUES, b""))
-    size = (0, len(residues.data))
-    modes = fields.numbers("mode", *[(0, len(Mode) - 1)] * shape.leads)
-    lattices = [NO_LATTICE]
-    for _ in modes:
-        lattices.append(Lattice.read(fields, lattices[-1], shape.frames))
-    del lattices[0]
+    size = len(residues.data)
+    modes = fields.numbers("mode", shape.leads, 0, len(Mode) - 1)
+    lattices = read_lattices(fields, shape.leads, shape.frames)
     leads = [[lead for lead, mode in enumerate(modes) if mode == wanted] for wanted in Mode]
 
     indices = np.zeros((shape.leads, shape.frames), np.int32)
     for lead in leads[Mode.PACKED]:
-        method, length = fields.numbers("size", (0, len(dictionary.METHODS) - 1), size)
+        method, length = fields.record("size", dictionary.LZMA, size)
         dictionary.unpack(method, residues.take(length), lattices[lead].top, indices[lead])
     derived = {lead: Relation.read(fields, shape.leads) for lead in leads[Mode.DERIVED]}
-    if any(source in derived for relation in derived.values() for source in relation.sources):
-        raise DamagedError("a lead is derived from a derived lead")
-    misses_data = residues.take(fields.number("size", *size)) if derived else b""
+    for source in {source for relation in derived.values() for source in relation.sources}:
+        if source in derived or lattices[source].top >> INDEX_BITS:
+            raise DamagedError("a derived lead's source is itself derived, or too wide")
+    misses_data = residues.take(*fields.record("size", size)) if derived else b""
     if leads[Mode.PREDICTED]:
         rows = [(indices[lead], lattices[lead].top) for lead in leads[Mode.PREDICTED]]
         _decode_predicted(rows, sections, fields, residues, networks)
@@ -87,11 +85,7 @@ def _decode_predicted(
 ) -> None:
     frames = len(rows[0][0])
     design = Design.read(fields)
-    weights = FieldReader(sections.get(Section.WEIGHTS, b""))
-    leads = [
-        Lead.read(fields, weights, top, sum(design.counts_at(rank)))
-        for rank, (_, top) in enumerate(rows)
-    ]
+    leads = read_leads(fields, sections.get(Section.WEIGHTS, b""), design, [top for _, top in rows])
     raw = [[residues.take((frames + 7) // 8) for _ in range(lead.raw_bits)] for lead in leads]
     coder, words = rans.start_decoder(residues.rest())
     beats = Beats.read(sections.get(Section.BEAT_POSITIONS, b""), frames)

@@ -10,7 +10,7 @@ from ecgcodec.errors import DamagedError
 
 from .lanes import Ints
 
-ZLIB, BZ2, LZMA = METHODS = range(3)
+ZLIB, BZ2, LZMA = range(3)
 _DICTIONARY_BYTES = 1 << 22
 _PROBES = 8
 _PROBE_FRAMES = 24

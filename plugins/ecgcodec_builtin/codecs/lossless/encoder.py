@@ -1,31 +1,22 @@
-"""Decide how each lead of a block is stored, and write it."""
+"""Decide how each lead of a block is stored, and write it in the order of default.md."""
 
-import math
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
 from ecgcodec.registry import Block, Section, Sections
 from ecgcodec.toolkit import entropy_kernels as entropy
 
-from . import dictionary, rans, regression, relations
-from .beats import find_beats
+from . import dictionary, rans, relations
 from .bins import find_bins
 from .decoder import Mode, Networks
 from .fields import FieldWriter
+from .fitting import Effort, Fitter
 from .lanes import Ints, Longs
-from .lattices import NO_LATTICE, Lattice, find_lattice
-from .leads import INDEX_BITS, Design, Lead, Tape
-from .planes import MIN_LAG
-from .relations import Relation
-
-
-@dataclass(frozen=True)
-class Effort:
-    """How hard the encoder looks: earlier beats tried, and frames fitted for each class."""
-
-    candidates: int
-    rows: int
+from .lattice_search import find_lattices
+from .lattices import PLAIN, Lattice, Rule, write_lattices
+from .leads import INDEX_BITS, Lead, write_leads
+from .relations import Relation, find_relations
 
 
 def encode_block(
@@ -33,144 +24,79 @@ def encode_block(
 ) -> Sections:
     """Return the sections of a block."""
     frames = block.samples.shape[1]
-    indices = np.empty_like(block.samples)
-    lattices: list[Lattice] = []
-    for values, row in zip(block.samples, indices, strict=True):
-        lattices.append(find_lattice(values, lattices, row))
+    lattices, indices = find_lattices(block.samples)
     tops = [lattice.top for lattice in lattices]
-    usable = [lead for lead, top in enumerate(tops) if 0 < top < 1 << INDEX_BITS]
-    derived = relations.find_relations(indices, tops, usable)
+    derived = _find_derived(indices, tops)
     free = [lead for lead, top in enumerate(tops) if top and lead not in derived]
     packed = {
         lead: dictionary.pack(indices[lead], tops[lead])
         for lead in free
         if dictionary.repeats(indices[lead], tops[lead])
     }
-    # Prediction cannot beat a fiftieth of a bit by enough to matter.
+    # Prediction cannot beat a fiftieth of a bit a sample by enough to matter.
     tried = [lead for lead in free if lead not in packed or len(packed[lead][1]) > frames / 400]
-
-    sections = {}
     predicted: dict[int, Lead] = {}
-    pairs = []
     if tried:
-        beats = find_beats(indices[tried[:8]], block.fs, effort.candidates, r_peaks)
-        design = _design(frames, block.fs, len(beats.positions))
-        tape = Tape(design, beats, len(tried), frames)
+        fitter = Fitter(indices, tried, block.fs, effort, r_peaks)
         for lead in tried:
             rival = len(packed[lead][1]) if lead in packed else None
-            if result := _predict(indices[lead], tops[lead], tape, effort, networks, rival):
-                predicted[lead] = result[0]
-                pairs.append(result[1])
+            if settings := fitter.predict(lead, tops[lead], networks(frames), rival):
+                predicted[lead] = settings
+                packed.pop(lead, None)
 
-    fields, weights = FieldWriter(), FieldWriter()
-    if predicted:
-        sections[Section.BEAT_POSITIONS] = beats.write()
-    modes = [
-        Mode.PREDICTED
-        if lead in predicted
-        else Mode.DERIVED
-        if lead in derived
-        else Mode.PACKED
-        if top
-        else Mode.CONSTANT
-        for lead, top in enumerate(tops)
-    ]
+    sources = {source for relation in derived.values() for source in relation.sources}
+    for lead in packed.keys() - sources:
+        # A dictionary coder learns the values that occur, so listing them too may be a waste.
+        if gaps := len(lattices[lead].gaps):
+            low = lattices[lead].first
+            plain = Lattice(Rule(PLAIN), low, int(block.samples[lead].max()) - low)
+            rival_pack = dictionary.pack(block.samples[lead] - np.int32(low), plain.top)
+            if len(rival_pack[1]) < len(packed[lead][1]) + gaps // 2:
+                lattices[lead], packed[lead] = plain, rival_pack
+
+    chosen = (
+        dict.fromkeys(predicted, Mode.PREDICTED)
+        | dict.fromkeys(derived, Mode.DERIVED)
+        | dict.fromkeys(packed, Mode.PACKED)
+    )
+    modes = [chosen.get(lead, Mode.CONSTANT) for lead in range(len(tops))]
+    fields, parts, sections = FieldWriter(), [], {}
     fields.put("mode", modes)
-    for lattice, before in zip(lattices, [NO_LATTICE, *lattices], strict=False):
-        lattice.write(fields, before)
-    parts = []
-    for lead in free:
-        if lead not in predicted:
-            method, data = packed[lead]
-            fields.put("size", [method, len(data)])
-            parts.append(data)
+    write_lattices(lattices, fields)
+    for method, data in packed.values():
+        fields.put("size", [method, len(data)])
+        parts.append(data)
     if derived:
         parts.append(_write_derived(derived, indices, lattices, fields))
     if predicted:
-        design.write(fields)
-    for lead, settings in predicted.items():
-        settings.write(fields, weights)
-        parts += [
-            np.packbits(indices[lead] >> bit & 1).tobytes() for bit in range(settings.raw_bits)
-        ]
+        fitter.tape.design.write(fields)
+        sections[Section.WEIGHTS] = write_leads(list(predicted.values()), fields)
+        sections[Section.BEAT_POSITIONS] = fitter.beats.write()
+        for lead, settings in predicted.items():
+            for bit in range(settings.raw_bits):
+                parts.append(np.packbits(indices[lead] >> bit & 1).tobytes())
+        parts.append(rans.finish_encoders(fitter.pairs))
     sections[Section.PARAMETERS] = fields.finish()
-    sections[Section.WEIGHTS] = weights.finish()
-    sections[Section.RESIDUES] = b"".join([*parts, rans.finish_encoders(pairs)])
+    sections[Section.RESIDUES] = b"".join(parts)
     return {section: data for section, data in sections.items() if data}
 
 
-COUNTS = (10, 8, 3, 4, 4, 7)
-LONG = (18, 8, 4, 4, 4, 8)
-SPLITS = [0.82]
-LONG_SPLITS = [0.65, 0.9]
-SHAPE = 2
-HR = 5
-
-
-def _design(frames: int, fs: float, beats: int) -> Design:
-    """Choose as many inputs as the block is long enough to pay for."""
-    own, template, hum, steps, templates, errors = LONG if frames > 20000 else COUNTS
-    if frames < 500:
-        own, hum, steps, errors = min(frames // 16, 4), 0, 0, min(frames // 32, 2)
-    if not beats:
-        template = templates = 0
-    # A tenth of a second holds whole periods of both 50 and 60 Hz.
-    tenth = min(max(fs, 1), 1e5) / 10
-    periods = [tenth * count for count in range(math.ceil(MIN_LAG / tenth), 0x7FFF)[:5]]
-    period = round(min(periods, key=lambda period: abs(period - round(period))))
-    return Design((own, template, hum, steps, templates, errors), max(period, MIN_LAG), HR)
-
-
-def _predict(
-    indices: Ints, top: int, tape: Tape, effort: Effort, networks: Networks, rival: int | None
-) -> tuple[Lead, Ints] | None:
-    """Fit and code a lead. Return its settings and coder's pairs, unless `rival` bytes do."""
-    frames = len(indices)
-    raw_bits, slope = _raw_bits(indices, top)
-    values = (indices.view(np.uint32) >> raw_bits).view(np.int32) if raw_bits else indices
-    hum_bits = min((32 * slope >> raw_bits).bit_length(), 20)
-    lead = Lead(
-        raw_bits,
-        int(values[0]),
-        hum_bits,
-        *find_bins(values, top >> raw_bits),
-        2 if frames > 20000 else 1,
-    )
-    tape.start(lead, top)
-    marks = np.empty(frames, np.int32)
-    regression.survey(values, tape.planes, tape.setup, tape.guide, tape.model, marks)
-    seen = np.sort(marks[:: frames // 500 | 1])
-    seen = seen[seen.searchsorted(0) :]
-    shares = LONG_SPLITS if frames > 20000 else SPLITS if frames > 1500 else []
-    lead.limits = [int(seen[int(share * len(seen))]) for share in shares]
-    lead.weights = regression.fit(
-        tape.planes, tape.pitch, tape.runs(), marks, lead.limits, effort.rows
-    )
-    coder, words = rans.start_encoder(frames)
-    tape.code(lead, values, coder, words, networks(frames))
-    pairs = words[: coder[rans.POSITION]]
-    if rival is not None:
-        bits = (24 - np.log2(pairs[1::2])).sum() + raw_bits * frames + 2 * len(lead.levels)
-        if 8 * rival < bits + 100 + sum(5 * np.count_nonzero(w) for _, w in lead.weights):
-            return None
-    tape.keep()
-    return lead, pairs
-
-
-def _raw_bits(indices: Ints, top: int) -> tuple[int, int]:
-    """Return how many low bits are noise or beyond the predictor's range, and a typical step."""
-    stride = len(indices) // 250 | 1
-    unsigned = indices.view(np.uint32)
-    steps = np.sort(np.abs(unsigned[1::stride].astype(np.int64) - unsigned[:-1:stride]))
-    if not len(steps):
-        return 0, 0
-    typical, large = int(steps[len(steps) // 2]), int(steps[len(steps) * 49 // 50])
-    needed = max(top.bit_length() - INDEX_BITS, large.bit_length() - 15, 0)
-    if typical > 512:
-        bends = np.diff(unsigned[: 1 << 14].astype(np.int64), 2)
-        noise = min(typical, int(np.median(np.abs(bends)))) if len(bends) else 0
-        needed = max(needed, noise.bit_length() - 9)
-    return needed, typical + 1
+def _find_derived(indices: Ints, tops: list[int]) -> dict[int, Relation]:
+    """Find the derived leads. Of three that add up exactly, derive the most evenly binned."""
+    usable = [lead for lead, top in enumerate(tops) if 0 < top < 1 << INDEX_BITS]
+    derived = find_relations(indices, tops, usable)
+    for lead, relation in derived.items():
+        units = all(abs(factor) == relations.ONE for factor in relation.factors)
+        if units and relation.context == relations.EXACT:
+            if saved := find_bins(indices[lead], tops[lead])[1]:
+                least, source = min(
+                    (find_bins(indices[i], tops[i])[1], i) for i in relation.sources
+                )
+                if saved - least > indices.shape[1] / 10:
+                    swaps = {lead: source, source: lead}
+                    derived = find_relations(indices, tops, [swaps.get(i, i) for i in usable])
+            break
+    return dict(sorted(derived.items()))
 
 
 def _write_derived(
@@ -181,12 +107,10 @@ def _write_derived(
     misses = np.zeros(frames, np.int8)
     for lead, relation in derived.items():
         arguments = (indices, lead, lattices[lead].first, misses, coder, False)
-        exact = replace(relation, context=relations.EXACT)
-        if exact.code(*arguments):
+        if not relation.code(*arguments):
+            relation = replace(relation, context=relations.BY_TIME)
             relation.code(*arguments)
-            relation.write(fields)
-        else:
-            exact.write(fields)
+        relation.write(fields)
     data = entropy.finish_encoder(*coder)
     fields.put("size", [len(data)])
     return data

@@ -8,7 +8,7 @@ import numpy as np
 from ecgcodec.errors import DamagedError
 from ecgcodec.toolkit import entropy_kernels as entropy
 
-from .lanes import Longs
+from .lanes import WIDTH, Ints, Longs, clip, load, loop, magnitude, total
 
 MAX_PERIOD = 64
 
@@ -22,10 +22,14 @@ class FieldWriter:
     def put(self, name: str, values: Sequence[int] | Longs) -> None:
         self._fields.append((name, np.array(values, np.int64)))
 
-    def put_periodic(self, name: str, values: Longs, period: int) -> None:
+    def put_periodic(self, name: str, values: Longs) -> None:
         """Write a period, and each value less the one a period before it."""
+        padded = np.zeros(MAX_PERIOD + len(values) + WIDTH, np.int32)
+        padded[MAX_PERIOD:-WIDTH] = np.minimum(values, 1 << 30)
+        period, changes = _best_period(padded), values.copy()
+        changes[period:] -= values[:-period]
         self.put("period", [period])
-        self.put(name, periodic_changes(values, period))
+        self.put(name, changes)
 
     def finish(self) -> bytes:
         count = sum(len(values) for _, values in self._fields)
@@ -51,45 +55,48 @@ class FieldReader:
     def array(self, name: str, count: int, low: int, high: int) -> Longs:
         return checked(name, self._read(name, count), low, high)
 
-    def numbers(self, name: str, *ranges: tuple[int, int]) -> list[int]:
-        """Read one number for each (low, high)."""
-        values: list[int] = self._read(name, len(ranges)).tolist()
-        for value, (low, high) in zip(values, ranges, strict=True):
-            if not low <= value <= high:
-                raise DamagedError(f"the field {name!r} holds {value}, outside {low} to {high}")
+    def numbers(self, name: str, count: int, low: int, high: int) -> list[int]:
+        """As `array`, and quicker for a few."""
+        values: list[int] = self._read(name, count).tolist()
+        if values and (min(values) < low or max(values) > high):
+            raise _outside(name, low, high)
         return values
 
-    def number(self, name: str, low: int, high: int) -> int:
-        return self.numbers(name, (low, high))[0]
+    def record(self, name: str, *highs: int) -> list[int]:
+        """Read one number from 0 to each of `highs`."""
+        values: list[int] = self._read(name, len(highs)).tolist()
+        for value, high in zip(values, highs, strict=True):
+            if not 0 <= value <= high:
+                raise _outside(name, 0, high)
+        return values
 
     def periodic(self, name: str, count: int, low: int, high: int) -> Longs:
-        period = self.number("period", 0, MAX_PERIOD)
-        values = self.array(name, count, -high, high)
-        if period:
-            rows = np.zeros(count + -count % period, np.int64)
-            rows[:count] = values
-            values = rows.reshape(-1, period).cumsum(0).reshape(-1)[:count]
-        return checked(name, values, low, high)
+        (period,) = self.numbers("period", 1, 1, MAX_PERIOD)
+        rows = np.zeros(count + -count % period, np.int64)
+        # Sums that overflow come after one that is out of range, so one check is enough.
+        rows[:count] = self._read(name, count)
+        return checked(name, rows.reshape(-1, period).cumsum(0).reshape(-1)[:count], low, high)
 
 
 def checked(name: str, values: Longs, low: int, high: int) -> Longs:
     """Return `values` if all are from `low` to `high`."""
-    if len(values) and (values.min() < low or values.max() > high):
-        raise DamagedError(f"the field {name!r} holds a number outside {low} to {high}")
+    if np.count_nonzero((values - low).view(np.uint64) > high - low):
+        raise _outside(name, low, high)
     return values
 
 
-def periodic_changes(values: Longs, period: int) -> Longs:
-    changes = values.copy()
-    if period:
-        changes[period:] -= values[:-period]
-    return changes
+def _outside(name: str, low: int, high: int) -> DamagedError:
+    return DamagedError(f"the field {name!r} holds a number outside {low} to {high}")
 
 
-def best_period(values: Longs) -> int:
-    """Return the period at which `values` repeat best, for `put_periodic`."""
-    padded = np.zeros(MAX_PERIOD + len(values), np.float32)
-    padded[MAX_PERIOD:] = values
-    earlier = np.ndarray((MAX_PERIOD, len(values)), np.float32, padded, strides=(4, 4))
-    costs = np.sqrt(np.abs(earlier - padded[MAX_PERIOD:])).sum(1)
-    return MAX_PERIOD - int(costs.argmin())
+@loop
+def _best_period(padded: Ints) -> int:
+    least, best = 1 << 62, 1
+    for period in range(1, MAX_PERIOD + 1):
+        costs = load(padded, 0)
+        for at in range(MAX_PERIOD, len(padded) - WIDTH, WIDTH):
+            changes = magnitude(load(padded, at) - load(padded, at - period))
+            costs = costs + clip(changes, 0, 1) + clip(changes, 0, 4)
+        if total(costs) < least:
+            least, best = total(costs), period
+    return best

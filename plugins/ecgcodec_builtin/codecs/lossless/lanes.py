@@ -32,7 +32,7 @@ step = kernel(_nrt=False, error_model="numpy", forceinline=True, no_cpython_wrap
 """Compiles a part of a kernel, which Python never calls."""
 
 
-class _LanesType(types.Type):  # type: ignore[misc]
+class _LanesType(types.Type):
     def __init__(self, dtype: Any) -> None:
         self.dtype = dtype
         super().__init__(f"Lanes({dtype})")

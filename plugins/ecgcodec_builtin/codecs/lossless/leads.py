@@ -5,15 +5,17 @@ from functools import cache
 
 import numpy as np
 
+from ecgcodec.errors import DamagedError
+
 from . import planes, rows
 from .beats import Beats
 from .distribution import SHAPES, TABLES
-from .fields import FieldReader, FieldWriter, best_period
+from .fields import FieldReader, FieldWriter
 from .lanes import WIDTH, Ints, Longs
 from .planes import MARGIN, MIN_LAG, RING
 from .predictor import code_lead
-from .regression import MAX_WEIGHT
-from .rows import CLASSES, MAX_BINS, MAX_LEVEL, ROW
+from .regression import MAX_SHIFT, MAX_WEIGHT
+from .rows import CLASSES, EVEN_BINS, MAX_BINS, MAX_LEVEL, ROW, Bins
 
 INDEX_BITS = 24
 MAX_COUNTS = (rows.OWN_STEPS, 8, 8, 8, 8, RING)
@@ -33,8 +35,7 @@ class Design:
 
     @classmethod
     def read(cls, fields: FieldReader) -> "Design":
-        ranges = [(0, most) for most in (*MAX_COUNTS, 6, 1 << 16)]
-        *counts, hum_rate, hum_period = fields.numbers("design", *ranges)
+        *counts, hum_rate, hum_period = fields.record("design", *MAX_COUNTS, 6, 1 << 16)
         return cls(tuple(counts), hum_period + MIN_LAG, hum_rate)
 
     def counts_at(self, rank: int) -> tuple[int, ...]:
@@ -61,41 +62,57 @@ class Lead:
     raw_bits: int
     start: int
     hum_bits: int
-    first_bin: int
-    unit: int
-    levels: Longs
-    shape: int = 2
+    shape: int
+    bins: Bins = EVEN_BINS
     limits: list[int] = field(default_factory=list)
     weights: list[tuple[int, Longs]] = field(default_factory=list)
 
-    def write(self, fields: FieldWriter, weights: FieldWriter) -> None:
-        fields.put("lead", [self.raw_bits, self.shape, len(self.limits), self.hum_bits])
-        fields.put("size", [self.start, len(self.levels), *self.limits])
-        if len(self.levels):
-            fields.put("size", [self.first_bin, self.unit])
-            fields.put_periodic("level", self.levels, best_period(self.levels))
-        weights.put("shift", [shift for shift, _ in self.weights])
-        for _, values in self.weights:
-            weights.put("weight", values[::-1])
 
-    @classmethod
-    def read(cls, fields: FieldReader, weights: FieldReader, top: int, inputs: int) -> "Lead":
-        raw = (max(0, top.bit_length() - INDEX_BITS), 31)
-        raw_bits, shape, splits, hum_bits = fields.numbers(
-            "lead", raw, (0, SHAPES - 1), (0, CLASSES - 1), (0, 20)
-        )
-        value = (0, top >> raw_bits)
-        start, bins, *limits = fields.numbers(
-            "size", value, (0, MAX_BINS), *[(0, 1 << 24)] * splits
-        )
-        lead = cls(raw_bits, start, hum_bits, 0, 1, np.zeros(0, np.int64), shape, limits)
+def write_leads(leads: list[Lead], fields: FieldWriter) -> bytes:
+    """Write the settings to `fields`, and return the section of weights."""
+    small = [(each.raw_bits, each.shape, len(each.limits), each.hum_bits) for each in leads]
+    fields.put("lead", [number for column in zip(*small, strict=True) for number in column])
+    sizes = [(each.start, len(each.bins.levels), *each.limits) for each in leads]
+    fields.put("size", [number for numbers in sizes for number in numbers])
+    for lead in leads:
+        if len(lead.bins.levels):
+            fields.put("size", [lead.bins.first, lead.bins.unit])
+            fields.put_periodic("level", lead.bins.levels)
+    weights = FieldWriter()
+    weights.put("shift", [shift for lead in leads for shift, _ in lead.weights])
+    weights.put("weight", np.concatenate([row[::-1] for lead in leads for _, row in lead.weights]))
+    return weights.finish()
+
+
+def read_leads(fields: FieldReader, data: bytes, design: Design, tops: list[int]) -> list[Lead]:
+    """Read what `write_leads` wrote, for leads whose indices reach `tops`."""
+    count = len(tops)
+    highs = [high for high in (31, SHAPES - 1, CLASSES - 1, 20) for _ in tops]
+    small = fields.record("lead", *highs)
+    splits = small[2 * count : 3 * count]
+    sizes = iter(fields.numbers("size", 2 * count + sum(splits), 0, (1 << INDEX_BITS) - 1))
+    weights = FieldReader(data)
+    shifts = iter(weights.numbers("shift", count + sum(splits), 0, MAX_SHIFT))
+    inputs = [sum(design.counts_at(rank)) for rank in range(count)]
+    wanted = sum(size * (1 + more) for size, more in zip(inputs, splits, strict=True))
+    values = weights.array("weight", wanted, -MAX_WEIGHT, MAX_WEIGHT)
+    leads = []
+    for rank, top in enumerate(tops):
+        raw_bits, shape, _, hum_bits = small[rank::count]
+        top, start, bins = top >> raw_bits, next(sizes), next(sizes)
+        if top >> INDEX_BITS or start > top or bins > MAX_BINS:
+            raise DamagedError("a predicted lead's settings are out of range")
+        lead = Lead(raw_bits, start, hum_bits, shape)
+        lead.limits = [next(sizes) for _ in range(splits[rank])]
         if bins:
-            lead.first_bin, lead.unit = fields.numbers("size", value, (1, MAX_LEVEL))
-            lead.levels = fields.periodic("level", bins, 0, MAX_LEVEL // lead.unit)
-        for shift in weights.numbers("shift", *[(0, 15)] * (splits + 1)):
-            most = MAX_WEIGHT >> shift
-            lead.weights.append((shift, weights.array("weight", inputs, -most, most)[::-1]))
-        return lead
+            first, unit = fields.record("size", top, MAX_LEVEL)
+            levels = fields.periodic("level", bins, 0, MAX_LEVEL // max(unit, 1))
+            lead.bins = Bins(first, unit, levels)
+        for _ in range(splits[rank] + 1):
+            lead.weights.append((next(shifts), values[: inputs[rank]][::-1]))
+            values = values[inputs[rank] :]
+        leads.append(lead)
+    return leads
 
 
 class Tape:
@@ -117,9 +134,11 @@ class Tape:
     def start(self, lead: Lead, top: int) -> None:
         """Make the setup and the bins of the next lead, whose indices reach `top`."""
         top >>= lead.raw_bits
-        own = [1 << lead.hum_bits, top, top.bit_length(), lead.start, lead.first_bin]
-        self.setup = np.array([*self._common, *own, len(lead.levels), self.rank, 0, 0, 0], np.int32)
-        self.model = rows.new_model(lead.levels * lead.unit)
+        own = [1 << lead.hum_bits, top, top.bit_length(), lead.start, lead.bins.first]
+        self.setup = np.array(
+            [*self._common, *own, len(lead.bins.levels), self.rank, 0, 0, 0], np.int32
+        )
+        self.model = rows.new_model(lead.bins)
 
     def code(
         self, lead: Lead, values: Ints, coder: Longs, words: Ints, network: Ints | None

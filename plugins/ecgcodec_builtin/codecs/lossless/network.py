@@ -53,12 +53,12 @@ VALUE_COUNT = TARGET + WIDTH
 
 _TABLE = TABLES[list(SHAPES)].reshape(-1)
 _TABLE_SIZE = TABLES.shape[1]
-R0, R1, R2, R3 = 24, 6, 6, 4096
 
 
 def new_network(weights: NDArray[np.int16]) -> Ints:
     """Lay out the weights of max.md: for each unit of each layer, its weights and then its bias."""
-    parts, start = [np.zeros(_FIRST_LAYER, np.int32)], 0
+    parts: list[Ints] = [np.zeros(_FIRST_LAYER, np.int32)]
+    start = 0
     for units, inputs in LAYERS:
         layer = weights[start : start + units * (inputs + 1)].reshape(units, -1).astype(np.int32)
         start += layer.size
@@ -144,7 +144,7 @@ def _gather(
     """Fill the inputs that are stretches of the planes."""
     pitch, at = peek(setup, planes.PITCH), MARGIN + frame
     errors, template = planes.ERRORS * pitch + at, planes.TEMPLATE * pitch + at
-    lag = bound((peek(guide, (frame >> 3) + 3) >> 6) + 2 >> 2, 0, at - WIDTH)
+    lag = bound(((peek(guide, (frame >> 3) + 3) >> 6) + 2) >> 2, 0, at - WIDTH)
     for place, start in enumerate(
         (
             errors - 16,
@@ -235,7 +235,7 @@ def refine(
         offset = bound(shift + _read(network, weights, values + _SECOND, _OUTPUT_ROW), -8192, 8192)
         power = stretch + _read(network, weights + _OUTPUT_ROW, values + _SECOND, _OUTPUT_ROW)
         power = bound(power, -1280, 1280) + 1280
-        width = (scale * (256 + (power & 255)) << (power >> 8)) >> 13
+        width = ((scale * (256 + (power & 255))) << (power >> 8)) >> 13
         poke(network, _CURVE + 2 * curve, (offset * scale + 512) >> 10)
         poke(network, _CURVE + 2 * curve + 1, quotient(1 << 32, bound(width, 8, 1 << 22)))
     lean = _read(network, _OUTPUT_ROWS + 4 * _OUTPUT_ROW, values + _SECOND, _OUTPUT_ROW)
@@ -265,7 +265,7 @@ def adapt(network: Ints, frame: int, start: int, end: int, inside: bool) -> None
     mass = mixed_slot(network, end) - mixed_slot(network, start)
     if not inside or not mass:
         return
-    rate = R0 + quotient(R0 * R3, frame + 2048)
+    rate = 80 + quotient(393216, frame + 2048)
     shift = stretch = lean = 0
     for curve in range(2):
         table, weights = curve * _TABLE_SIZE, _OUTPUT_ROWS + 2 * curve * _OUTPUT_ROW
@@ -283,5 +283,5 @@ def adapt(network: Ints, frame: int, start: int, end: int, inside: bool) -> None
         lean = between(_TABLE, table, above) - between(_TABLE, table, below)
     lean = bound(quotient((mass - lean) * (4096 - share), 16 * mass), -256, 256)
     _teach(network, _OUTPUT_ROWS + 4 * _OUTPUT_ROW, values + _SECOND, _OUTPUT_ROW, lean * rate)
-    _teach(network, _SHIFT_ROW, values, INPUTS + FIRST_UNITS, (shift * rate * R1) >> 4)
-    _teach(network, _STRETCH_ROW, values + _FIRST, FIRST_UNITS, (stretch * rate * R2) >> 4)
+    _teach(network, _SHIFT_ROW, values, INPUTS + FIRST_UNITS, (3 * shift * rate) >> 4)
+    _teach(network, _STRETCH_ROW, values + _FIRST, FIRST_UNITS, (stretch * rate) >> 3)

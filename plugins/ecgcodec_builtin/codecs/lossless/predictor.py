@@ -52,7 +52,7 @@ def code_lead(
 
     level = 64 * peek(setup, planes.START) + 32
     change = older_change = activity = run = error = lesson = waiting_row = 0
-    sizes = pack(0, 8192, 8192, 8192, 0, 0, 0, 0)
+    sizes = pack(0, 64, 64, 64, 0, 0, 0, 0) * min(peek(setup, planes.HUM_LIMIT), 1 << 16)
     push = sizes * 0
     advance(tape, setup, guide, -WIDTH)
     for frame in range(frames):

@@ -26,13 +26,13 @@ def finish_encoders(leads: list[Ints]) -> bytes:
     registers = np.array([FLOOR, 0, 0], np.int64)
     parts = [pairs[_pack(registers, pairs) :] for pairs in reversed(leads)]
     words = b"".join(part.astype("<i4").tobytes() for part in reversed(parts))
-    return int(registers[STATE]).to_bytes(8, "little") + words if leads else b""
+    return int(registers[STATE]).to_bytes(8, "little") + words
 
 
 def start_decoder(data: bytes) -> tuple[Longs, Ints]:
     """Return a decoder of `data`."""
     state = int.from_bytes(data[:8], "little")
-    if len(data) % 4 or not FLOOR <= state < 1 << 63:
+    if len(data) < 8 or len(data) % 4 or not FLOOR <= state < 1 << 63:
         raise DamagedError("the residues do not start with a coder's state")
     words = np.frombuffer(data + bytes(4), "<i4", offset=8).astype(np.int32)
     return np.array([state, 0, 1], np.int64), words

@@ -11,6 +11,7 @@ from .lanes import (
     Longs,
     bound,
     floats,
+    guard,
     load,
     loop,
     magnitude,
@@ -28,6 +29,7 @@ SIDE = 64
 """Room for all inputs and the target in a row of the normal equations."""
 _TILE = 96  # Rows summed in float32 at a time: few enough to stay in the first cache.
 MAX_WEIGHT = (1 << 15) - 1
+MAX_SHIFT = 9
 
 
 @loop
@@ -46,23 +48,38 @@ def survey(values: Ints, tape: Ints, setup: Ints, guide: Ints, model: Ints, mark
         activity = next_activity(activity, change, coming)
         poke(marks, frame, activity if run < FLAT_RUN else -1)
         value = peek(values, frame)
-        middle = lower_edge(model, value, first_bin, bins)
-        middle = (middle + lower_edge(model, value + 1, first_bin, bins)) >> 1
+        middle = 64 * value + 32
+        if bins:
+            middle = lower_edge(model, value, first_bin, bins)
+            middle = (middle + lower_edge(model, value + 1, first_bin, bins)) >> 1
         run = (run + 1) * (middle == level)
-        change, level = bound((middle - level + 2) >> 2, -STEP_LIMIT, STEP_LIMIT), middle
+        change, level = guard((middle - level + 2) >> 2, -STEP_LIMIT, STEP_LIMIT), middle
         poke(tape, MARGIN + frame, change)
 
 
 @loop
+def select(marks: Ints, low: int, high: int, share: int, frames: Ints) -> int:
+    """List and count `share` / 65536 of the frames marked above `low` and at most `high`."""
+    count = credit = 0
+    for frame in range(len(marks)):
+        poke(frames, count, frame)
+        credit += share * (low < peek(marks, frame) <= high)
+        count = credit >> 16
+    return count
+
+
+@loop
 def accumulate(
-    tape: Ints, pitch: int, frames: Longs, runs: Ints, floor: float, rows: Floats, sums: Floats
+    tape: Ints, pitch: int, frames: Ints, runs: Ints, floor: float, rows: Floats, sums: Floats
 ) -> None:
-    """Add the products of the inputs at `frames` to the lower triangle of `sums`.
+    """Sum the products of the inputs at `frames` in the lower triangle of `sums`.
 
     `runs` has, for each run of at most eight inputs, its place at frame 0, its pitch and its
     length. A frame counts for less where the lead is rough, as its error will be large there.
     """
     size = 0
+    for at in range(0, SIDE * SIDE, WIDTH):
+        store(sums, at, 0)
     for done in range(0, len(frames), _TILE):
         end = SIDE * bound(len(frames) - done, 0, _TILE)
         for row in range(0, end, SIDE):
@@ -93,7 +110,9 @@ def accumulate(
 
 
 @loop
-def solve(matrix: Doubles, size: int, rows: int, thinning: int, weights: Longs) -> int:
+def solve(
+    sums: Floats, matrix: Doubles, size: int, rows: int, thinning: float, weights: Longs
+) -> int:
     """Fill `weights` from normal equations whose last line is the target; return their shift.
 
     Cholesky's factor tells how finely the weights are worth storing. Each is rounded before the
@@ -102,7 +121,7 @@ def solve(matrix: Doubles, size: int, rows: int, thinning: int, weights: Longs) 
     logs = 0.0
     for line in range(0, (size + 1) * SIDE, SIDE):
         for column in range(line // SIDE + 1):
-            rest = peek(matrix, line + column)
+            rest = peek(sums, line + column) + 0.0
             diagonal = column * SIDE == line
             if diagonal:
                 rest = rest * (1 + 1e-6) + 300.0
@@ -115,7 +134,7 @@ def solve(matrix: Doubles, size: int, rows: int, thinning: int, weights: Longs) 
                 rest /= peek(matrix, column * (SIDE + 1))
             poke(matrix, line + column, rest)
     # A step of sqrt(12) standard errors balances the weight's bits against the residues'.
-    shift = bound(int(WEIGHT_BITS + 2.0 - logs / size - np.log2(rows * thinning) / 2), 0, 9)
+    shift = bound(int(WEIGHT_BITS + 2.0 - logs / size - np.log2(rows * thinning) / 2), 0, MAX_SHIFT)
     unit = (1 << shift) / (1 << WEIGHT_BITS)
     noise = peek(matrix, size * (SIDE + 1)) / np.sqrt(rows)
     for column in range(size - 1, -1, -1):
@@ -131,24 +150,29 @@ def solve(matrix: Doubles, size: int, rows: int, thinning: int, weights: Longs) 
 
 
 def fit(
-    tape: Ints, pitch: int, runs: Ints, marks: Ints, limits: list[int], most_rows: int
-) -> list[tuple[int, Longs]]:
-    """Return the shift and weights of each class of frames. `limits` part the classes."""
-    size = int(runs[2::3].sum()) - 1
-    steps = tape[MARGIN : MARGIN + len(marks) + 1]
-    floor = 4 * float(np.abs(steps[1::17] - steps[:-1:17]).mean()) + 16
-    rows = np.zeros(_TILE * SIDE + WIDTH, np.float32)
+    tape: Ints, pitch: int, runs: Ints, marks: Ints, shares: list[float], most_rows: int, slope: int
+) -> tuple[list[int], list[tuple[int, Longs]]]:
+    """Part the frames at these `shares` of them. Return the limits, and each class's weights.
+
+    `slope` is the lead's typical step, in counts.
+    """
+    seen = np.sort(marks[:: len(marks) // 400 | 1])
+    lively = seen[seen.searchsorted(0) :]
+    limits = [int(lively[int(share * len(lively))]) for share in shares]
+    size = sum(runs[2::3].tolist()) - 1
+    room = np.zeros((_TILE + SIDE) * SIDE, np.float32)
+    rows, sums = room[SIDE * SIDE :], room[: SIDE * SIDE]
+    frames, matrix = np.empty(len(marks) + 1, np.int32), np.empty(SIDE * SIDE)
+    bounds, parts = [-1, *limits, 1 << 30], [0, *shares, 1]
     fitted = []
-    for low, high in zip([-1, *limits], [*limits, 1 << 30], strict=True):
-        frames = ((marks > low) & (marks <= high)).nonzero()[0]
+    for place in range(len(shares) + 1):
+        expected = (parts[place + 1] - parts[place]) * len(marks) * len(lively) / len(seen)
+        # An odd share keeps the chosen frames from always meeting mains hum in one phase.
+        share = 65536 if expected < most_rows else int(65536 * most_rows / expected) | 1
+        count = select(marks, bounds[place], bounds[place + 1], share, frames)
         weights, shift = np.zeros(size, np.int64), 0
-        if len(frames) > size > 0:
-            # Strides of 2, 3 or 5 would always meet mains hum in the same phases.
-            thinning = -(-len(frames) // most_rows)
-            if thinning > 1:
-                frames = frames[(np.arange(most_rows) * (len(frames) / most_rows)).astype(np.int64)]
-            sums = np.zeros(SIDE * SIDE, np.float32)
-            accumulate(tape, pitch, frames, runs, floor, rows, sums)
-            shift = solve(sums.astype(np.float64), size, len(frames), thinning, weights)
+        if count > size > 0:
+            accumulate(tape, pitch, frames[:count], runs, 64.0 * slope, rows, sums)
+            shift = solve(sums, matrix, size, count, 65536 / share, weights)
         fitted.append((shift, weights))
-    return fitted
+    return limits, fitted

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from ecgcodec.errors import DamagedError
 from ecgcodec.toolkit.entropy_kernels import Coder, Stream, code_adaptive_bit
 
 from .fields import FieldReader, FieldWriter
@@ -13,9 +14,10 @@ from .lanes import Ints, Longs, bound, loop, peek, poke
 
 EXACT, BY_LEADS, BY_TIME = range(3)
 _BITS = 12
-_HALF = 1 << (_BITS - 1)
-_MAX_FACTOR = 1 << 20
-_SAMPLED_FRAMES = 400
+ONE = 1 << _BITS
+_HALF = ONE // 2
+_MAX_FACTOR = 1 << 18
+_SAMPLED_FRAMES = 256
 _MAX_VARIANCE = 0.8  # Of a lead that is rounded from three rounded ones, with some to spare.
 _NODES = 8
 _CONTEXTS = 4 * 3 * 5 * 5
@@ -42,10 +44,10 @@ class Relation:
 
     @classmethod
     def read(cls, fields: FieldReader, leads: int) -> "Relation":
-        lead = (0, leads - 1)
-        left, right, context, halves = fields.numbers("relation", lead, lead, (0, BY_TIME), (0, 1))
-        factor = (-_MAX_FACTOR, _MAX_FACTOR)
-        terms = fields.numbers("factor", factor, factor, (-(1 << 46), 1 << 46))
+        left, right, context, halves = fields.record("relation", leads - 1, leads - 1, BY_TIME, 1)
+        terms = fields.numbers("factor", 3, -(1 << 46), 1 << 46)
+        if max(abs(terms[0]), abs(terms[1])) > _MAX_FACTOR:
+            raise DamagedError("a derived lead's factor is out of range")
         a, b, constant = (term * (_HALF if halves else 1) for term in terms)
         return cls((left, right), (a, b), constant, context)
 
@@ -57,8 +59,8 @@ class Relation:
         misses: NDArray[np.int8],
         coder: tuple[Coder, Stream],
         decoding: bool,
-    ) -> int:
-        """Write a lead's misses, or read them and fill it in. Return how many are not zero.
+    ) -> bool:
+        """Write a lead's misses, or read them and fill it in. False: it was not exact after all.
 
         `misses` carries those of the derived leads before, and `first` is the lattice's.
         """
@@ -78,10 +80,9 @@ def _code(
     cells: Longs,
     coder: Coder,
     stream: Stream,
-) -> int:
+) -> bool:
     a, b, constant = peek(terms, 0), peek(terms, 1), peek(terms, 2)
     first, mode, decoding = peek(terms, 3), peek(terms, 4), peek(terms, 5)
-    wrong = 0
     for frame in range(len(values)):
         exact = a * peek(left, frame) + b * peek(right, frame) + constant
         guess = exact >> _BITS
@@ -109,10 +110,11 @@ def _code(
             halves = bound(2 * miss + 1 - (quarter >> 1), -2, 2) + 2
             poke(misses, frame, 8 * (earlier & 7) + halves)
             poke(cells, _LAST_MISSES + quarter, halves)
-        wrong += miss != 0
+        elif miss:
+            return False
         if decoding:
             poke(values, frame, ((guess + miss + (1 << 31)) & 0xFFFFFFFF) - (1 << 31))
-    return wrong
+    return True
 
 
 def find_relations(indices: Ints, tops: list[int], usable: list[int]) -> dict[int, Relation]:
@@ -123,28 +125,36 @@ def find_relations(indices: Ints, tops: list[int], usable: list[int]) -> dict[in
     seen = indices[:, :: max(1, frames // _SAMPLED_FRAMES) | 1][usable]
     # Clipped and invalid samples break a relation, and sit at the ends of their lattice.
     inside = ((seen > 0) & (seen < np.array(tops)[usable, None])).all(0)
-    rows = (seen[:, inside] if 2 * inside.sum() > len(inside) else seen).astype(np.float64)
-    means = rows.mean(1)
-    rows -= means[:, None]
-    products = (np.einsum("af,bf->ab", rows, rows) / rows.shape[1]).tolist()
+    rows = (seen[:, inside] if 2 * inside.sum() > seen.shape[1] else seen).astype(np.float64)
+    centres = rows.sum(1) / rows.shape[1]
+    rows -= centres[:, None]
+    means = centres.tolist()
+    matrix = np.einsum("af,bf->ab", rows, rows) / rows.shape[1]
+    products = matrix.tolist()
+    # What all earlier leads together leave of a lead, no pair of them can better.
+    matrix.flat[:: len(matrix) + 1] += 0.01 + 1e-11 * matrix.trace()
+    lefts = (np.linalg.cholesky(matrix).diagonal() ** 2 - 3e-11 * matrix.trace()).tolist()
     found, free = {}, [0]
     for lead in range(1, len(usable)):
+        if lefts[lead] > 2 * _MAX_VARIANCE:
+            free.append(lead)
+            continue
         variance, i, j, a, b = _best_pair(products, lead, free[:2] + free[2:][-6:])
-        if variance > min(_MAX_VARIANCE, products[lead][lead] / 50) or abs(a) + abs(b) > 100:
+        if variance > min(_MAX_VARIANCE, products[lead][lead] / 50) or abs(a) + abs(b) > 60:
             free.append(lead)
             continue
         factors = [round(2 * factor) / 2 for factor in (a, b)]
-        if _variance(products, lead, i, j, *factors) > 1.05 * variance + 0.005:
-            factors, unit = [round(factor * 4096) / 4096 for factor in (a, b)], 1
+        # Rounding towards zero shrinks the fitted factors a little, so halves get some slack.
+        if _variance(products, lead, i, j, *factors) > variance + 0.08:
+            factors, unit = [round(factor * ONE) / ONE for factor in (a, b)], 1
         else:
             unit = _HALF
         a, b = factors
-        constant = round((means[lead] - a * means[i] - b * means[j] + 0.45) * 4096 / unit) * unit
-        misses = rows[lead] - a * rows[i] - b * rows[j]
+        constant = round((means[lead] - a * means[i] - b * means[j] + 0.45) * ONE / unit) * unit
         # Rounding that depends on the sign repeats in time; other rounding is shared by leads.
-        context = BY_TIME if np.ptp(misses) < 1.2 else BY_LEADS
+        context = EXACT if variance < 0.001 else BY_TIME if variance < 0.13 else BY_LEADS
         sources = (usable[i], usable[j])
-        found[usable[lead]] = Relation(sources, (int(a * 4096), int(b * 4096)), constant, context)
+        found[usable[lead]] = Relation(sources, (int(a * ONE), int(b * ONE)), constant, context)
     return found
 
 

@@ -1,5 +1,7 @@
 """A predicted lead's `model` array: a row of weights for each class of frames, then its bins."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from .lanes import WIDTH, Ints, Longs, bound, peek, step, store
@@ -47,12 +49,24 @@ FIRST_SCALE_WEIGHTS = 1024 * np.array(
 )
 
 
-def new_model(levels: Longs) -> Ints:
-    """Return a model without weights for a lead whose bins are `levels` squared wide."""
+class Bins(NamedTuple):
+    """From value `first` on, bins are (unit * level) ** 2 64ths of a count wide."""
+
+    first: int
+    unit: int
+    levels: Longs
+
+
+EVEN_BINS = Bins(0, 1, np.zeros(0, np.int64))
+
+
+def new_model(bins: Bins) -> Ints:
+    """Return a model that has its bins but no weights."""
+    levels = bins.levels
     model = np.empty(_BIN_AT + len(levels) * (MAX_LEVEL**2 // 8 + 1) + 2 * WIDTH, np.int32)
     model[: BENDS + 1] = 0
     if len(levels):
-        model[BENDS + 1 : BENDS + 1 + len(levels)] = (levels * levels - 64).cumsum()
+        model[BENDS + 1 : BENDS + 1 + len(levels)] = (levels * levels * bins.unit**2 - 64).cumsum()
     return model
 
 
