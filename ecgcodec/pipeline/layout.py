@@ -1,6 +1,7 @@
 """Lay a planned recording out as a container: blocks, measured loss, notes and source envelope."""
 
 from collections.abc import Callable, Sequence
+from contextlib import nullcontext
 from dataclasses import dataclass
 from functools import partial
 
@@ -10,9 +11,10 @@ from ecgcodec.container.framing import RecordType
 from ecgcodec.container.header import Flag, Header, Lead
 from ecgcodec.container.notes import pack_notes
 from ecgcodec.container.writer import ContainerWriter, Sink
+from ecgcodec.pipeline.blas import one_blas_thread
 from ecgcodec.pipeline.lossy.plan import LossPlan
 from ecgcodec.pipeline.planning import Job, plan_tracks
-from ecgcodec.pipeline.settings import Settings
+from ecgcodec.pipeline.settings import LEVELS, Settings
 from ecgcodec.pipeline.tracks import Coded, TrackCoder, write_blocks
 from ecgcodec.pipeline.workers import Progress, no_progress, thread_count
 from ecgcodec.recording import Envelope, LeadLoss
@@ -38,14 +40,17 @@ def write_container(
     """Hand a container with blocks to `sink`."""
     coders, threads = _coders(plan, settings), thread_count(settings.threads)
     write = partial(_write, plan, envelope, coders, threads, packing)
-    if plan.most_bytes is not None and plan.loses:
-        from ecgcodec.pipeline.lossy.ratio import share_out
-
-        rehearse = partial(write, lambda _: None, no_progress)
-        share_out(plan.most_bytes, plan.bounds, coders, rehearse, threads)
     # With an envelope, the file is verified by restoring it, which decodes every block.
     verify = settings.verify and not envelope
-    write(sink, progress, lambda job: coders[job.track.number].encode(job, verify))
+    # The levels hardly use BLAS, and finding it takes longer than coding a short record.
+    levels_only = not any(plan.coded) and settings.codec in (None, *LEVELS)
+    with nullcontext() if levels_only else one_blas_thread():
+        if plan.most_bytes is not None and plan.loses:
+            from ecgcodec.pipeline.lossy.ratio import share_out
+
+            rehearse = partial(write, lambda _: None, no_progress)
+            share_out(plan.most_bytes, plan.bounds, coders, rehearse, threads)
+        write(sink, progress, lambda job: coders[job.track.number].encode(job, verify))
 
 
 def _coders(plan: LossPlan, settings: Settings) -> list[TrackCoder]:

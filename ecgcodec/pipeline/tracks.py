@@ -38,12 +38,14 @@ class TrackCoder:
     @cached_property
     def model(self) -> Sections:
         """What the codec learns from the first block, for all blocks to share."""
-        trains = type(self.plugin.worker).train is not Codec.train
-        if not trains or not (first := next(self.jobs(), None)):
+        if not self.trains() or not (first := next(self.jobs(), None)):
             return {}
         block = self.example(first)
         with blamed_on(self.plugin):
             return checked_sections(self.plugin.worker.train(block, self.options), self.plugin)
+
+    def trains(self) -> bool:
+        return type(self.plugin.worker).train is not Codec.train
 
     def example(self, job: Job) -> Block:
         """Return the block to train on."""

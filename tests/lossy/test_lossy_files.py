@@ -5,6 +5,7 @@ from fractions import Fraction
 
 import numpy as np
 import pytest
+from threadpoolctl import threadpool_info, threadpool_limits
 
 import ecgcodec
 from ecgcodec.errors import BoundError, BrokenPluginError, EcgCodecWarning, UsageError
@@ -49,7 +50,7 @@ def codecs_of(data):
 
 
 @pytest.mark.parametrize(
-    ("name", "bound"), [("max_error", 1), ("max_error", 6), ("rms", 3), ("prdn", 7), ("prd", 9)]
+    ("name", "bound"), [("max_error", 1), ("max_error", 6), ("rms", 1.5), ("prdn", 3), ("prd", 4)]
 )
 def test_the_default_codec_keeps_a_bound_and_records_the_loss(name, bound):
     data = ecgcodec.compress(ECG, 360, verify=False, **{name: bound})
@@ -202,6 +203,21 @@ def test_a_decoder_that_changes_its_mind_is_caught():
 
     with registered(plugin_of(Fickle)), pytest.raises(BrokenPluginError, match="give back"):
         ecgcodec.compress(ECG, 360, codec="fickle")
+
+
+def test_blas_has_one_thread_while_a_codec_fits_and_its_own_afterwards():
+    def blas_threads():
+        return {pool["num_threads"] for pool in threadpool_info() if pool["user_api"] == "blas"}
+
+    class Watching(Stepped):
+        def tune(self, block, options):
+            assert blas_threads() <= {1}
+            return super().tune(block, options)
+
+    with registered(plugin_of(Watching)), threadpool_limits(2):
+        before = blas_threads()
+        ecgcodec.compress(ECG, 360, codec="watching", prdn=5)
+        assert blas_threads() == before
 
 
 def test_losing_twice_warns_and_keeps_both_steps():

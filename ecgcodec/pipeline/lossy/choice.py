@@ -1,10 +1,12 @@
 """Choose the built-in codecs that are worth trying for a bound."""
 
+from typing import Any
+
 import numpy as np
 
 from ecgcodec.pipeline.lossy.search import Vector
 from ecgcodec.pipeline.lossy.target import Target
-from ecgcodec.registry import CodecPlugin, find
+from ecgcodec.registry import CodecPlugin, choose, find
 
 USUAL, _WITHOUT_BEATS, _PREDICTIVE, _EXACT = "beats", "wavelet", "near-lossless", "default"
 
@@ -18,9 +20,10 @@ _NOISE_FRAMES = 1 << 16
 
 def candidates(
     target: Target, seconds: float, level: str | None, allowance: float | None
-) -> list[CodecPlugin]:
-    """Return the codecs to try on a block of so many seconds. The best result is kept."""
+) -> list[tuple[CodecPlugin, Any]]:
+    """Return the codecs and options to try on a block of so many seconds."""
     transform = _WITHOUT_BEATS if level == "fast" else USUAL
+    predictive = f"{_PREDICTIVE}:beats=false" if level == "fast" else _PREDICTIVE
     varies = target.spans > 0
     largest = target.budget.max_error[varies]
     variances = target.budget.squared_error[varies] / target.counts[varies]
@@ -30,15 +33,15 @@ def candidates(
         # A lossless level's blocks are short, and with no tolerance prediction is nearly as good.
         names = [
             transform,
-            _EXACT if seconds <= find(CodecPlugin, _EXACT).block_seconds else _PREDICTIVE,
+            _EXACT if seconds <= find(CodecPlugin, _EXACT).block_seconds else predictive,
         ]
     elif level == "max":
-        names = [transform, _PREDICTIVE]
+        names = [transform, predictive]
     elif allowance is None and _suits_prediction(target, largest, variances):
-        names = [_PREDICTIVE]
+        names = [predictive]
     else:
         names = [transform]
-    return [find(CodecPlugin, name) for name in names]
+    return [choose(CodecPlugin, name) for name in names]
 
 
 def _suits_prediction(target: Target, largest: Vector, variances: Vector) -> bool:

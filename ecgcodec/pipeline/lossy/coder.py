@@ -16,6 +16,9 @@ from ecgcodec.pipeline.tracks import Coded, TrackCoder
 from ecgcodec.recording import Segment, unit_factor
 from ecgcodec.registry import Block, CodecPlugin, Sections, find
 
+# A search holds about a hundred bytes a sample on each thread.
+_BLOCK_SAMPLES = 1 << 21
+
 
 def _scale_of(segment: Segment) -> Segment:
     return replace(segment, start=0, length=0, lag=0.0)
@@ -32,6 +35,7 @@ class LossyCoder(TrackCoder):
     ) -> None:
         super().__init__(track, tracks, *(plan.codec or (find(CodecPlugin, choice.USUAL), None)))
         self.options = self.plugin.parse_options(self.options)
+        self.frames = min(self.frames, _BLOCK_SAMPLES // len(track.signals))
         self.allowances: dict[int, float] = {}
         self._plan, self._level = plan, level
         self._starts = [0, *accumulate(segment.length for segment in track.signals[0].segments)]
@@ -47,6 +51,10 @@ class LossyCoder(TrackCoder):
             for start, stop in even_cuts(last - first, self.frames):
                 yield Job(self.track, first + start, first + stop)
 
+    def trains(self) -> bool:
+        """Codecs that are chosen block by block share no model."""
+        return self._plan.codec is not None and super().trains()
+
     def example(self, job: Job) -> Block:
         return self._read(job, {})[1]
 
@@ -56,8 +64,7 @@ class LossyCoder(TrackCoder):
         codecs = [(self.plugin, self.options)]
         if self._plan.codec is None:
             seconds = (job.stop - job.start) / block.fs
-            plugins = choice.candidates(target, seconds, self._level, allowance)
-            codecs = [(plugin, plugin.parse_options()) for plugin in plugins]
+            codecs = choice.candidates(target, seconds, self._level, allowance)
         attempts = []
         for plugin, options in codecs:
             with blamed_on(plugin):

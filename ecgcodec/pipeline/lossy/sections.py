@@ -39,18 +39,23 @@ class Layer:
     positions: Integers
     values: Integers
 
-    def add_to(self, samples: Integers) -> None:
-        """Correct the lead in place."""
+    def corrections(self, frames: int) -> tuple[Integers | slice, Integers]:
+        """Return where to add to a lead, and what."""
         where: Integers | slice = self.positions
         multiples = self.values
         if self.order:
-            where, multiples = slice(None), np.zeros(len(samples), np.int64)
+            where, multiples = slice(None), np.zeros(frames, np.int64)
             multiples[self.positions] = self.values
         for _ in range(self.order):
             _require(_peak(multiples) < _MAGNITUDE_LIMIT, "a correction is too large")
             np.cumsum(multiples, out=multiples)
         _require(_peak(multiples) * self.step < _MAGNITUDE_LIMIT, "a correction is too large")
-        samples[where] += multiples * self.step
+        return where, multiples * self.step
+
+    def add_to(self, samples: Integers) -> None:
+        """Correct the lead in place."""
+        where, amounts = self.corrections(len(samples))
+        samples[where] += amounts
 
 
 @dataclass(frozen=True)
@@ -80,11 +85,16 @@ class Amendments:
         for lead, (low, high) in self.ranges.items():
             np.clip(amended[lead], low, high, out=amended[lead])
         for lead in {layer.lead for layer in self.layers}:
-            wide = amended[lead].astype(np.int64)
-            for layer in self.layers:
-                if layer.lead == lead:
+            row, limits = amended[lead], self.ranges.get(lead, (INT32_MIN, INT32_MAX))
+            *earlier, last = (layer for layer in self.layers if layer.lead == lead)
+            if earlier:
+                wide = row.astype(np.int64)
+                for layer in (*earlier, last):
                     layer.add_to(wide)
-            amended[lead] = np.clip(wide, *self.ranges.get(lead, (INT32_MIN, INT32_MAX)))
+                row[:] = np.clip(wide, *limits)
+            else:  # The usual few corrections need no wide copy of the lead.
+                where, amounts = last.corrections(len(row))
+                row[where] = np.clip(row[where] + amounts, *limits)
         for lead, runs in self.invalid.items():
             row = amended[lead]
             row[row == runs.mark] = runs.mark + 1 if runs.mark < INT32_MAX else runs.mark - 1
