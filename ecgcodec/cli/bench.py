@@ -80,14 +80,14 @@ def command(
                 complain(error)
                 unread[path] = str(error)
     summaries = [summarise(entrant, rows) for entrant in bench.field] if rows else []
+    if plot and rows:
+        save(plot, render(rate_distortion(summaries), kind), force, inputs)
     if as_json:
         tables: dict[str, list[Any]] = {"summary": summaries, "records": rows}
         plain = {key: list(map(dataclasses.asdict, table)) for key, table in tables.items()}
         show_json(finite(plain | {"unread": unread, "versions": versions(summaries)}))
     elif rows:
         _show(summaries, rows, by_record)
-    if plot and rows:
-        save(plot, render(rate_distortion(summaries), kind), force, inputs)
     if unread:
         sys.exit(FAILURE)
 

@@ -50,13 +50,13 @@ def command(
         refuse_existing(report, force, inputs)
     pairing = pair_up(before.recording, after.recording)
     comparison = compare_pairing(pairing, Size.of(before.recording, after.size), lead, not no_beats)
+    if report:
+        names = os.path.basename(original), os.path.basename(decoded)
+        save(report, report_page(comparison, pairing, names).encode(), force, inputs)
     if as_json:
         show_json(_plain(comparison))
     else:
         _show(comparison)
-    if report:
-        names = os.path.basename(original), os.path.basename(decoded)
-        save(report, report_page(comparison, pairing, names).encode(), force, inputs)
 
 
 def _plain(comparison: "Comparison") -> Any:

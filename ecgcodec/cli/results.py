@@ -5,21 +5,16 @@ import os
 from collections.abc import Iterable
 from typing import TYPE_CHECKING, Any
 
-from ecgcodec.cli.messages import say, show
+from ecgcodec.cli.messages import say, show, table
 
 if TYPE_CHECKING:
     from ecgcodec.quality.tables import Table
 
 
-def show_table(table: "Table") -> None:
-    """Print a table in aligned columns, and an empty line after it."""
-    lines = [[cell.replace("\n", "\\n") for cell in row] for row in (table.columns, *table.rows)]
-    widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
-    align = str.ljust if table.words else str.rjust
-    show(table.title)
-    for first, *rest in lines:
-        show("  ".join([first.ljust(widths[0]), *map(align, rest, widths[1:])]).rstrip())
-    show("")
+def show_table(titled: "Table") -> None:
+    """Print a table under its title, and an empty line after it."""
+    _, *lines = table(titled.columns, titled.rows)
+    show("\n".join([titled.title, *lines, ""]))
 
 
 def finite(value: Any) -> Any:

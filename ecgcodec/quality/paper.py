@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ecgcodec.errors import InputError, UsageError
+from ecgcodec.errors import InputError, UsageError, warn
 from ecgcodec.pipeline.analysis.leads import leads_of
 from ecgcodec.pipeline.analysis.measurement import Beats, measure_beats
 from ecgcodec.quality.pairs import Values, load_window, pair_up
@@ -82,8 +82,10 @@ def _trace(first: int, signals: Sequence[Signal]) -> _Trace:
     label = lead.name
     if millivolts and lead.kind is not Kind.OTHER:
         scale = millivolts * MM_PER_MV
+    elif not len(known):
+        scale = 1.0
     else:
-        scale = _FITTED_MM / (float(np.ptp(known)) if len(known) and np.ptp(known) else _FITTED_MM)
+        scale = _FITTED_MM / (float(np.ptp(known)) or _FITTED_MM)
         unit = lead.unit if lead.calibrated and lead.unit else "units"
         label += f" (10 mm = {10 / scale:.3g} {unit})"
     times = lead.times + first / lead.fs
@@ -153,6 +155,8 @@ def ecg_paper(
     if overlay is not None:
         pairing = pair_up(recording, overlay)
         sources = [pairing.original, pairing.decoded]
+        if pairing.unmatched and leads is None:
+            warn(f"in only one recording, so not drawn: {', '.join(pairing.unmatched)}")
     if leads is not None:
         sources = [source.select(leads) for source in sources]
     signals = sources[0].signals
@@ -211,6 +215,8 @@ def _draw_row(
         for curve, ink in zip(trace.curves, (INK, OVERLAY_INK), strict=False):
             axes.plot(x, baseline + curve, color=ink, linewidth=0.8 if ink == INK else 0.45)
         _write(axes, left + 1, top - 3.8, trace.label, weight="bold")
+        if np.isnan(trace.curves[0]).all():
+            _write(axes, left + 1, baseline, "no samples", style="italic")
         if cell is not row[0]:
             axes.vlines(
                 [left] * 2, baseline + np.array([-5, 2]), baseline + np.array([-2, 5]), INK, lw=0.7
