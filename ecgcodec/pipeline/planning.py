@@ -67,7 +67,11 @@ def block_frames(track: Track, tracks: Sequence[Track], seconds: float) -> int:
 
 def track_jobs(track: Track, frames: int) -> Iterator[Job]:
     """Yield the blocks of a track, of at most `frames` each."""
-    return (Job(track, *cut) for cut in even_cuts(track.signals[0].stored, frames))
+    stored = track.signals[0].stored
+    if math.ceil(stored / frames) % 2 == 0:
+        return (Job(track, *cut) for cut in even_cuts(stored, frames))
+    # The odd block runs while the other threads idle, so it is the one to keep short.
+    return (Job(track, start, min(start + frames, stored)) for start in range(0, stored, frames))
 
 
 def in_time_order(jobs: Sequence[Iterator[Job]]) -> Iterator[Job]:
