@@ -1,0 +1,132 @@
+"""Sizes and speeds of the lossless levels beside libFLAC and pcodec."""
+
+import tempfile
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pcodec
+import wfdb
+from numpy.typing import NDArray
+
+import ecgcodec
+from benchmarks import harness
+from training.max_network import training_records
+
+PAGE = "docs/results/lossless.md"
+SETS = ("mitdb", "twelve-lead", "ludb", "cpsc2021", "qtdb", "single-lead", "nstdb")
+LEVELS = ("fast", "default", "max")
+Samples = NDArray[Any]
+
+
+def pcodec_encode(samples: Samples) -> list[bytes]:
+    config = pcodec.ChunkConfig()
+    return [pcodec.standalone.simple_compress(lead.copy(), config) for lead in samples.T]
+
+
+def pcodec_decode(streams: list[bytes]) -> list[Samples]:
+    return [pcodec.standalone.simple_decompress(stream) for stream in streams]
+
+
+def record_sizes(header: Path, unseen: bool) -> list[float]:
+    """Return a record's samples, and its bytes by FLAC, pcodec and each level."""
+    samples, fs = harness.load(header)
+    peers = [sum(map(len, encode(samples))) for encode in (harness.flac_encode, pcodec_encode)]
+    levels = [
+        len(ecgcodec.compress(samples, fs=fs, level=level, verify=False))
+        if unseen or level != "max"
+        else np.nan
+        for level in LEVELS
+    ]
+    return [samples.size, *peers, *levels]
+
+
+def _cells(sizes: NDArray[np.float64], columns: list[int]) -> list[object]:
+    samples, flac, *_ = totals = sizes.sum(0)
+    shares = [f"{8 * totals[i] / samples:.3f} ({totals[i] / flac:.3f})" for i in columns]
+    return [len(sizes), f"{8 * flac / samples:.3f}", *shares]
+
+
+def publish_sizes() -> None:
+    whole, unseen = [], []
+    for name in SETS:
+        trained = training_records(harness.data_dir() / name)
+        sizes = np.array(
+            [record_sizes(path, path not in trained) for path in harness.headers(name)]
+        )
+        worst = (sizes[:, 4] / sizes[:, 3]).max()
+        whole.append([f"`{name}`", *_cells(sizes, [2, 3, 4]), f"{worst:.3f}"])
+        sizes = sizes[~np.isnan(sizes[:, 5])]
+        worst = (sizes[:, 5] / sizes[:, 4]).max()
+        unseen.append([f"`{name}`", *_cells(sizes, [4, 5]), f"{worst:.3f}"])
+    common = ["Set", "Records", "FLAC"]
+    headings = [*common, "pcodec", "`fast`", "`default`", "Worst `default` / `fast`"]
+    harness.publish(PAGE, "sizes", harness.table(headings, whole))
+    headings = [*common, "`default`", "`max`", "Worst `max` / `default`"]
+    harness.publish(PAGE, "unseen", harness.table(headings, unseen))
+
+
+def _each(work: Callable[[Any], object], items: list[Any]) -> list[Any]:
+    return [work(item) for item in items]
+
+
+def speed_rows(name: str, headers: list[Path]) -> list[list[str]]:
+    records = [harness.load(header) for header in headers]
+    arrays, fs = [samples for samples, _ in records], records[0][1]
+    tools: dict[str, tuple[Callable[[Any], Any], Callable[[Any], object]]] = {
+        "libFLAC": (harness.flac_encode, harness.flac_decode),
+        "pcodec": (pcodec_encode, pcodec_decode),
+    }
+    for level in LEVELS:
+        for threads, label in ((1, ""), (2, ", two threads")):
+            tools[f"`{level}`{label}"] = (
+                partial(ecgcodec.compress, fs=fs, level=level, verify=False, threads=threads),
+                partial(ecgcodec.decompress, threads=threads),
+            )
+    works: dict[str, Callable[[], object]] = {}
+    for tool, (encode, decode) in tools.items():
+        works[f"{tool} encode"] = partial(_each, encode, arrays)
+        works[f"{tool} decode"] = partial(_each, decode, _each(encode, arrays))
+    seconds, samples = harness.best_times(works), sum(array.size for array in arrays)
+    rows = []
+    for tool in tools:
+        rows.append([f"`{name}`", tool])
+        for way in ("encode", "decode"):
+            time = seconds[f"{tool} {way}"]
+            rows[-1] += [f"{1e9 * time / samples:.1f}", f"{seconds[f'libFLAC {way}'] / time:.3f}"]
+    return rows
+
+
+def publish_reading() -> None:
+    headers = harness.headers("twelve-lead")
+    names = [str(header.with_suffix("")) for header in headers]
+    works: dict[str, Callable[[], object]] = {
+        "`wfdb.rdrecord`": partial(_each, wfdb.rdrecord, names)
+    }
+    with tempfile.TemporaryDirectory() as folder:
+        for level in LEVELS:
+            paths = [Path(folder, f"{header.stem}-{level}.ecgz") for header in headers]
+            for header, path in zip(headers, paths, strict=True):
+                ecgcodec.write(path, ecgcodec.read(header), level=level)
+            works[f"`{level}`"] = partial(_each, lambda path: ecgcodec.read(path).digital, paths)
+        seconds = harness.best_times(works, rounds=5)
+    rows = [
+        [tool, f"{1e3 * time / len(headers):.2f}", f"{seconds['`wfdb.rdrecord`'] / time:.2f}"]
+        for tool, time in seconds.items()
+    ]
+    harness.publish(PAGE, "reading", harness.table(["Read by", "ms a record", "× wfdb"], rows))
+
+
+def main() -> None:
+    publish_sizes()
+    rows = speed_rows("mitdb", harness.headers("mitdb")[::24])
+    rows += speed_rows("twelve-lead", harness.headers("twelve-lead")[::2])
+    headings = ["Set", "Tool", "Encode, ns", "× libFLAC", "Decode, ns", "× libFLAC"]
+    harness.publish(PAGE, "speeds", f"{harness.table(headings, rows)}\n\n{harness.machine()}.")
+    publish_reading()
+
+
+if __name__ == "__main__":
+    main()
