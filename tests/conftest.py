@@ -2,7 +2,10 @@ import os
 from pathlib import Path
 
 import pytest
+from click.testing import CliRunner
 from hypothesis import HealthCheck, settings
+
+from ecgcodec.cli import group
 
 settings.register_profile(
     "seeded",
@@ -21,3 +24,13 @@ def data_dir():
     if not folder or not Path(folder).is_dir():
         pytest.skip("needs real recordings: set ECGCODEC_DATA to their folder")
     return Path(folder).resolve()
+
+
+@pytest.fixture
+def cli():
+    """Run the command line in this process, and return its result."""
+
+    def run(*arguments):
+        return CliRunner().invoke(group, list(map(str, arguments)), catch_exceptions=False)
+
+    return run

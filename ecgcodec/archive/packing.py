@@ -184,8 +184,8 @@ class Packer:
         self, recording: Recording, settings: Settings, packing: Packing
     ) -> Iterator[Blob]:
         """Encode and verify beside the shard, so that a failure leaves nothing in it."""
-        shards = self._task.layout.shards
-        with writing(str(shards)), tempfile.SpooledTemporaryFile(_SPOOL_BYTES, dir=shards) as spool:
+        shards = str(self._task.layout.shards)
+        with writing(shards), tempfile.SpooledTemporaryFile(_SPOOL_BYTES, dir=shards) as spool:
 
             def written() -> Blob:
                 spool.seek(0)

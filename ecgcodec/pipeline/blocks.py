@@ -20,7 +20,7 @@ def blamed_on(plugin: Plugin[Any]) -> Iterator[None]:
     """Turn what a plugin should never raise into an error that names it."""
     try:
         yield
-    except EcgCodecError:
+    except (EcgCodecError, Warning):  # A warning is raised where the user made warnings errors.
         raise
     except MemoryError:
         raise LimitError(f"{plugin} ran out of memory; use fewer threads") from None

@@ -57,7 +57,7 @@ def _patch(
     try:
         pieces = plugin.worker.rebuild(recording.replace(envelope=envelope), envelope, file)
         patch = make_patch(pieces, original)
-    except BrokenPluginError:
+    except (BrokenPluginError, Warning):
         raise
     except Exception:  # Whatever the plugin's fault, the file's own bytes can still be stored.
         patch = None

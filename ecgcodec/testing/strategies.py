@@ -82,6 +82,14 @@ def damage() -> st.SearchStrategy[Damage]:
     return st.lists(st.tuples(kinds, places, st.integers(0, 255)), min_size=1, max_size=4)
 
 
+def variations(edits: Damage) -> list[Damage]:
+    """Return the edits, and the same at other places: decoding is cheaper than drawing anew."""
+    return [
+        [(kind, (place + shift) % 1.01, (value + 37 * n) % 256) for kind, place, value in edits]
+        for n, shift in enumerate((0, 0.04, 0.3, 0.6, 0.9))
+    ]
+
+
 def damaged(data: bytes, edits: Damage) -> bytes:
     """Return bytes after the edits that `damage` drew."""
     edited = bytearray(data)

@@ -64,7 +64,7 @@ def freeze_vectors(codec: str, folder: str | os.PathLike[str]) -> list[Path]:
     from ecgcodec import compress
 
     plugin = find(CodecPlugin, codec)
-    signals = {
+    signals: dict[str, Any] = {
         "ecg": synthetic_ecg(10, 128).samples,
         "noise": np.random.default_rng(0).integers(-(2**31), 2**31, (24, 2)).astype(np.int32),
     }

@@ -1,6 +1,7 @@
 """What every codec promises."""
 
 from contextlib import suppress
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -11,7 +12,15 @@ import ecgcodec
 from ecgcodec.errors import DamagedError, MissingPluginError, VersionError
 from ecgcodec.registry import Block, BlockShape, CodecPlugin
 from ecgcodec.testing.checks import holds
-from ecgcodec.testing.strategies import Damage, damage, damaged, edge_arrays, rates, sample_arrays
+from ecgcodec.testing.strategies import (
+    Damage,
+    damage,
+    damaged,
+    edge_arrays,
+    rates,
+    sample_arrays,
+    variations,
+)
 from ecgcodec.testing.synthetic import synthetic_ecg
 
 _EDGES = [{"samples": samples, "fs": 360.0} for samples in edge_arrays()]
@@ -47,11 +56,11 @@ def window_equals_slice(plugin: CodecPlugin, samples: NDArray[Any], a: float, b:
 @holds(
     CodecPlugin,
     samples=sample_arrays(min_frames=1, max_leads=12) | _BEATING,
-    harms=st.lists(st.tuples(st.integers(0, 15), damage()), min_size=6, max_size=12),
+    edits=damage(),
     frames_off=st.sampled_from([0, 0, 0, 1, -1, 1000]),
 )
 def damaged_payload_gives_our_error(
-    plugin: CodecPlugin, samples: NDArray[Any], harms: list[tuple[int, Damage]], frames_off: int
+    plugin: CodecPlugin, samples: NDArray[Any], edits: Damage, frames_off: int
 ) -> None:
     options = plugin.parse_options()
     block = Block(
@@ -61,14 +70,13 @@ def damaged_payload_gives_our_error(
     block = Block(block.samples, block.fs, block.counts_per_mv, model)
     sections = dict(plugin.worker.encode(block, options))
     targets = [(0, key) for key in sorted(sections)] + [(1, key) for key in sorted(model)]
-    for choice, edits in harms if targets else ():
-        part, key = targets[choice % len(targets)]
+    for (part, key), moved in product(targets, variations(edits)):
         both = [dict(sections), dict(model)]
-        both[part][key] = damaged(both[part][key], edits)
+        both[part][key] = damaged(both[part][key], moved)
         hurt, hurt_model = ({key: data for key, data in part.items() if data} for part in both)
         frames = max(len(samples) + frames_off, 1)
         shape = BlockShape(samples.shape[1], frames, hurt_model, plugin.version)
         # Damage can also turn the id of a coder into one that is not installed.
         with suppress(DamagedError, VersionError, MissingPluginError):
             decoded = plugin.worker.decode(hurt, shape)
-            assert (decoded.shape, decoded.dtype) == ((shape.leads, frames), np.int32)
+            assert (decoded.shape, decoded.dtype) == ((shape.leads, frames), np.dtype("int32"))

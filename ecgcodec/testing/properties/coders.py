@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from ecgcodec.errors import DamagedError, MissingPluginError, VersionError
 from ecgcodec.registry import CoderPlugin
 from ecgcodec.testing.checks import holds
-from ecgcodec.testing.strategies import Damage, damage, damaged, sample_arrays
+from ecgcodec.testing.strategies import Damage, damage, damaged, sample_arrays, variations
 
 _LARGEST = 2**40 - 1
 _VALUES = st.one_of(
@@ -25,11 +25,11 @@ def round_trip(plugin: CoderPlugin, values: NDArray[np.int64]) -> None:
     assert np.array_equal(plugin.worker.decode(data, len(values)), values), "a value changed"
 
 
-@holds(CoderPlugin, values=_VALUES, harms=st.lists(damage(), min_size=6, max_size=12))
+@holds(CoderPlugin, values=_VALUES, edits=damage())
 def damaged_payload_gives_our_error(
-    plugin: CoderPlugin, values: NDArray[np.int64], harms: list[Damage]
+    plugin: CoderPlugin, values: NDArray[np.int64], edits: Damage
 ) -> None:
     data = plugin.worker.encode(values, plugin.parse_options())
-    for edits in harms:
+    for moved in variations(edits):
         with suppress(DamagedError, VersionError, MissingPluginError):
-            assert plugin.worker.decode(damaged(data, edits), len(values)).shape == values.shape
+            assert plugin.worker.decode(damaged(data, moved), len(values)).shape == values.shape

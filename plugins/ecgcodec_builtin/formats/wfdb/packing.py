@@ -90,6 +90,7 @@ def pack(storage: int, samples: Integers) -> bytes:
     whole = np.zeros(-(-len(samples) // packing.group) * packing.group, np.uint32)
     whole[: len(samples)] = samples & (1 << packing.bits) - 1
     a, *others = (whole[place :: packing.group] for place in range(packing.group))
+    words: NDArray[Any]
     if storage == 212:
         words = a | (others[0] & 0xF00) << 4 | (others[0] & 0xFF) << 16
     elif storage == 310:

@@ -85,7 +85,7 @@ def signed_checksum(total: int) -> int:
 
 def _fields(recording: Recording, recipe: Recipe) -> list[dict[str, object]]:
     storage = _storage(recording, recipe)
-    sums, firsts = [0] * len(recipe.columns), []
+    sums, firsts = [0] * len(recipe.columns), list[int]()
     for signals in recipe.signals(recording):
         firsts = firsts or [int(signal[0]) for signal in signals]
         sums = [total + int(s.sum(dtype=np.int64)) for total, s in zip(sums, signals, strict=True)]

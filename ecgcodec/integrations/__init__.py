@@ -1,0 +1,1 @@
+"""What numcodecs, Zarr and xarray load through their entry points."""

@@ -1,0 +1,107 @@
+import json
+import os
+import shutil
+from pathlib import Path
+
+import pytest
+
+import ecgcodec
+from ecgcodec.archive.entries import Facts, Kind
+from ecgcodec.archive.layout import Layout
+from ecgcodec.archive.shards import ShardWriter
+from ecgcodec.errors import DamagedError
+from ecgcodec.pipeline.outputs import NewFile
+from records import contents, flipped, snapshot
+
+MANIFEST = Path("a.ecga/manifest.sqlite")
+
+
+def first_shard():
+    return min(Path("a.ecga/shards").iterdir())
+
+
+def test_one_damaged_spot_is_found_and_costs_at_most_one_named_record(cli, tree, convert):
+    convert()
+    shard, whole = first_shard(), contents(tree)
+    data = shard.read_bytes()
+    for position in [
+        0,
+        7,
+        14,
+        40,
+        *range(100, len(data), len(data) // 25),
+        len(data) - 50,
+        len(data) - 1,
+    ]:
+        shard.write_bytes(flipped(data, position))
+        results = [
+            cli("archive", "verify", "a.ecga", "--json", "-j", 1, *quick)
+            for quick in ([], ["--quick"])
+        ]
+        assert [result.exit_code for result in results] == [1, 1]
+        damaged = json.loads(results[0].stdout)["damaged"]
+        cli("archive", "restore", "a.ecga", out := Path(f"out{position}"), "-j", 1)
+        assert contents(out).items() <= whole.items()
+        lost = {os.path.splitext(name)[0] for name in whole.keys() - contents(out).keys()}
+        assert len(lost) <= len(damaged) <= 1 and lost <= {
+            name.removesuffix(".hea") for name in damaged
+        }
+
+
+@pytest.mark.parametrize("harm", ["gone", "flipped"])
+def test_manifest_is_rebuilt_from_the_shards(cli, tree, convert, harm):
+    convert()
+    names = ecgcodec.Archive("a.ecga").names
+    MANIFEST.unlink() if harm == "gone" else MANIFEST.write_bytes(
+        flipped(MANIFEST.read_bytes(), 3000)
+    )
+    assert "reindex" in cli("archive", "verify", "a.ecga").stderr
+    assert cli("archive", "restore", "a.ecga", "out", "-j", 1).exit_code == 0
+    assert snapshot(Path("out")) == snapshot(tree)
+    assert cli("archive", "reindex", "a.ecga").exit_code == 0
+    assert cli("archive", "verify", "a.ecga", "-j", 1).exit_code == 0
+    assert ecgcodec.Archive("a.ecga").names == names
+
+
+def test_a_damaged_manifest_never_yields_another_record(tree, convert):
+    convert()
+    data = MANIFEST.read_bytes()
+    MANIFEST.write_bytes(data.replace(b"p0/r2.hea", b"p0/r3.hea"))
+    with pytest.raises(DamagedError):
+        ecgcodec.Archive("a.ecga")["p0/r3"]
+
+
+def test_a_missing_shard_is_never_forgotten_unasked_and_can_be_converted_again(cli, tree, convert):
+    convert()
+    first_shard().unlink()
+    assert (
+        len(json.loads(cli("archive", "verify", "a.ecga", "--json", "-j", 1).stdout)["damaged"])
+        == 6
+    )
+    assert cli("archive", "reindex", "a.ecga").exit_code == 1
+    assert cli("archive", "reindex", "a.ecga", "-f").exit_code == convert().exit_code == 0
+    assert cli("archive", "verify", "a.ecga", "--against", "src", "-j", 1).exit_code == 0
+
+
+def test_restore_writes_nowhere_outside_whatever_the_archive_says(cli, tmp_path):
+    layout, outside = Layout(tmp_path / "a.ecga"), tmp_path / "outside"
+    layout.shards.mkdir(parents=True)
+    outside.mkdir(mode=0o700)
+    things = [
+        (b"../escaped", Kind.FOLDER, b""),
+        (bytes(outside / "absolute"), Kind.FOLDER, b""),
+        (b"door", Kind.LINK, bytes(outside)),
+        (b"door/through", Kind.LINK, b"x"),
+        (b"door/under", Kind.FOLDER, b""),
+        (b"a/../../dots", Kind.LINK, b"x"),
+    ]
+    with NewFile(layout.shard(10_000_001)) as output:
+        writer = ShardWriter(output, 10_000_001)
+        for path, kind, target in things:
+            writer.add(b"", (Facts(path, kind, 0o777, 0, 0, 0, target),))
+        writer.commit()
+    before = snapshot(tmp_path)
+    for _ in range(2):
+        assert cli("archive", "restore", layout.root, tmp_path / "out", "-f").exit_code == 1
+    shutil.rmtree(tmp_path / "out")
+    assert snapshot(tmp_path) == before

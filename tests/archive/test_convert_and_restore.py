@@ -1,0 +1,218 @@
+import json
+import os
+import shutil
+import stat
+import subprocess
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import ecgcodec
+import toy_plugins as toys
+from ecgcodec.archive.layout import Layout
+from ecgcodec.registry import registered
+from records import contents, snapshot, write_record
+from sources import waves
+
+
+def restored(cli, *flags, out="out"):
+    result = cli("archive", "restore", "a.ecga", out, "-j", 1, *flags)
+    assert result.exit_code == 0, result.stderr
+    return snapshot(Path(out))
+
+
+def shard_bytes():
+    return sum(map(len, contents(Path("a.ecga/shards")).values()))
+
+
+def test_restore_gives_the_same_tree_and_the_source_is_untouched(cli, tree, convert):
+    before = snapshot(tree)
+    result = convert("--json")
+    summary = json.loads(result.stdout)
+    assert result.exit_code == 0 and summary["records"] == 7 and not summary["lossy"]
+    assert {"broken.hea", "list.csv", "nothing"} < set(summary["kept_as_bytes"])
+    assert summary["formats"]["wfdb"]["count"] == 6 and len(summary["kept_as_bytes"]) == 4
+    assert restored(cli) == before == snapshot(tree)
+    assert restored(cli) == before
+    assert cli("archive", "verify", "a.ecga").exit_code == 0
+
+
+@pytest.mark.parametrize(
+    ("pattern", "wanted"),
+    [
+        ("*.csv", {"list.csv"}),
+        ("p0/r2", {"p0", "p0/r2.hea", "p0/r2.dat", "p0/r2.atr"}),
+        ("empty", {"empty", "empty/deeper"}),
+    ],
+)
+def test_a_pattern_restores_a_part(cli, tree, convert, pattern, wanted):
+    convert()
+    assert restored(cli, pattern).keys() == wanted
+    assert cli("archive", "restore", "a.ecga", "out", "absent*").exit_code == 1
+
+
+def test_later_runs_only_add_and_earlier_versions_stay(cli, tree, convert):
+    convert()
+    first, shards = snapshot(tree), contents(Path("a.ecga/shards"))
+    assert json.loads(convert("--json").stdout)["added_files"] == 0
+    assert contents(Path("a.ecga/shards")) == shards
+    shutil.rmtree(tree / "p1")
+    (tree / "p0/r2.dat").write_bytes(waves(900, seed=9).tobytes())
+    write_record(tree / "p2")
+    assert convert().exit_code == 0
+    assert shards.items() < contents(Path("a.ecga/shards")).items()
+    assert restored(cli) == first | snapshot(tree)
+    assert restored(cli, "--as-of", 1, out="old") == first
+    with ecgcodec.Archive("a.ecga") as archive:
+        assert len(archive) == 8
+        np.testing.assert_array_equal(archive["p0/r2"].digital, waves(900, seed=9))
+
+
+def test_new_times_cost_no_second_copy_and_hide_no_change(cli, tree, convert):
+    convert()
+    size, path = shard_bytes(), tree / "p0/r2.dat"
+    os.utime(path, ns=(5, 5))
+    convert()
+    assert shard_bytes() - size < 300 and restored(cli) == snapshot(tree)
+    path.write_bytes(waves(900, seed=9).tobytes())
+    os.utime(path, ns=(5, 5))
+    convert()
+    assert restored(cli, out="again") == snapshot(tree)
+    np.testing.assert_array_equal(ecgcodec.Archive("a.ecga")["p0/r2"].digital, waves(900, seed=9))
+    assert cli("archive", "verify", "a.ecga").exit_code == 0
+
+
+def test_segments_are_stored_once_with_their_master(tree, convert):
+    (tree / "p0/all.hea").write_text("all/2 2 360 1800\nr0 900\nr2 900\n")
+    assert json.loads(convert("--json").stdout)["formats"]["wfdb"]["count"] == 5
+    assert len(ecgcodec.Archive("a.ecga")["p0/all"].digital) == 1800
+
+
+def test_a_linked_signal_file_stays_a_link_and_its_target_stays_out(cli, tree, convert, tmp_path):
+    (tree / "p0/r2.dat").rename(tmp_path / "outside.dat")
+    (tree / "p0/r2.dat").symlink_to(tmp_path / "outside.dat")
+    assert "p0/r2.hea" in json.loads(convert("--json").stdout)["kept_as_bytes"]
+    assert restored(cli) == snapshot(tree)
+
+
+@pytest.mark.parametrize("destination", ["src", "src/p0/a.ecga", "alias/a.ecga", ".", "other"])
+def test_a_destination_that_could_harm_something_is_refused(cli, tree, tmp_path, destination):
+    (tmp_path / "alias").symlink_to("src")
+    write_record(tmp_path / "other")
+    before = snapshot(tmp_path)
+    assert cli("archive", "convert", "src", destination).exit_code == 1
+    assert snapshot(tmp_path) == before
+
+
+def test_a_second_run_is_refused_while_one_is_writing(tree, convert):
+    convert()
+    with Layout.existing("a.ecga").locked():
+        result = convert()
+    assert result.exit_code == 1 and "another run" in result.stderr
+
+
+def test_one_bad_file_does_not_stop_the_rest_and_leaves_the_archive_unfinished(cli, tree, convert):
+    os.mkfifo(tree / "pipe")
+    result = convert()
+    assert result.exit_code == 1 and "pipe" in result.stderr
+    assert cli("archive", "verify", "a.ecga").exit_code == 1
+    with pytest.warns(ecgcodec.EcgCodecWarning, match="unfinished"):
+        assert len(ecgcodec.Archive("a.ecga")) == 7
+    (tree / "pipe").unlink()
+    assert convert().exit_code == cli("archive", "verify", "a.ecga").exit_code == 0
+
+
+def test_a_source_that_changes_while_it_is_read_is_noticed(cli, tree):
+    class Meddling(toys.Raw):
+        def encode(self, block, options):
+            with (tree / "p0/r2.dat").open("ab") as file:
+                file.write(b"more")
+            return super().encode(block, options)
+
+    with registered(toys.codec(Meddling)):
+        result = cli("archive", "convert", "src", "a.ecga", "--codec", "meddling", "-j", 1)
+        assert result.exit_code == 1 and "r2.dat: changed while it was read" in result.stderr
+        assert cli("archive", "verify", "a.ecga").exit_code == 1
+
+
+def test_archive_is_no_more_readable_than_its_source(tree, convert):
+    convert()
+    paths = [Path("a.ecga/manifest.sqlite"), *Path("a.ecga/shards").iterdir()]
+    assert {stat.S_IMODE(path.stat().st_mode) for path in paths} == {0o600}
+
+
+def test_dry_run_writes_nothing_and_comes_near_the_size(tmp_path, monkeypatch, convert):
+    monkeypatch.chdir(tmp_path)
+    for number in range(9):
+        write_record(tmp_path / "src", f"r{number}", waves(20_000, seed=number))
+    guess = json.loads(convert("--dry-run", "--json").stdout)
+    assert guess["files"] == 27 and not Path("a.ecga").exists()
+    actual = json.loads(convert("--json").stdout)["archive_bytes"]
+    assert guess["estimated_bytes"] == pytest.approx(actual, rel=0.2)
+
+
+def audit(cli):
+    result = cli(
+        "archive",
+        "verify",
+        "a.ecga",
+        "--against",
+        "src",
+        "--report",
+        "report",
+        "--json",
+        "-f",
+        "-j",
+        1,
+    )
+    return result.exit_code, json.loads(result.stdout)
+
+
+@pytest.mark.skipif(not shutil.which("sha256sum"), reason="needs sha256sum")
+def test_report_is_accepted_by_sha256sum_and_its_digest_can_be_repeated(cli, tree, convert):
+    convert()
+    status, found = audit(cli)
+    checked = subprocess.run(
+        ["sha256sum", "-c", "--strict", "../report"], cwd=tree, capture_output=True
+    )
+    assert status == checked.returncode == 0
+    assert checked.stdout.count(b": OK") == found["safe_files"] == 23
+    digest = subprocess.check_output(
+        "sha256sum *.ecgs | sha256sum", shell=True, cwd="a.ecga/shards"
+    )
+    assert digest[:64] in Path("report").read_bytes()
+
+
+def test_changed_and_new_files_are_not_safe_to_delete(cli, tree, convert):
+    convert()
+    (tree / "list.csv").write_text("name,age\nr0,55\n")
+    (tree / "new").touch()
+    status, found = audit(cli)
+    assert status == 1 and found["unsafe"].keys() == {"list.csv", "new"}
+    assert b"  list.csv" not in Path("report").read_bytes()
+
+
+def test_lossy_archive_says_so_and_its_records_are_not_safe_to_delete(cli, tree):
+    assert "LOSSY" in cli("archive", "convert", "src", "a.ecga", "--max-error", 3, "-j", 1).stdout
+    status, found = audit(cli)
+    assert status == 1 and found["lossy"] and "p0/r0.dat" in found["unsafe"]
+    before = contents(tree)
+    result = cli("archive", "restore", "a.ecga", "src", "-f", "-j", 1)
+    assert result.exit_code == 1 and "is the original" in result.stderr and contents(tree) == before
+
+
+def test_a_third_partys_codec_warns_and_is_not_safe_to_delete(cli, tree):
+    with registered(toys.codec(toys.Raw)):
+        result = cli("archive", "convert", "src", "a.ecga", "--codec", "raw", "-j", 1)
+        assert result.exit_code == 0 and "toy-codecs" in result.stderr
+        status, found = audit(cli)
+    assert status == 1 and not found["damaged"] and "third party" in found["unsafe"]["p0/r0.dat"]
+
+
+def test_twelve_lead_archive_is_under_a_third_of_a_zip(cli, data_dir, tmp_path):
+    source = data_dir / "twelve-lead"
+    result = cli("archive", "convert", source, tmp_path / "a.ecga", "-j", 1)
+    zipped = Path(shutil.make_archive(str(tmp_path / "tree"), "zip", source))
+    assert result.exit_code == 0
+    assert sum(map(len, contents(tmp_path / "a.ecga").values())) <= 0.32 * zipped.stat().st_size
