@@ -16,6 +16,9 @@ from ecgcodec_builtin.codecs.lossy.remainder import Aim, Remainder
 from ecgcodec_builtin.codecs.lossy.tuning import Plan, PlannedTuner, round_to_samples
 from ecgcodec_builtin.codecs.lossy.wavelet import WaveletCodec, plan_wavelet, read_series
 
+# The guard of rare beats removes about this much squared error, so the model may leave it.
+_GUARD_ALLOWANCE = 1.12
+
 
 class BeatsCodec(WaveletCodec):
     def tune(self, block: Block, options: WaveletOptions) -> Tuner:
@@ -39,7 +42,8 @@ class BeatsCodec(WaveletCodec):
 def _plan(positions: Integers, factor: float, block: Block, aim: Aim, start: Floats) -> Plan:
     """Plan with a model of the beats, unless the wavelet alone is cheaper."""
     plain = plan_wavelet(block, aim, start)
-    fit = fit_beats(plain.remainder, positions, block.fs, aim, plain.steps)
+    looser = Aim(aim.squared_error * _GUARD_ALLOWANCE, aim.coarsest)
+    fit = fit_beats(plain.remainder, positions, block.fs, looser, plain.steps)
     if fit is None:
         return plain
     zones = fit.model.layout.zones()

@@ -13,6 +13,8 @@ Flags = NDArray[np.bool_]
 
 # Around the R peak, in seconds: the whole beat, and its QRS complex, where errors gather.
 _WINDOWS_S = ((-0.25, 0.45), (-0.1, 0.12))
+# The finest zones have a 13th of the step, and an RMS error of about a third of theirs.
+_MOST_STEP_PER_ERROR = 40.0
 _ROUNDING_NOISE = 0.1  # squared counts; an error below this is as good as none
 # Others measure with other windows, so stay under the limit, and further under it for odd beats.
 _MARGIN, _ODD_MARGIN = 0.98, 0.92
@@ -29,8 +31,11 @@ class BeatGuard:
         self._starts = np.clip(positions + edges[:, :1], 0, samples.shape[1] - 1)
         self._stops = np.clip(positions + edges[:, 1:] + 1, 1, samples.shape[1])
 
-    def refine(self, errors: Integers, fineness: Integers) -> Integers:
-        """Return each zone's fineness, raised where the errors in counts are too large."""
+    def refine(self, errors: Integers, fineness: Integers) -> tuple[Integers, float]:
+        """Return each zone's fineness, raised where the errors in counts are too large.
+
+        Also return the largest step, in counts, that leaves the finest zones fine enough.
+        """
         means = np.empty(self._starts.shape)
         _mean_squares(errors, self._starts.ravel(), self._stops.ravel(), means.ravel())
         usual = np.maximum(means[:, self._common].mean(axis=1, keepdims=True), _ROUNDING_NOISE)
@@ -40,8 +45,9 @@ class BeatGuard:
         helped = np.where((excess > 1) & (fineness > 1), raised - 2, 0)
         raised[1:] = np.maximum(raised[1:], helped[:-1])
         raised[:-1] = np.maximum(raised[:-1], helped[1:])
-        limited: Integers = np.minimum(raised, MAX_FINENESS)
-        return limited
+        exhausted = (raised > MAX_FINENESS).any()
+        ceiling = _MOST_STEP_PER_ERROR * float(np.sqrt(usual.min())) if exhausted else np.inf
+        return np.minimum(raised, MAX_FINENESS), ceiling
 
 
 def _odd_in_shape(samples: Samples, positions: Integers, fs: float) -> Flags:

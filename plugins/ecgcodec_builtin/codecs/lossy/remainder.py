@@ -16,8 +16,8 @@ from ecgcodec_builtin.codecs.lossy.rare_beats import BeatGuard
 from ecgcodec_builtin.codecs.lossy.zones import NO_ZONES, Zones
 
 FINEST_STEP = 64.0  # a quarter of a count, at which rounding restores the samples
-_COARSEST_STEP = 2.0**41
-_GUARD_ROUNDS = 8
+COARSEST_STEP = 2.0**41
+_GUARD_ROUNDS = 10
 _CLOSE_ENOUGH = 0.004  # in the logarithm of the squared error
 
 
@@ -54,7 +54,7 @@ class Remainder:
 
     def settle(self, aim: Aim, start: Floats, rounds: int) -> Floats:
         """Return steps near the aim, found lead by lead in at most so many rounds."""
-        steps = np.clip(np.minimum(start, aim.coarsest), FINEST_STEP, _COARSEST_STEP)
+        steps = np.clip(np.minimum(start, aim.coarsest), FINEST_STEP, COARSEST_STEP)
         ungraded = np.zeros(len(self._zones.centres), dtype=np.int64) if self._guard else UNGRADED
         decoded, self._settled, self._latest = list[Integers](), [], None
         for lead, coefficients in enumerate(self.coefficients):
@@ -65,7 +65,7 @@ class Remainder:
                 row, result, error = self._try(lead, prediction, finder.step, fineness)
                 moved = finder.observe(error)
                 if self._guard and (trial or not moved):
-                    fineness = self._guard.refine(error, fineness)
+                    fineness, _ = self._guard.refine(error, fineness)
                 if not moved and np.array_equal(fineness, row.fineness):
                     break
             steps[lead] = finder.step
@@ -75,17 +75,22 @@ class Remainder:
 
     def quantise(self, steps: Floats) -> tuple[Plane, list[Integers]]:
         """Return the plane at these steps, and each lead's original less its decoded samples."""
-        steps = np.clip(steps, FINEST_STEP, _COARSEST_STEP)
+        steps = np.clip(steps, FINEST_STEP, COARSEST_STEP)
         if self._latest and np.array_equal(steps, self._latest[0]):
             return self._latest[1:]
         rows, decoded, errors = [], list[Integers](), []
         for lead, settled in enumerate(self._settled):
             prediction = settled.weights, predict(decoded, settled.weights, len(settled.values))
-            fineness = settled.fineness
+            step, fineness = float(steps[lead]), settled.fineness
             for _ in range(_GUARD_ROUNDS):
-                row, result, error = self._try(lead, prediction, steps[lead], fineness)
-                fineness = self._guard.refine(error, fineness) if self._guard else fineness
-                if np.array_equal(fineness, row.fineness):
+                row, result, error = self._try(lead, prediction, step, fineness)
+                if not self._guard:
+                    break
+                fineness, ceiling = self._guard.refine(error, fineness)
+                ceiling *= 1 << FRACTION_BITS
+                if step > 1.05 * ceiling:
+                    step, fineness = ceiling, settled.fineness
+                elif np.array_equal(fineness, row.fineness):
                     break
             rows.append(row)
             decoded.append(result)
@@ -108,7 +113,7 @@ class _StepFinder:
 
     def __init__(self, step: float, squared_error: float, coarsest: float) -> None:
         self.step, self._aim = step, squared_error
-        self._coarsest = max(min(coarsest, _COARSEST_STEP), FINEST_STEP)
+        self._coarsest = max(min(coarsest, COARSEST_STEP), FINEST_STEP)
         self._slope = 1.0
         self._last: tuple[float, float] | None = None
 

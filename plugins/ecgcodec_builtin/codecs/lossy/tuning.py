@@ -10,16 +10,17 @@ from ecgcodec.recording import Samples
 from ecgcodec.registry import Block, Section, Sections, Tuner
 from ecgcodec_builtin.codecs.lossy.channel import Floats, Integers
 from ecgcodec_builtin.codecs.lossy.planes import FRACTION_BITS, write_planes
-from ecgcodec_builtin.codecs.lossy.remainder import FINEST_STEP, Aim, Remainder
+from ecgcodec_builtin.codecs.lossy.remainder import COARSEST_STEP, FINEST_STEP, Aim, Remainder
 
 # On MIT-BIH the step is 4 to 15 times the RMS error, as most of the noise falls in the dead zone.
 _STEP_PER_COUNT = 5.0 * (1 << FRACTION_BITS)
 # A lead that others predict well enough needs no step at all, but must stay part of the model.
-_MOST_STEP_PER_COUNT = 24.0 * (1 << FRACTION_BITS)
+_MOST_STEP_PER_COUNT = 32.0 * (1 << FRACTION_BITS)
 # With a bound on each sample, steps and the residue layer together are cheapest near this.
 _STEP_PER_LARGEST_ERROR = 2.3 * (1 << FRACTION_BITS)
 # What a squared error of one step is worth: the slope of a dead-zone quantiser at low rates.
 BITS_PER_SQUARED_STEP = 8.0
+_REPLAN_DISTANCE = 0.15  # in the logarithm of the step
 _INT32 = np.iinfo(np.int32)
 
 
@@ -46,11 +47,12 @@ class Plan:
 
 
 class PlannedTuner(Tuner):
-    """Plans for the block's budget or, where it has none, for the nearest octave of tolerance."""
+    """Plans once for the block's budget. Without one, plans anew when the tolerances move far."""
 
     def __init__(self, plan: Callable[[Block, Aim, Floats], Plan], block: Block) -> None:
         self._samples, self._make_plan = block.samples, partial(plan, block)
-        self._plans: dict[bytes, Plan] = {}
+        self._anchors: dict[bytes, Floats] = {}
+        self._latest: tuple[Floats, Plan] | None = None
         self._budgeted: Plan | None = None
         self._scales = np.full(len(block.samples), _STEP_PER_COUNT)
         if block.budget is None:
@@ -78,14 +80,14 @@ class PlannedTuner(Tuner):
     def _plan(self, steps: Floats) -> Plan:
         if self._budgeted:
             return self._budgeted
-        octaves = np.log2(np.clip(steps, FINEST_STEP, 2.0**41))
-        rounded = np.exp2(np.rint(octaves - octaves.mean()) + np.rint(octaves.mean()))
-        key = rounded.tobytes()
-        if key not in self._plans:
-            # A search closes in on one edge between octaves at most, so two plans are enough.
-            self._plans = dict(list(self._plans.items())[-1:])
-            self._plans[key] = self._make_plan(Aim(np.full(len(steps), np.inf), rounded), rounded)
-        return self._plans[key]
+        steps = np.clip(steps, FINEST_STEP, COARSEST_STEP)
+        near = self._latest and np.abs(np.log(steps / self._latest[0])).max() < _REPLAN_DISTANCE
+        # The same tolerances always get the same plan, whatever was asked for in between.
+        anchor = self._latest[0] if self._latest and near else steps
+        anchor = self._anchors.setdefault(steps.tobytes(), anchor)
+        if not self._latest or self._latest[0] is not anchor:
+            self._latest = anchor, self._make_plan(Aim(np.full(len(steps), np.inf), anchor), anchor)
+        return self._latest[1]
 
 
 def fixed_point(samples: Samples) -> list[Integers]:
