@@ -79,7 +79,7 @@ PLUGINS = (
         33,
         "cycle-to-cycle",
         "beats:CycleToCycle",
-        options.BeatOptions,
+        options.CycleOptions,
         "One stored cycle stands for every beat like it",
     ),
     _aperture(40, "fan", "points:Fan", "Lines within a tolerance, found by converging slopes"),

@@ -79,6 +79,11 @@ class BeatOptions:
 
 
 @dataclass(frozen=True)
+class CycleOptions(BeatOptions):
+    aberrant_prdn: float | None = option(30.0, _ABERRANT, low=0)
+
+
+@dataclass(frozen=True)
 class AutoencoderOptions(BeatOptions):
     hidden: int = option(2, "the number of hidden units", low=1, high=MAX_HIDDEN_VALUES)
     epochs: int = option(100, _EPOCHS, low=1)

@@ -28,6 +28,8 @@ from ecgcodec_builtin.decompressors import MAX_DEGREE
 from ecgcodec_builtin.decompressors.polynomial import COEFFICIENT_LIMIT, fit_coefficients
 from ecgcodec_builtin.integers import Integers, RunReader, RunWriter
 
+_Method = Callable[[Integers, float, Integers, Integers], int]
+
 
 class PointCodec(ToleranceCodec):
     @abstractmethod
@@ -92,42 +94,42 @@ def _with_fit(points: Points, runs: RunReader, terms: int) -> Points:
     return replace(points, coefficients=rows)
 
 
-def _scan(
-    method: Callable[[Integers, float, Integers, Integers], int],
-    lead: Integers,
-    tolerance: float,
-    kind: int,
-) -> Segments:
+def _scan(method: _Method, lead: Integers, tolerance: float, kind: int) -> Segments:
     ends, values = np.empty_like(lead), np.empty_like(lead)
     count = method(lead, tolerance, ends, values)
     return Segments(ends[:count], values[:count], np.full(count, kind))
 
 
-class Fan(PointCodec):
+class _OneScan(PointCodec):
+    """A method that is one pass of a kernel, whose segments are all of one kind."""
+
+    method: tuple[_Method, int]
+
+    def select(self, lead: Integers, tolerance: float, fs: float, options: object) -> Segments:
+        method, kind = self.method
+        return _scan(method, lead, tolerance, kind)
+
+
+class Fan(_OneScan):
     """Also FOI-2DF, of which Fan is the one-pass form, and SAPA-2, which keeps the same points."""
 
-    def select(self, lead: Integers, tolerance: float, fs: float, options: object) -> Segments:
-        return _scan(selection.converge_slopes, lead, tolerance, LINE)
+    method = selection.converge_slopes, LINE
 
 
-class Zop(PointCodec):
-    def select(self, lead: Integers, tolerance: float, fs: float, options: object) -> Segments:
-        return _scan(selection.predict_level, lead, tolerance, PLATEAU)
+class Zop(_OneScan):
+    method = selection.predict_level, PLATEAU
 
 
-class Fop(PointCodec):
-    def select(self, lead: Integers, tolerance: float, fs: float, options: object) -> Segments:
-        return _scan(selection.predict_slope, lead, tolerance, RAMP)
+class Fop(_OneScan):
+    method = selection.predict_slope, RAMP
 
 
-class Zoi(PointCodec):
-    def select(self, lead: Integers, tolerance: float, fs: float, options: object) -> Segments:
-        return _scan(selection.interpolate_level, lead, tolerance, PLATEAU)
+class Zoi(_OneScan):
+    method = selection.interpolate_level, PLATEAU
 
 
-class TurningPoint(PointCodec):
-    def select(self, lead: Integers, tolerance: float, fs: float, options: object) -> Segments:
-        return _scan(selection.keep_turns, lead, tolerance, LINE)
+class TurningPoint(_OneScan):
+    method = selection.keep_turns, LINE
 
 
 class Aztec(PointCodec):

@@ -19,7 +19,7 @@ from ecgcodec_builtin.codecs.published.tolerance import ToleranceCodec, Toleranc
 from ecgcodec_builtin.networks import Network, train_levenberg_marquardt
 from ecgcodec_builtin.networks.network import Floats
 
-_EXAMPLES_PER_EPOCH = 16  # More training than this on a short span only learns its noise.
+_FEW_EXAMPLES = 640  # With fewer, epochs are cut in proportion: more would only learn noise.
 _INPUT_SPREAD = 0.1  # A QRS complex, ten deviations out, then lies at about 1.
 _LEAST_POWER = 1e-7  # Keeps the folded weights within what can be stored.
 _REWEIGHTINGS, _NEIGHBOURHOOD = 3, 9
@@ -66,7 +66,7 @@ class MlpPredictor(_TrainedPredictor):
             inputs @ axes,
             targets[:, None],
             goal=options.goal * millivolt**2 if millivolt else 0.0,
-            epochs=min(options.epochs, len(inputs) // _EXAMPLES_PER_EPOCH),
+            epochs=options.epochs * min(len(inputs), _FEW_EXAMPLES) // _FEW_EXAMPLES,
         )
         weights = network.layers[0][0]
         weights[:] = axes @ weights
