@@ -125,6 +125,8 @@ def _match(
             continue
         best, position, chosen, depth = 1e38, 4 * peak, 1, 1
         for back in range(1, bound(candidates, 0, count) + 1):
+            if back > candidates >> 3 and best < 1.3 * typical:
+                break  # A match as good as most is seldom bettered by enough.
             model = peek(found, 3 * (count - back))
             least = before = after = cost = 1e37
             offset = 0

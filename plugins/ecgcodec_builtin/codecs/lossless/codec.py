@@ -19,7 +19,12 @@ from .network import new_network
 class DefaultCodec(Codec):
     """Linear prediction, switched by activity, from the lead, other leads and earlier beats."""
 
-    effort = Effort(candidates=16, rows=4000, short_rows=1500)
+    effort = Effort(candidates=15, rows=4000, short_rows=1500)
+
+    def __init__(self) -> None:
+        # Once glibc has seen this much freed, it keeps a block's work arrays for the next block.
+        # Faulting them in again would take a fifth of the encoding time.
+        np.empty(24 << 20, np.uint8)
 
     def network(self, frames: int) -> Ints | None:
         """Return the network that starts a predicted lead."""
@@ -42,7 +47,7 @@ class DefaultCodec(Codec):
 class MaxCodec(DefaultCodec):
     """The same, with a small network that refines each sample's distribution."""
 
-    effort = Effort(candidates=48, rows=60000, short_rows=8000)
+    effort = Effort(candidates=64, rows=60000, short_rows=8000)
 
     @cached_property
     def _trained(self) -> Ints:

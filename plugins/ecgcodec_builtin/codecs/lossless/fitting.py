@@ -35,7 +35,8 @@ class Fitter:
     ) -> None:
         frames = indices.shape[1]
         self._indices, self._effort = indices, effort
-        self.beats = find_beats(indices[tried[:8]], fs, effort.candidates, r_peaks)
+        watched = indices[:8] if len(tried) == len(indices) else indices[tried[:8]]
+        self.beats = find_beats(watched, fs, effort.candidates, r_peaks)
         design = _design(frames, fs, len(self.beats.positions))
         self.tape = Tape(design, self.beats, len(tried), frames)
         self.pairs: list[Ints] = []

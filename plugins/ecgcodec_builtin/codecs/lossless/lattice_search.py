@@ -31,8 +31,9 @@ def find_lattices(samples: Ints) -> tuple[list[Lattice], Ints]:
         if lattice.top > (1 << 14 if fine[lead] else 1) and len(values) >= 32:
             found = None if fine[lead] else _try_rules(values, low, high, rules, row)
             lattice = found or _search(values, lattice, row)
-            if lattice.rule.kind in (LINEAR, MIRRORED) and lattice.rule not in rules:
-                rules = sorted([lattice.rule, *rules[:11]], key=lambda rule: -rule.step)
+            if lattice.rule.kind in (LINEAR, MIRRORED) and lattice.rule != rules[0]:
+                latest = dict.fromkeys([lattice.rule, *rules[:11]])
+                rules = sorted(latest, key=lambda rule: -rule.step)
         lattices.append(lattice)
     return lattices, indices
 

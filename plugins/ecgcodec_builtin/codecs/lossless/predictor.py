@@ -56,7 +56,7 @@ def code_lead(
     push = sizes * 0
     advance(tape, setup, guide, -WIDTH)
     for frame in range(frames):
-        if not frame & (WIDTH - 1):
+        if rarely(not frame & (WIDTH - 1)):
             advance(tape, setup, guide, frame)
         at = MARGIN + frame
         ahead = planes.TEMPLATE * pitch + at
@@ -138,7 +138,7 @@ def code_lead(
 
         if network is not None:
             adapt(network, frame, start - centre, end - centre, 0 < value < top)
-        if frame == lesson:
+        if rarely(frame == lesson):
             # A lesson is applied at the next one, so that no sample waits for its divisions.
             learnt = load(model, waiting_row + rows.SCALE) + ((push + 512) >> 10)
             floor = pack(-(1 << 20), 0, 0, 0, 0, 0, 0, 0)

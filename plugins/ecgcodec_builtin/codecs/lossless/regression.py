@@ -58,13 +58,13 @@ def survey(values: Ints, tape: Ints, setup: Ints, guide: Ints, model: Ints, mark
 
 
 @loop
-def select(marks: Ints, low: int, high: int, share: int, frames: Ints) -> int:
-    """List and count `share` / 65536 of the frames marked above `low` and at most `high`."""
-    count = credit = 0
-    for frame in range(len(marks)):
-        poke(frames, count, frame)
-        credit += share * (low < peek(marks, frame) <= high)
-        count = credit >> 16
+def select(marks: Ints, low: int, high: int, pace: int, frames: Ints) -> int:
+    """Of every `pace` / 65536th frame, list and count those marked above `low`, up to `high`."""
+    count = 0
+    for place in range(0, len(marks) << 16, pace):
+        mark = peek(marks, place >> 16)
+        poke(frames, count, place >> 16)
+        count += (low < mark) & (mark <= high)
     return count
 
 
@@ -167,12 +167,12 @@ def fit(
     fitted = []
     for place in range(len(shares) + 1):
         expected = (parts[place + 1] - parts[place]) * len(marks) * len(lively) / len(seen)
-        # An odd share keeps the chosen frames from always meeting mains hum in one phase.
-        share = 65536 if expected < most_rows else int(65536 * most_rows / expected) | 1
-        count = select(marks, bounds[place], bounds[place + 1], share, frames)
+        # A pace with a fraction keeps the chosen frames from meeting mains hum in one phase.
+        pace = 65536 if expected < most_rows else int(65536 * expected / most_rows) | 0x1555
+        count = select(marks, bounds[place], bounds[place + 1], pace, frames)
         weights, shift = np.zeros(size, np.int64), 0
         if count > size > 0:
             accumulate(tape, pitch, frames[:count], runs, 64.0 * slope, rows, sums)
-            shift = solve(sums, matrix, size, count, 65536 / share, weights)
+            shift = solve(sums, matrix, size, count, pace / 65536, weights)
         fitted.append((shift, weights))
     return limits, fitted
