@@ -1,0 +1,1 @@
+"""The experiments of `reproduction.py`, a module a paper."""
