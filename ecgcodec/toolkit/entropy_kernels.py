@@ -35,7 +35,7 @@ Stream = NDArray[np.uint8]
 """The bytes that a coder writes or reads."""
 
 MAX_INTEGER_BYTES = 24
-"""Room for one integer: at most 125 decisions, which cost little over a bit each in the long run."""
+"""Room for one integer: at most 125 decisions, of little over a bit each in the long run."""
 
 _LOW, _RANGE, _POSITION, _DECODING = 0, 1, 2, 3
 _SPARE_BYTES = 4096  # what fresh cells can waste while they learn

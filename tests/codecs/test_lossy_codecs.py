@@ -140,3 +140,16 @@ def test_an_unknown_detector_is_refused_by_name():
 def test_a_real_record_with_many_ventricular_beats_stays_small(data_dir, bound, least):
     samples = ecgcodec.read(data_dir / "mitdb" / "119.hea", stop=600).digital[:, 0]
     assert 11 * samples.size / (8 * size(samples, **bound)) > least
+
+
+@pytest.mark.filterwarnings("error::RuntimeWarning")
+@pytest.mark.parametrize("gain", [1, 30_000])
+@pytest.mark.parametrize("bound", [{"rms": 1}, {"prdn": 30}, {"max_error": 1}, {"ratio": 30}])
+def test_identical_beats_beside_a_flat_lead_do_not_upset_the_fit(gain, bound):
+    beat = synthetic_ecg(1, leads=1).samples[:300].astype(np.int32) * gain
+    samples = np.tile(np.hstack([beat, beat, 0 * beat]), (80, 1))
+    codec = "near-lossless" if "max_error" in bound else "beats"
+    blob = ecgcodec.compress(samples, fs=FS, codec=codec, **bound)
+    errors = (ecgcodec.decompress(blob) - samples).astype(float)
+    assert len(blob) <= 1.01 * size(samples, codec="wavelet", **bound)
+    assert errors.std() < 0.3 * samples.std()

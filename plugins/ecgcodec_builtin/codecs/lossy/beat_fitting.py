@@ -14,7 +14,7 @@ from ecgcodec_builtin.codecs.lossy.planes import Plane, write_planes
 from ecgcodec_builtin.codecs.lossy.remainder import Aim, Remainder
 from ecgcodec_builtin.codecs.lossy.tuning import BITS_PER_SQUARED_STEP
 
-_ROUNDS = 4
+_ROUNDS, _ROUNDS_FOR_FEW, _FEW_BEATS = 4, 2, 60  # further rounds gain little
 _STEP_GROWTH = 1.25  # with a model, the same error takes a step about this much coarser
 _FINEST_STEP = 512.0  # two counts: a finer model only describes noise
 _LARGEST_STEPS = 1e5  # keeps products of beats within float32
@@ -47,7 +47,7 @@ def fit_beats(
     if not 0 < layout.ranks.sum() * window.width <= MAX_COVER * frames:
         return None
     cover = _cover(layout, frames)
-    for left in range(_ROUNDS - 1, -1, -1):
+    for left in reversed(range(_ROUNDS if len(positions) > _FEW_BEATS else _ROUNDS_FOR_FEW)):
         wanted = np.maximum(steps, _FINEST_STEP)
         beats *= (units / wanted).astype(np.float32)[:, None]
         units = wanted
@@ -121,7 +121,8 @@ def _refit(
     planes, values = list[Plane](), list[Integers]()
     for k, members, owned in clusters:
         basis = shapes[owned].astype(np.float32)
-        gram = shapes[owned] @ shapes[owned].T + 0.01 * np.eye(len(basis))
+        gram = shapes[owned] @ shapes[owned].T
+        gram += (0.01 + 1e-12 * gram.max()) * np.eye(len(basis))  # shapes may be zero or alike
         exact = np.linalg.solve(gram, basis @ rows[members].T).clip(-1.9, 1.9) * 2**HIDDEN_BITS
         for wanted, energy in zip(exact.astype(np.int64), np.diag(gram), strict=True):
             row, result = _quantise_hidden(wanted, 2**HIDDEN_BITS / np.sqrt(energy), last)

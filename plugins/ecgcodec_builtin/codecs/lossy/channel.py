@@ -1,5 +1,6 @@
 """One section's range coder, seen from Python. The same calls write a section and read it."""
 
+from collections import defaultdict
 from collections.abc import Sequence
 
 import numpy as np
@@ -17,7 +18,7 @@ class Channel:
 
     def __init__(self, coder: entropy_kernels.Coder, stream: entropy_kernels.Stream) -> None:
         self.coder, self.stream = coder, stream
-        self._models: dict[str, Integers] = {}
+        self._models = defaultdict[str, Integers](entropy_kernels.new_integer_model)
 
     @classmethod
     def writer(cls, values: int) -> "Channel":
@@ -33,10 +34,8 @@ class Channel:
         self, name: str, values: Sequence[int] | Integers, lowest: int, highest: int
     ) -> Integers:
         """Code as many integers as `values` holds with the model `name`, and check their range."""
-        if name not in self._models:
-            self._models[name] = entropy_kernels.new_integer_model()
-        coded = np.array(values, dtype=np.int64, order="C")
-        entropy_kernels.code_integers(self.coder, self.stream, self._models[name], coded.ravel())
+        coded = np.array(values, dtype=np.int64)
+        entropy_kernels.code_integers(self.coder, self.stream, self._models[name], coded)
         check_range(name, coded, lowest, highest)
         return coded
 
@@ -51,5 +50,13 @@ class Channel:
 
 def check_range(name: str, values: Integers, lowest: int, highest: int) -> None:
     """Refuse decoded values that the specification does not allow."""
-    if values.size and not lowest <= values.min() <= values.max() <= highest:
+    if not _within(values.ravel(), lowest, highest):
         raise DamagedError(f"a lossy block's {name} is outside {lowest} to {highest}")
+
+
+@entropy_kernels.inline_kernel
+def _within(values: Integers, lowest: int, highest: int) -> bool:
+    outside = 0
+    for value in values:
+        outside += value < lowest or value > highest
+    return outside == 0

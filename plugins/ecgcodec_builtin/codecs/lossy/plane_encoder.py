@@ -33,8 +33,7 @@ def predict_row(
 ) -> tuple[Integers, Integers]:
     """Return the weights on the earlier leads' decoded coefficients, and what they predict."""
     references = earlier[-planes.MAX_REFERENCES :]
-    layout = lifting.bands(len(coefficients), levels)
-    weights = choose_weights(coefficients, references, layout, step)
+    weights = choose_weights(coefficients, references, levels, step)
     return weights, planes.predict(references, weights, len(coefficients))
 
 

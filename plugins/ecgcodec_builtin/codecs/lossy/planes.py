@@ -120,13 +120,14 @@ def _code_weights(channel: Channel, weights: Integers) -> Integers:
     """Code whether each reference is used and, if so, how its weight changes from band to band."""
     if not len(weights):
         return weights
-    used = channel.integers("reference", np.sign(np.abs(weights).sum(axis=1)), 0, 1) == 1
-    changes = np.diff(weights[used], axis=1, prepend=0)
-    changed = channel.integers("change", np.sign(np.abs(changes).sum(axis=0)), 0, 1) == 1
-    block = np.ix_(used, changed)
-    coded = np.zeros_like(weights)
-    coded[block] = channel.integers("weight", changes[:, changed], -2 * MAX_WEIGHT, 2 * MAX_WEIGHT)
-    coded = coded.cumsum(axis=1)
+    changes = weights.copy()
+    changes[:, 1:] -= weights[:, :-1]
+    moves = changes != 0
+    used = channel.integers("reference", np.sign(moves.sum(axis=1)), 0, 1)
+    changed = channel.integers("change", np.sign(moves.sum(axis=0)), 0, 1)
+    stored = used[:, None] * changed == 1
+    changes[stored] = channel.integers("weight", changes[stored], -2 * MAX_WEIGHT, 2 * MAX_WEIGHT)
+    coded = changes.cumsum(axis=1)
     check_range("weight", coded, -MAX_WEIGHT, MAX_WEIGHT)
     return coded
 

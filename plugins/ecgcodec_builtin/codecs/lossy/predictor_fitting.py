@@ -36,7 +36,7 @@ def fit_predictor(remainder: Integers, histories: Sequence[Integers], tolerance:
     # Rounding to the weights' last bit should cost less than storing one more would.
     bits = min(max(frames.bit_length() // 2 - 1, 4), WEIGHT_BITS)
     errors = rows[:, -1] - rows[:, ORDER - 1]
-    for _ in range(3):
+    for _ in range(2):
         # Bits go with the logarithm of the variance, so quiet stretches count as much as loud.
         variances = np.square(errors).reshape(-1, _RUN).mean(axis=1) + 2 * noise + 0.3
         scales = np.repeat(variances**-0.5, _RUN)

@@ -15,7 +15,6 @@ MAX_FINENESS = 7
 # In 256ths of the step.
 _FINENESS_FACTORS = np.array([256, 197, 152, 117, 90, 64, 40, 20], dtype=np.int64)
 
-
 # A magnitude below this many steps becomes 0. The fewer large neighbours, the dearer it is to code.
 _THRESHOLDS = np.array([0.85, 0.76, 0.70, 0.66, 0.63, 0.61, 0.60, 0.58, 0.58])
 _ROUNDING = 0.4  # below a half, since smaller magnitudes are likelier and cheaper

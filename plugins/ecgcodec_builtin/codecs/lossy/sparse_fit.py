@@ -1,43 +1,62 @@
 """Least squares with integer weights, keeping only those that pay for their own bits."""
 
+import math
+
 import numpy as np
 
+from ecgcodec.toolkit.entropy_kernels import inline_kernel
 from ecgcodec_builtin.codecs.lossy.channel import Floats, Integers
 
 _WEIGHT_COST_BITS = 10.0
 
 
-def sparse_fit(moments: Floats, count: float, bits: int, limit: int, floor: float = 0) -> Integers:
+def sparse_fit(moments: Floats, count: float, bits: int, limit: int, floor: float) -> Integers:
     """Return weights in units of 2**-bits, given the products of the inputs and, last, the target.
 
     `count` values are coded, at half a bit for each halving of the error above `floor`.
     """
-    inputs = len(moments) - 1
-    ridge = np.append(1e-10 * np.diag(moments)[:-1] + 1e-9, floor + 1e-9)
-    moments = moments + np.diag(ridge)
-    rest, chosen = moments.copy(), list[int]()
-    while len(chosen) < inputs:
-        explained = rest[-1, :-1] ** 2 / np.maximum(np.diag(rest), ridge)[:-1]
-        explained[chosen] = 0
-        best = int(explained.argmax())
-        left = max(rest[-1, -1] - explained[best], ridge[-1])
-        if count * np.log2(1 + explained[best] / left) / 2 < _WEIGHT_COST_BITS:
-            break
-        chosen.append(best)
-        rest -= np.outer(rest[best], rest[best]) / max(rest[best, best], ridge[best])
-    weights = np.zeros(inputs, dtype=np.int64)
-    if chosen:
-        gram = moments[np.ix_(chosen, chosen)]
-        weights[chosen] = _round_in_turn(gram, moments[chosen, -1] * 2.0**bits, limit)
+    ridge = 1e-10 * moments.diagonal() + 1e-9
+    ridge[-1] += floor
+    rest = moments + np.diag(ridge)
+    order, weights = np.arange(len(rest)), np.zeros(len(rest) - 1, dtype=np.int64)
+    chosen = _eliminate(rest, ridge, float(count), order)
+    _round_in_turn(rest, order[:chosen], 2.0**bits, float(limit), weights)
     return weights
 
 
-def _round_in_turn(gram: Floats, products: Floats, limit: int) -> Floats:
-    """Round the weights from last to first, so that each makes up for those already rounded."""
-    lower = np.linalg.cholesky(gram)
-    aims = np.linalg.solve(lower, products)
-    weights = np.zeros(len(aims))
-    for index in range(len(aims) - 1, -1, -1):
-        exact = (aims[index] - lower[:, index] @ weights) / lower[index, index]
-        weights[index] = round(min(max(exact, -limit), limit))
-    return weights
+@inline_kernel
+def _eliminate(rest: Floats, ridge: Floats, count: float, order: Integers) -> int:
+    """Eliminate the most useful input while that pays. Return how many, which lead `order`."""
+    target = len(rest) - 1
+    for chosen in range(target):
+        best, explained = chosen, -1.0
+        for place in range(chosen, target):
+            at = order[place]
+            rest[at, at] = max(rest[at, at], ridge[at])
+            gain = rest[at, target] * rest[at, target] / rest[at, at]
+            if gain > explained:
+                best, explained = place, gain
+        left = max(rest[target, target] - explained, ridge[target])
+        if not count * math.log2(1 + explained / left) / 2 >= _WEIGHT_COST_BITS:
+            return chosen
+        pivot = order[best]
+        order[best], order[chosen] = order[chosen], pivot
+        for place in range(chosen + 1, target + 1):
+            row = order[place]
+            factor = rest[row, pivot] / rest[pivot, pivot]
+            for column in range(target + 1):
+                rest[row, column] -= factor * rest[pivot, column]
+    return target
+
+
+@inline_kernel
+def _round_in_turn(
+    rest: Floats, chosen: Integers, unit: float, limit: float, weights: Integers
+) -> None:
+    """Substitute back, rounding as it goes, so that each weight makes up for those before it."""
+    for place in range(len(chosen) - 1, -1, -1):
+        at = chosen[place]
+        total = rest[at, len(weights)] * unit
+        for other in range(len(weights)):
+            total -= rest[at, other] * weights[other]
+        weights[at] = math.floor(min(max(total / rest[at, at], -limit), limit) + 0.5)
