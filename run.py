@@ -54,6 +54,7 @@ def main(job: str = "", *arguments: str) -> None:
         call("ruff", "check")
         call("ruff", "format", "--check")
         call("mypy")
+        call("mypy", "spec/reference_decoder")
         call("lint-imports")
     else:
         print(__doc__, file=sys.stderr)

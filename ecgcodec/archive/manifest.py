@@ -4,12 +4,13 @@ import os
 import shutil
 import sqlite3
 import tempfile
-import zlib
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import closing, contextmanager
 from itertools import groupby
 from pathlib import Path
 from typing import Any
+
+from zlib_ng.zlib_ng import crc32
 
 from ecgcodec.archive.entries import Entry, Facts
 from ecgcodec.archive.layout import Layout
@@ -186,9 +187,9 @@ def draft(start_from: Path | None = None) -> Iterator[Draft]:
 def _checksum(path: Path) -> bytes:
     """The CRC of a manifest, but for the place in SQLite's header where that is kept."""
     blob = FileBlob(path)
-    crc = zlib.crc32(blob.read(0, _CRC_AT.start))
+    crc = crc32(blob.read(0, _CRC_AT.start))
     for chunk in blob.slice(_CRC_AT.stop).chunks():
-        crc = zlib.crc32(chunk, crc)
+        crc = crc32(chunk, crc)
     return crc.to_bytes(4, "big")
 
 

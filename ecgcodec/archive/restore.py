@@ -80,13 +80,12 @@ def restore(
                 _attempt(total, _finish_folder, out, facts)
         if unused := [pattern for pattern in patterns if pattern not in chosen.used]:
             raise InputError(f"{layout.root}: no path matches {unused[0]!r}; * matches / too")
-    if hasattr(os, "sync"):
-        os.sync()
     return total
 
 
 def _restore_files(task: _Task) -> Restored:
     done, members = Restored(), Members(task.layout)
+    # The archive stays, so as with tar no file waits for the disk.
     destination = Destination(task.out, task.overwrite, [_OWNER_ONLY], sync=False)
     for entry in task.entries:
         try:

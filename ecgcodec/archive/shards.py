@@ -1,9 +1,10 @@
 """A shard: whole .ecgz files between records of the container's framing (spec/archive.md)."""
 
 import os
-import zlib
 from collections.abc import Iterator
 from contextlib import suppress
+
+from zlib_ng.zlib_ng import crc32
 
 from ecgcodec.archive.entries import Entry, Facts, pack_entry, parse_entry
 from ecgcodec.container import framing
@@ -23,7 +24,7 @@ _SMALL_MEMBER_BYTES = 1 << 20
 
 
 def _tag(number: int) -> int:
-    return zlib.crc32(number.to_bytes(8, "little"))
+    return crc32(number.to_bytes(8, "little"))
 
 
 class ShardWriter:
@@ -65,7 +66,7 @@ class ShardWriter:
         )
         crc = 0
         for chunk in self._output.read_back().chunks():
-            crc = zlib.crc32(chunk, crc)
+            crc = crc32(chunk, crc)
         if crc != self._crc:
             raise OutputError(f"{self._output.path}: reads back wrongly; check the disk")
         try:
@@ -77,12 +78,12 @@ class ShardWriter:
 
     def _record(self, kind: int, body: bytes) -> None:
         record, crc = framing.pack_record(kind, _tag(self._number), body)
-        self._chain = zlib.crc32(framing.pack_crc(crc), self._chain)
+        self._chain = crc32(framing.pack_crc(crc), self._chain)
         self._write(record)
 
     def _write(self, data: bytes) -> None:
         self._output.write(data)
-        self._crc = zlib.crc32(data, self._crc)
+        self._crc = crc32(data, self._crc)
         self.size += len(data)
 
 
@@ -120,7 +121,7 @@ class Shard:
             if entry is not None:
                 yield entry
             if last.type != RecordType.END:
-                chain = zlib.crc32(framing.pack_crc(last.crc), chain)
+                chain = crc32(framing.pack_crc(last.crc), chain)
         end = END_BODY.build({"index_offset": last.offset if last else 0, "chain": chain})
         if not faults and (last is None or (last.type, last.body) != (RecordType.END, end)):
             faults.append(f"{self.path}: is cut short, or records are missing from it")

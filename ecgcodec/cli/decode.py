@@ -13,6 +13,7 @@ from ecgcodec.cli.messages import for_each, progress_bar, say
 from ecgcodec.container.header import Extra
 from ecgcodec.errors import OutputError, located, warn
 from ecgcodec.pipeline.arrays import stored_array
+from ecgcodec.pipeline.limb_leads import select_leads
 from ecgcodec.pipeline.outputs import statuses
 from ecgcodec.pipeline.reading import open_stored
 from ecgcodec.pipeline.restoring import Destination, export_files, restore_files
@@ -61,7 +62,7 @@ def command(
             elif whole and to is None and Extra.ARRAY in stored.container.header.extras:
                 paths = _save_array(stored, destination)
             else:
-                recording = stored.bare.select(leads) if leads else stored.bare
+                recording = select_leads(stored.bare, leads) if leads else stored.bare
                 if start is not None or stop is not None:
                     recording = recording.window(start, stop)
                 originals = stored.envelope.files if stored.envelope else ()

@@ -1,12 +1,12 @@
 """Block and model records: named sections, and where they belong (spec/format.md, "Blocks")."""
 
-import zlib
 from collections.abc import Mapping
 from dataclasses import dataclass
 from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
+from zlib_ng.zlib_ng import crc32
 
 from ecgcodec.container.fields import Checksum, Data, Plugin, Uint, parse, row, table, whole
 from ecgcodec.errors import DamagedError
@@ -47,7 +47,7 @@ class StoredBlock:
 def sample_check(samples: Samples) -> int:
     """Return the CRC-32 of (leads, frames) samples: as 16 bits each where all fit, else as 32."""
     narrow = samples.min() >= -(2**15) and samples.max() < 2**15
-    return zlib.crc32(np.ascontiguousarray(samples, "<i2" if narrow else "<i4").data)
+    return crc32(np.ascontiguousarray(samples, "<i2" if narrow else "<i4").data)
 
 
 def _rows(sections: Mapping[int, bytes]) -> list[tuple[int, bytes]]:

@@ -1,9 +1,10 @@
 """The short records by which a live block grows (spec/live.md, "Continuations")."""
 
 import re
-import zlib
 from collections.abc import Iterator
 from typing import NamedTuple
+
+from zlib_ng.zlib_ng import crc32
 
 from ecgcodec.container import limits
 from ecgcodec.container.fields import pack_uint
@@ -33,7 +34,7 @@ def pack_continuation(body: bytes, seed: int, distance: int) -> bytes:
 
 
 def _checksum(data: bytes, seed: int) -> bytes:
-    return zlib.crc32(data, seed & 0xFFFFFFFF).to_bytes(_CRC_BYTES, "little")
+    return crc32(data, seed & 0xFFFFFFFF).to_bytes(_CRC_BYTES, "little")
 
 
 def _extent(data: bytes, at: int) -> tuple[int, int] | None:

@@ -1,11 +1,11 @@
 """The preamble, and the one frame around every record (spec/format.md, "Framing")."""
 
 import struct
-import zlib
 from enum import IntEnum
 from typing import NamedTuple
 
 from construct import Bytes, Int8ul, Int32ul, Int64ul, Struct
+from zlib_ng.zlib_ng import crc32
 
 from ecgcodec.container import limits
 from ecgcodec.container.continuations import read_tail
@@ -76,11 +76,11 @@ def pack_crc(crc: int) -> bytes:
 
 
 def _sealed(data: bytes) -> bytes:
-    return data + pack_crc(zlib.crc32(data))
+    return data + pack_crc(crc32(data))
 
 
 def _holds(data: bytes, seed: int = 0) -> bool:
-    return pack_crc(zlib.crc32(memoryview(data)[:-CRC_BYTES], seed)) == data[-CRC_BYTES:]
+    return pack_crc(crc32(memoryview(data)[:-CRC_BYTES], seed)) == data[-CRC_BYTES:]
 
 
 PREAMBLE = _sealed(_PREAMBLE.build({"magic": MAGIC, "major": MAJOR, "minor": MINOR}))
@@ -116,8 +116,8 @@ def pack_record(kind: int, tag: int, body: bytes) -> tuple[bytes, int]:
     """Return a whole record, and the checksum at its end."""
     limits.check(len(body), limits.RECORD_BYTES, "bytes in one record")
     frame = _QUICK_FRAME.pack(SYNC, kind, tag, len(body))
-    frame_crc = zlib.crc32(frame)
-    crc = zlib.crc32(body, frame_crc)
+    frame_crc = crc32(frame)
+    crc = crc32(body, frame_crc)
     return b"".join((frame, pack_crc(frame_crc), body, pack_crc(crc))), crc
 
 

@@ -75,9 +75,19 @@ class Lead(NamedTuple):
         return cls(track=track, **fields)
 
     def signal(self, source: SampleSource, channel: int) -> Signal:
-        fields = self._asdict()
-        del fields["track"]
-        return Signal(source=source, channel=channel, **fields)
+        return Signal(
+            name=self.name,
+            rate=self.rate,
+            segments=self.segments,
+            source=source,
+            channel=channel,
+            length=self.length,
+            unit=self.unit,
+            bits=self.bits,
+            calibrated=self.calibrated,
+            kind=self.kind,
+            group=self.group,
+        )
 
     @property
     def stored(self) -> int:

@@ -1,10 +1,10 @@
 """Open a container: check its frame, find its records, and hand out checked bodies."""
 
-import zlib
 from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
+from zlib_ng.zlib_ng import crc32
 
 from ecgcodec.container import framing, limits
 from ecgcodec.container.blocks import StoredBlock, parse_block, parse_model
@@ -133,7 +133,7 @@ class Container:
                 record.type == RecordType.HEADER and record.crc != self.first.crc
             ):
                 raise DamagedError(f"the record at byte {record.offset} is out of place; {RECOVER}")
-            chain = zlib.crc32(framing.pack_crc(record.crc), chain)
+            chain = crc32(framing.pack_crc(record.crc), chain)
             if record.type == RecordType.INDEX:
                 index = record
             else:

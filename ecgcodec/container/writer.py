@@ -1,10 +1,10 @@
 """Write a container from front to back, without seeking."""
 
 import hashlib
-import zlib
 from collections.abc import Callable, Mapping
 
 import numpy as np
+from zlib_ng.zlib_ng import crc32
 
 from ecgcodec.container import limits
 from ecgcodec.container.blocks import PLACE, Place, StoredBlock, pack_block, pack_model
@@ -81,7 +81,7 @@ class ContainerWriter:
     def _note(self, entry: Entry) -> None:
         kind, _, crc, *_ = entry
         self._entries.append(entry)
-        self._chain = zlib.crc32(pack_crc(crc), self._chain)
+        self._chain = crc32(pack_crc(crc), self._chain)
         self._blocks += kind in (RecordType.BLOCK, RecordType.LIVE)
 
     def _put(self, data: bytes) -> None:

@@ -31,6 +31,19 @@ class _Physical(BackendArray):
         return self._signal.window(chosen.start, chosen.stop).physical[:: chosen.step].copy()
 
 
+class _Seconds(RangeIndex):
+    """A range, since the times of a day would take more memory than its file."""
+
+    def sel(self, labels: dict[Any, Any], method: Any = None, tolerance: Any = None) -> Any:
+        label = labels[self.dim]
+        if isinstance(label, slice):
+            start = self.start if label.start is None else label.start
+            labels = {
+                self.dim: slice(start, self.stop if label.stop is None else label.stop, label.step)
+            }
+        return super().sel(labels, method or "nearest", tolerance)
+
+
 def _free(name: str, taken: Iterable[str]) -> str:
     """Return the name, with a number after it if it is taken."""
     taken = set(taken)
@@ -65,7 +78,6 @@ class Backend(BackendEntrypoint):
             variables, attrs={"history": "; ".join(map(str, recording.history))}
         )
         for (fs, length), name in dimensions.items():
-            # A range, since the times of a day would take more memory than its file.
-            times = RangeIndex.linspace(0, length / fs, length, endpoint=False, dim=name)
+            times = _Seconds.linspace(0, length / fs, length, endpoint=False, dim=name)
             dataset = dataset.assign_coords(xarray.Coordinates.from_xindex(times))
         return dataset.drop_vars(drop_variables or (), errors="ignore")

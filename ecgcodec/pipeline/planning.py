@@ -7,14 +7,12 @@ from dataclasses import dataclass
 from itertools import pairwise
 from typing import NamedTuple
 
-from ecgcodec.container import limits
 from ecgcodec.recording import Signal
 
 # More leads than this gain little from each other, and make blocks short.
 _TRACK_SIGNALS = 32
-# Bounds on memory: one block, and the blocks of all tracks over one stretch of time.
-_BLOCK_SAMPLES = limits.BLOCK_SAMPLES // 2
-_STRETCH_SAMPLES = limits.BLOCK_SAMPLES
+# Bounds memory: the samples in the blocks of all tracks over one stretch of time.
+_STRETCH_SAMPLES = 1 << 21
 # At a slow rate a block spans more than its codec asks for, or framing would outweigh samples.
 _LEAST_FRAMES = 1 << 13
 
@@ -62,7 +60,7 @@ def block_frames(track: Track, tracks: Sequence[Track], seconds: float) -> int:
     fs = track.signals[0].fs
     samples_a_second = sum(len(other.signals) * other.signals[0].fs for other in tracks)
     frames = min(max(seconds * fs, _LEAST_FRAMES), _STRETCH_SAMPLES * fs / samples_a_second)
-    return min(max(math.floor(frames), 1024), _BLOCK_SAMPLES // len(track.signals))
+    return max(math.floor(frames), 1024)
 
 
 def track_jobs(track: Track, frames: int) -> Iterator[Job]:

@@ -4,14 +4,14 @@ import dataclasses
 import json
 import os
 from collections.abc import Callable, Mapping
-from functools import cache, partial
+from functools import partial
 from typing import Any
 
 from ecgcodec.errors import SourceError, UsageError, located
 from ecgcodec.pipeline.blocks import blamed_on
 from ecgcodec.pipeline.sealing import as_stored
 from ecgcodec.recording import Deferred, Envelope, Folder, Notes, Recording, SourceFile
-from ecgcodec.recording.notes import FromEnvelope
+from ecgcodec.recording.notes import FromEnvelope, Later
 from ecgcodec.registry import FormatPlugin, find, installed, resolve
 
 HEAD_BYTES = 4096
@@ -105,9 +105,9 @@ def with_notes(
     recording: Recording, load: Callable[[], Notes], kind: type[Deferred[Any]] = Deferred
 ) -> Recording:
     """Return the recording with notes that are loaded, once, when they are first used."""
-    notes = cache(load)
+    notes = Later(load)
     return recording.replace(
-        comments=kind(lambda: notes().comments),
-        annotations=kind(lambda: notes().annotations),
+        comments=kind(lambda: Later.now(notes).comments),
+        annotations=kind(lambda: Later.now(notes).annotations),
         envelope=recording.envelope,
     )

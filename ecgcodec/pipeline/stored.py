@@ -21,7 +21,7 @@ from ecgcodec.pipeline.stamps import as_annotation
 from ecgcodec.pipeline.workers import Progress, no_progress, thread_count
 from ecgcodec.recording import BytesBlob, Envelope, Notes, Recording, SourceFile, Step
 from ecgcodec.recording.folders import BlobFolder
-from ecgcodec.recording.notes import FromEnvelope
+from ecgcodec.recording.notes import FromEnvelope, Later
 from ecgcodec.registry import FormatPlugin, resolve
 
 
@@ -76,13 +76,12 @@ class StoredFile:
     @cached_property
     def recording(self) -> Recording:
         """The whole recording, with its samples still in the file."""
-        envelope, header = self.envelope, self.container.header
-        if envelope is not None and self.embedded:
-            return self._read_embedded(envelope)
-        if envelope is not None:
-            return self.bare.replace(
-                envelope=envelope, name=sources.stem_of(envelope.files[0].name)
-            )
+        header = self.container.header
+        if self.embedded and self.envelope is not None:
+            return self._read_embedded(self.envelope)
+        if header.flags & Flag.ENVELOPE:
+            name = Later(lambda: self.envelope and sources.stem_of(self.envelope.files[0].name))
+            return self.bare.replace(envelope=Later(lambda: self.envelope), name=name)
         if Extra.ARRAY in header.extras:
             return self.bare.replace(
                 envelope=Envelope((), (BytesBlob(header.extras[Extra.ARRAY]),))

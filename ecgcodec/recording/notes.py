@@ -1,10 +1,11 @@
-"""Comments and annotations."""
+"""Comments and annotations, and how they and the envelope wait until they are used."""
 
+import operator
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import cached_property
-from typing import Any, NamedTuple, TypeVar, overload
+from typing import Any, Generic, NamedTuple, TypeVar, overload
 
 T = TypeVar("T")
 
@@ -67,3 +68,17 @@ class Deferred(Sequence[T]):
 
 class FromEnvelope(Deferred[T]):
     """Notes that a format plugin reads from the envelope, which therefore need no storing."""
+
+
+class Later(Generic[T]):
+    """One value that is worked out when it is first used."""
+
+    def __init__(self, load: Callable[[], T]) -> None:
+        self._values = Deferred(lambda: [load()])
+
+    @staticmethod
+    def now(value: "T | Later[T]") -> T:
+        return value._values[0] if isinstance(value, Later) else value
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return operator.getitem, (self._values, 0)

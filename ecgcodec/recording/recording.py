@@ -2,7 +2,7 @@
 
 import dataclasses
 import datetime as dt
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Iterable, Sequence
 from fractions import Fraction
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
@@ -13,9 +13,10 @@ from numpy.typing import NDArray
 from ecgcodec.errors import InputError
 from ecgcodec.recording.envelope import Envelope
 from ecgcodec.recording.history import Step
-from ecgcodec.recording.notes import Annotation, Deferred, FromEnvelope, Notes
-from ecgcodec.recording.signal import Signal, frozen, read_stored
+from ecgcodec.recording.notes import Annotation, Deferred, FromEnvelope, Later, Notes
+from ecgcodec.recording.signal import Signal, read_stored, with_source
 from ecgcodec.recording.sources import ArraySource, Samples
+from ecgcodec.recording.tables import digital_table, physical_table, rows_by_count
 from ecgcodec.recording.windows import Leads, Seconds, find_leads, position, window_times
 
 if TYPE_CHECKING:
@@ -55,7 +56,7 @@ class Recording:
 
     @property
     def name(self) -> str:
-        return self._name
+        return Later.now(self._name)
 
     @property
     def start_time(self) -> StartTime:
@@ -76,7 +77,7 @@ class Recording:
 
     @property
     def envelope(self) -> Envelope | None:
-        return self._envelope
+        return Later.now(self._envelope)
 
     @property
     def groups(self) -> dict[str, tuple[Signal, ...]]:
@@ -97,12 +98,12 @@ class Recording:
     @cached_property
     def digital(self) -> Samples:
         """The first group's integers, as a read-only (frames, leads) array."""
-        return self._table(Signal.to_digital, np.int32)
+        return digital_table(self._first_group())
 
     @cached_property
     def physical(self) -> NDArray[np.float64]:
         """The first group's values, as a read-only (frames, leads) array. Missing ones are NaN."""
-        return self._table(Signal.to_physical, np.float64)
+        return physical_table(self._first_group())
 
     def replace(self, **changes: Any) -> "Recording":
         """Return a copy with other constructor arguments. It has no envelope unless given one."""
@@ -166,13 +167,11 @@ class Recording:
     def load(self) -> "Recording":
         """Return the same recording, envelope included, with all its samples in memory."""
         loaded = list(self._signals)
-        for rows in _rows_by_count(self._signals):
+        for rows in rows_by_count(self._signals):
             together = [self._signals[row] for row in rows]
             source = ArraySource(read_stored(together, 0, together[0].stored))
             for channel, row in enumerate(rows):
-                loaded[row] = dataclasses.replace(
-                    loaded[row], source=source, channel=channel, first=0
-                )
+                loaded[row] = with_source(loaded[row], source, channel)
         return self.replace(signals=loaded, envelope=self._envelope)
 
     def to_pandas(self) -> "pandas.DataFrame":
@@ -196,37 +195,20 @@ class Recording:
 
     def __repr__(self) -> str:
         names = ", ".join(signal.name for signal in self._signals)
-        return f"<Recording {self._name!r}: {self.duration:g} s of {names or 'no signals'}>"
+        return f"<Recording {self.name!r}: {self.duration:g} s of {names or 'no signals'}>"
 
     def _first_group(self) -> tuple[Signal, ...]:
         if not self._signals:
-            raise InputError(f"recording {self._name!r} has no signals")
-        group = self.groups[self._signals[0].group]
-        if any(signal.rate != group[0].rate for signal in group):
+            raise InputError(f"recording {self.name!r} has no signals")
+        first = self._signals[0]
+        group = tuple(signal for signal in self._signals if signal.group == first.group)
+        if any(s.rate is not first.rate and s.rate != first.rate for s in group):
             rates = ", ".join(dict.fromkeys(f"{signal.fs:g}" for signal in group))
             raise InputError(
                 f"the signals have different rates ({rates} Hz); "
                 "use `signals[i]`, or choose leads of one rate"
             )
         return group
-
-    def _table(
-        self, lay_out: Callable[[Signal, Samples], NDArray[Any]], dtype: type[np.generic]
-    ) -> NDArray[Any]:
-        group = self._first_group()
-        frames = max(signal.length for signal in group)
-        group = tuple(
-            s if s.length == frames else dataclasses.replace(s, length=frames) for s in group
-        )
-        columns: dict[int, NDArray[Any]] = {}
-        for rows in _rows_by_count(group):
-            stored = read_stored([group[row] for row in rows], 0, group[rows[0]].stored)
-            for row, values in zip(rows, stored, strict=True):
-                columns[row] = lay_out(group[row], values)
-        table = np.empty((frames, len(group)), dtype)
-        for row, values in columns.items():
-            table[:, row] = values
-        return frozen(table)
 
 
 def own_notes(recording: Recording) -> Notes:
@@ -235,14 +217,6 @@ def own_notes(recording: Recording) -> Notes:
     if recording.envelope and all(isinstance(notes, FromEnvelope) for notes in both):
         return Notes()
     return Notes(recording.comments, recording.annotations)
-
-
-def _rows_by_count(signals: Sequence[Signal]) -> Iterable[list[int]]:
-    """Group the positions of signals that have equally many samples, to read them together."""
-    rows: dict[int, list[int]] = {}
-    for row, signal in enumerate(signals):
-        rows.setdefault(signal.stored, []).append(row)
-    return rows.values()
 
 
 def _later(start: StartTime, seconds: Fraction) -> StartTime:

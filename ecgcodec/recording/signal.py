@@ -47,7 +47,8 @@ class Signal:
 
     There is at least one segment; only a signal without samples has an empty one. The samples
     are `channel` of `source`, from its position `first`. `length` counts gaps too, and defaults
-    to the end of the last segment. `kind` defaults to what the name and unit suggest.
+    to the end of the last segment; `stored` leaves them out. `kind` defaults to what the name and
+    unit suggest.
     """
 
     name: str
@@ -62,6 +63,7 @@ class Signal:
     calibrated: bool = True
     kind: Kind = Kind.UNKNOWN
     group: str = ""
+    stored: int = field(init=False, repr=False)
 
     def __post_init__(self) -> None:
         if not self.segments:
@@ -69,7 +71,7 @@ class Signal:
         if len(self.segments) > 1:
             filled = tuple(segment for segment in self.segments if segment.length)
             object.__setattr__(self, "segments", filled or self.segments[:1])
-        end = 0
+        end = stored = 0
         for segment in self.segments:
             if segment.start < end or segment.length < 0:
                 raise InputError(f"signal {self.name!r} has segments that overlap at sample {end}")
@@ -78,7 +80,8 @@ class Signal:
                     f"signal {self.name!r} needs a finite gain other than 0 and a finite "
                     f"baseline, not {segment.gain} and {segment.baseline}"
                 )
-            end = segment.stop
+            end, stored = segment.start + segment.length, stored + segment.length
+        object.__setattr__(self, "stored", stored)
         if end > self.length:
             object.__setattr__(self, "length", end)
         if self.kind is Kind.UNKNOWN:
@@ -88,11 +91,6 @@ class Signal:
     def fs(self) -> float:
         """The sampling rate in hertz. `rate` is the same as an exact fraction."""
         return float(self.rate)
-
-    @cached_property
-    def stored(self) -> int:
-        """The number of samples, gaps left out."""
-        return sum(segment.length for segment in self.segments)
 
     @property
     def gain(self) -> float:
@@ -202,6 +200,13 @@ class Signal:
                 "use `physical`, or `segments` and a window within one of them"
             )
         return self.segments[0]
+
+
+def with_source(signal: Signal, source: SampleSource, channel: int) -> Signal:
+    """Return the same signal from another source, without the cost of checking it again."""
+    moved = object.__new__(Signal)
+    vars(moved).update(vars(signal), source=source, channel=channel, first=0)
+    return moved
 
 
 def frozen(array: Array) -> Array:

@@ -7,7 +7,7 @@ from records import bodies, flipped, join, split, write_record
 from sources import waves
 
 BLOCK, ENVELOPE = 3, 4
-FRAMES = 40_000  # At 25 Hz, five blocks.
+FRAMES = 40_960  # At 25 Hz, five blocks.
 
 
 @pytest.fixture
