@@ -10,6 +10,7 @@ import lzma
 import sys
 import tempfile
 import warnings
+from collections.abc import Iterable, Iterator
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -82,9 +83,9 @@ def parse(path: Path, keywords: dict[str, Any]) -> None:
     assert envelope is not None and envelope.parts[0].size
 
 
-def text() -> None:
+def speeds(paths: Iterable[Path], name: str) -> None:
     rows = []
-    for path in sorted((harness.data_dir() / "text").iterdir()):
+    for path in paths:
         keywords = reading(path)
         recording = ecgcodec.read(path, **keywords)
         assert rebuild(recording) == path.read_bytes()
@@ -97,7 +98,22 @@ def text() -> None:
         peer, *ours = harness.best_times(works, rounds=15).values()
         rows.append([f"`{path.name}`", f"{1000 * peer:.2f}", *(f"{peer / t:.2f}" for t in ours)])
     headings = ["File", "`loadtxt`, ms", "Read", "Read with envelope", "Rebuild"]
-    harness.publish(PAGE, "text", f"{harness.table(headings, rows)}\n\n{harness.machine()}.")
+    harness.publish(PAGE, name, f"{harness.table(headings, rows)}\n\n{harness.machine()}.")
+
+
+def write_float_tables(folder: Path) -> Iterator[Path]:
+    for database in ("mitdb", "ludb"):
+        values = ecgcodec.read(harness.headers(database)[0], stop=120).physical
+        full, short = folder / f"{database}_savetxt.csv", folder / f"{database}_float32.csv"
+        np.savetxt(full, values, delimiter=",")
+        np.savetxt(short, values.astype(np.float32).astype(str), "%s", ",")
+        yield from (full, short)
+
+
+def text() -> None:
+    speeds(sorted((harness.data_dir() / "text").iterdir()), "text")
+    with tempfile.TemporaryDirectory() as scratch:
+        speeds(write_float_tables(Path(scratch)), "floats")
 
 
 def write_large_edf(path: Path) -> None:

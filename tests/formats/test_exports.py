@@ -89,6 +89,15 @@ def test_what_edf_cannot_hold_is_a_warning(source, complaint, tmp_path):
     np.testing.assert_allclose(values[valid], source.physical[valid, 0], atol=1e-9)
 
 
+def test_bdf_keeps_its_exact_calibration(tmp_path):
+    limits = ("-262144", "262143", "-8388608", "8388607")
+    signals = [("I", COUNTS[:, 0].astype(np.int32) * 999)]
+    source = ecgcodec.read(sources.edf_bytes(signals, 3, width=3, limits=limits))
+    with pytest.warns(EcgCodecWarning, match="is BDF$"):
+        (path,) = ecgcodec.export(source, tmp_path, "edf", name="out")
+    np.testing.assert_array_equal(ecgcodec.read(path).physical, source.physical)
+
+
 def test_scale_that_changes_is_an_error_for_edf_and_exact_in_csv(tmp_path):
     source = recording(segments=(Segment(0, 400, 200), Segment(450, 500, 333)))
     with pytest.raises(InputError, match="changes its scale"):

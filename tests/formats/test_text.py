@@ -1,6 +1,8 @@
+import dataclasses
 import datetime as dt
 import io
 import json
+import random
 import warnings
 
 import numpy as np
@@ -10,7 +12,8 @@ from hypothesis import strategies as st
 
 import ecgcodec
 from ecgcodec import EcgCodecWarning
-from ecgcodec.errors import SourceError, UsageError
+from ecgcodec.errors import DamagedError, SourceError, UsageError
+from ecgcodec.recording import BytesBlob
 from ecgcodec_builtin.formats.text import pages
 from sources import rebuilt, waves
 
@@ -149,6 +152,22 @@ def test_column_of_times_gives_the_rate_and_is_no_signal(label, stamp, fs):
     assert (recording.fs, described(recording)) == (fs, [("ECG", "")])
 
 
+@pytest.mark.parametrize(
+    "head",
+    [
+        "Interval=\t0.004 s\nChannelTitle=\tECG\tResp\nRange=\t2.000 mV\t10.000 V\n",
+        "rest.acq\n4 msec/sample\n2 channels\nsec\tECG\tResp\n\t720\t720\n",
+        "'sample interval'\t'ECG'\t'Resp'\n'0.004 sec'\t'mV'\t'mV'\n",
+    ],
+    ids=["labchart", "biopac", "physionet"],
+)
+def test_laboratory_headings_give_rate_and_names(head):
+    warnings.simplefilter("ignore")
+    recording = read(table("{n}\t{}\t{}\n", head=head))
+    assert (recording.fs, [s.name for s in recording.signals]) == (250, ["ECG", "Resp"])
+    np.testing.assert_array_equal(recording.physical, VOLTS)
+
+
 def test_row_of_units_is_read():
     recording = read(table("{t:.3f},{},{}\n", head="'Time','MLII','V5'\n'seconds','mV','mV'\n"))
     assert (recording.fs, described(recording)) == (360, [("MLII", "mV"), ("V5", "mV")])
@@ -246,6 +265,21 @@ def test_large_file_is_read_in_pages_on_one_scale(monkeypatch, encoding):
     np.testing.assert_array_equal(read(text, encoding).physical, values)
     window = ecgcodec.read(text.encode(encoding), fs=360, sampfrom=333, sampto=555)
     np.testing.assert_array_equal(window.physical, values[333:555])
+
+
+def test_damaged_template_is_reported_or_stays_within_its_page():
+    recording = read(table("{t:.3f},{},{:.18e}\n", VOLTS[:40]).replace("0.08,", ".080,"), fs=360)
+    sound, chance, outcomes = recording.envelope.parts[0].read(), random.Random(2), set()
+    pages_start = 4 + int.from_bytes(sound[:4], "little")
+    for _ in range(300):
+        part = bytearray(sound)
+        part[chance.randrange(pages_start, pages_start + 120)] = chance.choice(b"\0\1\2\3\4\n\xff")
+        envelope = dataclasses.replace(recording.envelope, parts=(BytesBlob(bytes(part)),))
+        try:
+            outcomes.add(len(rebuilt(recording.replace(envelope=envelope))) < 1 << 22)
+        except DamagedError:
+            outcomes.add("damaged")
+    assert outcomes == {True, "damaged"}
 
 
 NUMBERS = st.from_regex(

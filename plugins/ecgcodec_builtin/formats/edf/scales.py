@@ -73,9 +73,12 @@ def fit_scale(signal: Signal, extent: Extent, bits: int) -> Scale:
     if least == most:
         least, most = max(least - 1, floor + shift), min(most + 1, ceiling + shift)
 
-    def limit(inner: int, outer: int) -> tuple[int, str, float]:
+    def limit(inner: int, outer: int, own: int) -> tuple[int, str, float]:
         reach = min(abs(outer - inner), _CANDIDATES) * (1 if outer > inner else -1)
         counts = np.linspace(inner + reach, inner, abs(reach) + 1).round()
+        # The source's own limit is often the only one that is exact.
+        if min(inner, outer) <= own <= max(inner, outer):
+            counts = np.append(own, counts)
         values = (counts - baseline) / gain
         before = np.floor(np.log10(np.maximum(np.abs(values), 1))) + 1 + (values < 0)
         tens = 10.0 ** np.maximum(7 - before, 0)
@@ -85,8 +88,8 @@ def fit_scale(signal: Signal, extent: Extent, bits: int) -> Scale:
         text = field_of(values[best])
         return int(counts[best]) - shift, text, abs((float(text) - values[best]) * gain)
 
-    low, bottom, low_error = limit(least, floor + shift)
-    high, top, high_error = limit(most, ceiling + shift)
+    low, bottom, low_error = limit(least, floor + shift, signal.segments[0].low)
+    high, top, high_error = limit(most, ceiling + shift, signal.segments[0].high)
     error = max(low_error, high_error)
     if error > 0.5 or bottom == top or max(len(bottom), len(top)) > 8:
         raise InputError(

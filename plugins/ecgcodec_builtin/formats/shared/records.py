@@ -16,7 +16,7 @@ from numpy.typing import NDArray
 from ecgcodec.errors import InputError
 from ecgcodec.recording import Blob, Samples, SampleSource
 
-PIECE_BYTES = 1 << 22
+PIECE_BYTES = 1 << 21
 
 Items = NDArray[Any]
 Fetch = Callable[[list[int], int, int], Iterable[Items]]

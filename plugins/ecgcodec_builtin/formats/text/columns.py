@@ -1,20 +1,19 @@
 """Decide what each column of a table is, and how its numbers become integers."""
 
 import re
-from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ecgcodec.toolkit.floats import sample_range
-from ecgcodec.toolkit.grids import Grid, find_grid, finest_grid
+from ecgcodec.toolkit.grids import find_grid, finest_grid
 from ecgcodec_builtin.formats.shared.fields import text_of
 from ecgcodec_builtin.formats.text.kernels import CLOCK
 from ecgcodec_builtin.formats.text.pages import Page, Pages
-from ecgcodec_builtin.formats.text.styles import Style, guess_style
+from ecgcodec_builtin.formats.text.styles import Style, guess_style, shortened
 
-_PROBES = 100
+_PROBES = 48
 _DATE = re.compile(rb"\[?\d+[-/.]\d+[-/.]\d+\]?")
 
 
@@ -122,22 +121,38 @@ def _add_page(found: Survey, page: Page, number: int) -> None:
     np.maximum(found.peaks, peaks, out=found.peaks)
 
 
-def fit_column(pages: Pages, found: Survey, index: int, is_signal: bool) -> Column | None:
-    """Return how a column becomes integers. Times that have no step stay text: None."""
-    page = pages[found.first_pages[index]]
-    scale, peak = int(found.scales[index]), float(found.peaks[index])
-    column = Column(index, Style(scale=scale), is_signal)
-    # Times of more than 15 digits are floats, unless they are whole.
-    limit = 2**31 - 2 if is_signal else 1e15 if scale else 4e18
-    if scale > 18 or peak * 10.0**scale > limit or (scale > 9 and not is_signal):
-        style = _float_style(pages, page, index)
-        if style is None and not is_signal:
-            if scale > 18 or peak * 10.0**scale > 4e18:
-                return None
-        else:
+def fit_columns(pages: Pages, found: Survey, times: list[int]) -> list[Column]:
+    """Return how the numeric columns become integers. Times that have no step stay text."""
+    wide = [index for index in found.numeric if not _fits_as_decimal(found, index, index in times)]
+    guesses = ((index, _float_style(pages[found.first_pages[index]], index)) for index in wide)
+    styles = {index: style for index, style in guesses if style}
+    for page in pages if styles else ():
+        styles = {i: style for i, style in styles.items() if _near(style, page.floats(i))}
+    columns = []
+    for index in found.numeric:
+        scale, peak, is_signal = int(found.scales[index]), found.peaks[index], index not in times
+        if index in styles:
+            columns.append(Column(index, styles[index], is_signal, on_grid=True))
+        elif is_signal and index in wide:
             grid = finest_grid(peak)
             rough = Style(pattern="shortest", factor=grid.factor, divide=grid.divide)
-            column = Column(index, style or rough, is_signal, rounded=not style, on_grid=True)
+            columns.append(Column(index, rough, is_signal, rounded=True, on_grid=True))
+        elif scale <= 18 and peak * 10.0**scale <= 4e18:
+            columns.append(Column(index, Style(scale=scale), is_signal))
+    return [_completed(column, pages[found.first_pages[column.index]], found) for column in columns]
+
+
+def _fits_as_decimal(found: Survey, index: int, is_time: bool) -> bool:
+    scale, peak = int(found.scales[index]), float(found.peaks[index])
+    if is_time:
+        # Times of more than 15 digits are floats, unless they are whole.
+        return scale <= 9 and peak * 10.0**scale <= (1e15 if scale else 4e18)
+    return scale <= 18 and peak * 10.0**scale <= 2**31 - 2
+
+
+def _completed(column: Column, page: Page, found: Survey) -> Column:
+    """Add a column's width, its invalid value and the way that its numbers are written."""
+    index, is_signal, peak = column.index, column.is_signal, float(found.peaks[column.index])
     bits = sample_range(0, peak * column.gain + abs(column.style.baseline) + 1)
     lacking = is_signal and found.numbers[index] < found.rows
     column = replace(column, bits=bits, invalid=-(1 << bits - 1) if lacking else None)
@@ -147,7 +162,7 @@ def fit_column(pages: Pages, found: Survey, index: int, is_signal: bool) -> Colu
     return replace(column, style=guess_style(page, index, column.style, column.integers(page)))
 
 
-def _float_style(pages: Pages, page: Page, index: int) -> Style | None:
+def _float_style(page: Page, index: int) -> Style | None:
     """Find the step of numbers that were printed as floats, all digits and all."""
     rows = np.flatnonzero(page.present[index])
     rows = rows[np.unique(page.floats(index), return_index=True)[1]]
@@ -162,8 +177,7 @@ def _float_style(pages: Pages, page: Page, index: int) -> Style | None:
     coarse = find_grid(np.unique(probes.astype(np.float32))) if _are_singles(probes) else None
     grid = coarse or find_grid(probes)
     single = bool(coarse and coarse.misses(probes))
-    dtype = np.float32 if single else np.float64
-    if grid is None or not all(_near(grid, values, dtype) for values in _floats(pages, index)):
+    if grid is None:
         return None
     return Style(
         pattern="shortest",
@@ -179,20 +193,14 @@ def _are_singles(values: NDArray[np.float64]) -> bool:
     if np.abs(values).max() > np.finfo(np.float32).max:
         return False
     singles = values.astype(np.float32)
-    briefly = (
-        float(np.format_float_scientific(single)) for single in singles[:: len(singles) // 16 + 1]
-    )
-    return np.array_equal(singles, values) or all(
-        map(float.__eq__, values[:: len(singles) // 16 + 1].tolist(), briefly)
+    return np.array_equal(singles, values) or (
+        shortened(singles[:2]) == values[:2].tolist() and shortened(singles) == values.tolist()
     )
 
 
-def _floats(pages: Pages, index: int) -> Iterator[NDArray[np.float64]]:
-    return (page.floats(index) for page in pages)
-
-
-def _near(grid: Grid, values: NDArray[np.float64], dtype: type[np.floating]) -> bool:
-    counts = grid.counts(values)
-    slack = 16 * np.finfo(dtype).eps * np.abs(values).max(initial=0)
+def _near(style: Style, values: NDArray[np.float64]) -> bool:
+    """Tell whether values lie on a style's grid, but for floating-point rounding."""
+    counts, spacing = style.grid.counts(values), 2.0**-23 if style.single else 2.0**-52
+    slack = 16 * spacing * np.abs(values).max(initial=0)
     fits = np.abs(counts).max(initial=0) < 2**31 - 1
-    return bool(fits and np.abs(grid.values(counts) - values).max(initial=0) <= slack)
+    return bool(fits and np.abs(style.grid.values(counts) - values).max(initial=0) <= slack)

@@ -193,8 +193,10 @@ def _first_row(
             doubted.append(rows.pop()[1])
         elif rows:
             break
-    if len(rows) > 1 and _numbers_the_columns(*(cells_of(row[2], separator) for row in rows)):
-        doubted.append(rows.pop(0)[1])
+    if len(rows) > 1:
+        first, second = (cells_of(row[2], separator) for row in rows)
+        if _numbers_the_columns(first, second) if rows[0][1] == 1 else _counts_rows(first, second):
+            doubted.append(rows.pop(0)[1])
     doubts = (f"line {line} is taken as a heading (if not, give --read skip=N)" for line in doubted)
     return rows[0][0] if rows else origin, tuple(doubts)
 
@@ -204,6 +206,13 @@ def _numbers_the_columns(first: list[str], second: list[str]) -> bool:
     labels = first[not first[0] :]
     unlike_next = len(first) > 2 or not first[0] or not all(map(str.isdigit, second))
     return len(first) > 1 and labels == [str(n) for n in range(len(labels))] and unlike_next
+
+
+def _counts_rows(first: list[str], second: list[str]) -> bool:
+    """Tell whether a line has no time, and each channel's length, as BIOPAC writes it."""
+    lengths = set(filter(None, first))
+    one_length = len(lengths) == 1 and re.fullmatch(r"\d{3,}", min(lengths)) is not None
+    return one_length and not first[0] and second[0] == "0"
 
 
 def _group(body: str, newline: str, separator: str, options: TextOptions, shown: str) -> str:

@@ -24,7 +24,7 @@ from ecgcodec.registry import Format
 from ecgcodec_builtin.formats.options import TextOptions
 from ecgcodec_builtin.formats.shared import encodings, fields, skeleton, tables
 from ecgcodec_builtin.formats.text import templates, timing
-from ecgcodec_builtin.formats.text.columns import Column, fit_column, survey
+from ecgcodec_builtin.formats.text.columns import Column, fit_columns, survey
 from ecgcodec_builtin.formats.text.dialect import Dialect, sniff
 from ecgcodec_builtin.formats.text.export import export
 from ecgcodec_builtin.formats.text.heading import Heading, read_heading
@@ -78,8 +78,7 @@ class Text(Format):
                 f"{shown}: neither a header nor a column of times gives the sampling rate; "
                 "give it with --fs or fs="
             )
-        fitted = (fit_column(pages, found, index, index not in times) for index in found.numeric)
-        columns = [column for column in fitted if column]
+        columns = fit_columns(pages, found, times)
         leads = [column for column in columns if column.is_signal]
         source, rate = TextSource(pages, leads), fields.rate_of(rate, shown)
         signals = [

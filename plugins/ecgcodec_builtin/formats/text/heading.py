@@ -92,7 +92,9 @@ def read_heading(raw: bytes, separator: str, columns: int, used: int) -> Heading
     has_labels = used > 1 or bool(every and _NAME.fullmatch(every[-1]) and not _rate(every[-1:]))
     heading.comments = _take_labels(lines, separator, used, heading) if has_labels else lines
     _read_pairs(heading.comments, used, heading)
-    heading.rate = _rate([line[:300] for line in heading.comments])
+    # PhysioNet's tables have "sample interval" above "0.004 sec".
+    first_column = f"{heading.names[0]} {heading.units[0]}"
+    heading.rate = _rate([line[:300] for line in (*heading.comments, first_column)])
     return heading
 
 
@@ -136,6 +138,13 @@ def _take_labels(lines: list[str], separator: str, used: int, heading: Heading) 
             continue
         if used == 1 and lines[number].startswith("#") and " " in cells[0]:
             continue
+        if "".join(cells).isdigit():
+            continue
+        # LabChart starts each line of its heading with a key, and one of them has the names.
+        if cells[0].endswith("="):
+            if "title" not in cells[0].lower():
+                continue
+            cells[0] = "time"
         del rest[number]
         bare = [cell.strip("()[]-") for cell in cells[:columns]]
         known = sum(cell.lower() in _UNITS for cell in bare)
@@ -160,7 +169,7 @@ def _read_pairs(lines: list[str], used: int, heading: Heading) -> None:
         key, value = pair[1].lower(), pair[2]
         if value.lower() in _VOLTS:
             heading.units = [unit or _VOLTS[value.lower()] for unit in heading.units]
-        elif key in ("label", "lead"):
+        elif key in ("label", "labels", "lead"):
             labels.append(lead_name(value))
         elif value.lower() == f"{key} i" or re.fullmatch(r"\w+ I|(?:第 ?)?I ?[^\x00-\x7f]+", value):
             labels += ["I"] if used == 1 and "nam" not in key else []

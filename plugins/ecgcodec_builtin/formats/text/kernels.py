@@ -140,7 +140,7 @@ def scan(
                     else:
                         state, mantissa, exponent = WORD, 0, 0
                         for place in range(begin, min(end, begin + 7)):
-                            mantissa = mantissa << 8 | text[place] | 32
+                            mantissa = mantissa << 8 | int(text[place]) | 32
             elif stop - start == 2 and text[start] == _QUOTE and columns == 1:
                 state = WORD
             if column < columns:
@@ -220,9 +220,9 @@ def subtract(
         begin = end = len(text)
         mark = SKIP
         if row < rows:
-            begin, end = begins[column, row], ends[column, row]
+            begin, end = int(begins[column, row]), int(ends[column, row])
             if present[column, row]:
-                first = _spell(values[column, row], styles, column, tokens, bounds, spelled)
+                first = _spell(int(values[column, row]), styles, column, tokens, bounds, spelled)
                 start = end - (LONGEST_TOKEN - first)
                 same = at <= start <= begin
                 while same and first < LONGEST_TOKEN:
@@ -313,7 +313,7 @@ def render(
             spelling = True
         else:
             if byte == PRINT and (not spelling or styles[column, FRESH]):
-                first = _spell(values[column, row], styles, column, tokens, bounds, spelled)
+                first = _spell(int(values[column, row]), styles, column, tokens, bounds, spelled)
                 for place in range(first, LONGEST_TOKEN):
                     text[out] = spelled[place]
                     out += 1

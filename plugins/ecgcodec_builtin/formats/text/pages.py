@@ -17,7 +17,8 @@ from ecgcodec_builtin.formats.text.kernels import CLOCK, EMPTY, NUMBER, WORD, By
 
 PAGE_BYTES = 1 << 20
 MOST_PAGE_CELLS = 1 << 20
-_REMEMBERED_PAGES = 4
+# Scanned pages take about 30 bytes a cell.
+_REMEMBERED_CELLS, _REMEMBERED_PAGES = 1 << 20, 16
 # As `scan` packs words. The first is a pair of quotes on a line of its own.
 _MISSING = np.array(
     [0, *(int.from_bytes(bytes(b | 32 for b in w.encode()[:7])) for w in MISSING_WORDS)]
@@ -143,8 +144,9 @@ class Pages:
         return bisect_right(self.first_rows, row) - 1
 
     def _remember(self, number: int, page: Page) -> None:
+        room = min(_REMEMBERED_CELLS // (page.states.size + 1) + 2, _REMEMBERED_PAGES)
         # A new dict, so that no thread sees one change.
-        self._remembered = dict([*self._remembered.items(), (number, page)][-_REMEMBERED_PAGES:])
+        self._remembered = dict([*self._remembered.items(), (number, page)][-room:])
 
     def _text(self, start: int, stop: int) -> bytes:
         return narrowed(self._file.read(start, stop), self._encoding, self._shown) or b" "

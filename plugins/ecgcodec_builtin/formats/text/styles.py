@@ -61,13 +61,19 @@ class Style:
         if self.pattern != "shortest":
             words = [format(value, self.pattern) for value in values.tolist()]
         elif self.single:
-            words = [repr(float(np.format_float_scientific(value))) for value in values]
+            words = list(map(repr, shortened(values)))
         else:
             words = list(map(repr, values.tolist()))
         if self.plus:
             words = [word if word[0] == "-" else f"+{word}" for word in words]
         joined = " ".join(words).replace(".", self.mark).encode()
         return joined.split()
+
+
+def shortened(singles: NDArray[Any]) -> list[float]:
+    """Return the values of 32-bit floats when they are written with the fewest digits."""
+    with np.printoptions(legacy=False):
+        return list(map(float, singles.astype(bytes).tolist()))
 
 
 _PLAIN = asdict(Style())
@@ -173,7 +179,7 @@ def _guess_pattern(style: Style, tokens: list[bytes], counts: NDArray[Any], plac
     patterns[:0] = [
         f".{places}{letter}" for letter in "eE" if all(letter.encode() in t for t in tokens)
     ]
-    if np.abs(style.grid.values(counts)).max() < 1e20:
+    if style.grid.gain > 1e-15:  # Or else a large count would make too long a token.
         patterns.append(f".{places}f")
     grids = [style]
     if style.divide and (step := 1 / style.factor):

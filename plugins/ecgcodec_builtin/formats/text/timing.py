@@ -18,7 +18,7 @@ _TIME = re.compile(
 )
 _COUNTER = re.compile(
     r"nseq|seq\w*|index|idx|#|no\.?|nr\.?|row|frame|unnamed: 0"
-    r"|samples?[ _]?(#|no\.?|nr|num\w*|index)",
+    r"|samples?[ _]?(#|no\.?|nr|num\w*|index|interval)",
     re.I,
 )
 # One factor of 1,000 wide, so that at most one unit of time gives a rate inside it.
