@@ -56,4 +56,4 @@ def command(
     with NewFile(output, inputs) as file:
         file.write(pack_weights(weights))
         file.commit(overwrite=force)
-    say(f"{output}: weights of {classifier.partition(':')[0]}, from {len(sources)} records")
+    say(f"{output}: weights of {classifier.partition(':')[0]} written")

@@ -14,7 +14,7 @@ class Preset:
 
 PRESETS = {
     "diagnostic": Preset(
-        "keeps beats, labels, intervals and the ST level", {"rms": "7uV", "prdn": 3.5}
+        "keeps beats, labels, intervals and the ST level", {"rms": "7uV", "prdn": 4.5}
     ),
     "monitoring": Preset("keeps beats and rhythm", {"rms": "25uV", "prdn": 12}),
 }

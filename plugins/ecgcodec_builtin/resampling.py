@@ -58,7 +58,7 @@ def correlation(
     one: NDArray[np.float32], other: NDArray[np.float32], axis: int | tuple[int, ...]
 ) -> NDArray[np.float32]:
     """The cosine between waves whose mean is zero; 0 where one is flat."""
-    scale = np.sqrt((one * one).sum(axis) * (other * other).sum(axis)) + 1e-20
+    scale = np.sqrt((one * one).sum(axis)) * np.sqrt((other * other).sum(axis)) + 1e-20
     return np.asarray((one * other).sum(axis) / scale)
 
 

@@ -12,12 +12,12 @@ from ecgcodec_builtin.detectors.default.envelopes import (
     Envelopes,
 )
 from ecgcodec_builtin.rectifier import Floats
-from ecgcodec_builtin.resampling import running_quantile
+from ecgcodec_builtin.resampling import running_quantile, windows
 
 _AROUND = np.arange(-30, 31, 2)
 _SEARCH_S = 0.1
-_FLANK_S = 0.04
-_SMOOTHING_S = 0.008
+_FLANK_S = 0.08
+_SMOOTHING_S = 0.012
 _EARLY_S = 0.03  # earlier peaks count for more, which favours R over S in either polarity
 _THRESHOLDS = np.linspace(-0.8, 0.8, 33)
 _NEARNESS = np.exp(-abs(_THRESHOLDS[:, None] - np.linspace(-2, 2, 81)) / 0.12)
@@ -32,6 +32,8 @@ def place_on_r_peaks(
     if len(leads) > 1:
         usual = np.array([running_quantile(share, 30, 0.5) for share in shares])
         clear = (usual >= 0.03 * usual.max(0)) & (shares >= 0.002 * shares.max(0))
+        sizes = [(windows(slopes, beats, -8, 9) ** 2).sum(1) for slopes in seen.slopes]
+        clear &= [size > 0.03 * running_quantile(size, 30, 0.5) for size in sizes]
         chosen = np.where(clear.any(0), clear.argmax(0), shares.argmax(0))
     centres = _centres_of_gravity(seen.bands[3], beats) * (fs / RATE)
     frames = np.empty(len(beats), np.int64)
@@ -39,7 +41,7 @@ def place_on_r_peaks(
         rows = chosen == lead
         places, scores = np.empty((2, rows.sum()), np.int64), np.zeros((2, rows.sum()))
         _main_peaks(leads[lead], centres[rows], fs, places, scores)
-        upward = np.log((scores[0] + 1e-300) / (scores[1] + 1e-300))
+        upward = np.subtract(*np.log(scores + 1e-300))
         frames[rows] = np.where(upward > _widest_gap(upward), *places)
     return np.unique(frames.clip(0, len(leads[0]) - 1))
 
@@ -87,9 +89,10 @@ def _main_peaks(
                 smooth[i] += weight * shifted[i]
         places[0, beat] = places[1, beat] = first + half
         for i in range(flank, len(smooth) - flank):
-            height = 2 * smooth[i] - smooth[i - flank] - smooth[i + flank]
+            left, right = smooth[i] - smooth[i - flank], smooth[i] - smooth[i + flank]
             rise, fall = smooth[i] - smooth[i - 1], smooth[i] - smooth[i + 1]
-            if height * rise > 0 and height * fall >= 0:
+            if left * right > 0 and left * rise > 0 and left * fall >= 0:
+                height = left * right / (left + right)  # small for a shoulder, which has one flank
                 away = ((first + i - centres[beat]) / fs + _EARLY_S) / _SEARCH_S
                 score, side = abs(height) / (1 + away * away), int(height < 0)
                 if score > scores[side, beat]:
