@@ -48,6 +48,9 @@ def main(job: str = "", *arguments: str) -> None:
         call("python", ROOT / "examples" / "round_trip.py", *arguments, folder=None)
     elif job == "test":
         install("test")
+        # Many tests start a process, which would each compile the sources and spin BLAS threads.
+        os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
+        os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
         call("python", "-m", "pytest", "--numprocesses=auto", "--maxprocesses=4", *arguments)
     elif job == "lint":
         install("dev")

@@ -109,7 +109,8 @@ def convert_command(
 
 
 def _summary_lines(summary: Summary) -> Iterator[str]:
-    yield f"Run {summary.run} added {summary.added_files:,} files, {size_text(summary.added_bytes)}."
+    added = f"{summary.added_files:,} files, {size_text(summary.added_bytes)}"
+    yield f"Run {summary.run} added {added}."
     yield (
         f"The archive holds {summary.records:,} records and restores "
         f"{size_text(summary.source_bytes)} from {size_text(summary.archive_bytes)}."

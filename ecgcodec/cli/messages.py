@@ -107,7 +107,7 @@ def progress_bar(
     title: str, total_bytes: int | None = None, *, at_once: bool = False
 ) -> Iterator[Callable[[float], None]]:
     """Yield a function to tell the share done. Long work gets a bar, on a terminal only."""
-    began, bars = time.monotonic() - at_once * _BAR_AFTER_SECONDS, []
+    began, bars = time.monotonic() - at_once * _BAR_AFTER_SECONDS, list[Any]()
     total = total_bytes or 1
 
     with ExitStack() as stack:

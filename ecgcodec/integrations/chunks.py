@@ -22,7 +22,8 @@ def pack_chunk(array: NDArray[Any], axis: int, fs: float, level: str) -> bytes:
     array = np.atleast_1d(array)
     if not -array.ndim <= axis < array.ndim:
         raise InputError(f"a chunk of shape {array.shape} has no time axis {axis}")
-    outer, table = 1, array.reshape(-1)
+    table: NDArray[Any] = array.reshape(-1)
+    outer = 1
     if array.size:
         outer = math.prod(array.shape[: axis % array.ndim])
         table = np.moveaxis(array, axis, 0).reshape(array.shape[axis], -1)

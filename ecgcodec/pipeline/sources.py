@@ -107,7 +107,7 @@ def with_notes(
     """Return the recording with notes that are loaded, once, when they are first used."""
     notes = Later(load)
     return recording.replace(
-        comments=kind(lambda: Later.now(notes).comments),
-        annotations=kind(lambda: Later.now(notes).annotations),
+        comments=kind(lambda: notes.value.comments),
+        annotations=kind(lambda: notes.value.annotations),
         envelope=recording.envelope,
     )

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import cached_property
-from typing import Any, Generic, NamedTuple, TypeVar, overload
+from typing import Any, Generic, NamedTuple, TypeVar, cast, overload
 
 T = TypeVar("T")
 
@@ -76,9 +76,14 @@ class Later(Generic[T]):
     def __init__(self, load: Callable[[], T]) -> None:
         self._values = Deferred(lambda: [load()])
 
-    @staticmethod
-    def now(value: "T | Later[T]") -> T:
-        return value._values[0] if isinstance(value, Later) else value
+    @property
+    def value(self) -> T:
+        return self._values[0]
 
     def __reduce__(self) -> tuple[Any, ...]:
         return operator.getitem, (self._values, 0)
+
+
+def now(value: T) -> T:
+    """Return a value that may have been handed over as a `Later`."""
+    return cast(T, value.value) if isinstance(value, Later) else value

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from ecgcodec.errors import InputError
 from ecgcodec.recording.envelope import Envelope
 from ecgcodec.recording.history import Step
-from ecgcodec.recording.notes import Annotation, Deferred, FromEnvelope, Later, Notes
+from ecgcodec.recording.notes import Annotation, Deferred, FromEnvelope, Notes, now
 from ecgcodec.recording.signal import Signal, read_stored, with_source
 from ecgcodec.recording.sources import ArraySource, Samples
 from ecgcodec.recording.tables import digital_table, physical_table, rows_by_count
@@ -56,7 +56,7 @@ class Recording:
 
     @property
     def name(self) -> str:
-        return Later.now(self._name)
+        return now(self._name)
 
     @property
     def start_time(self) -> StartTime:
@@ -77,7 +77,7 @@ class Recording:
 
     @property
     def envelope(self) -> Envelope | None:
-        return Later.now(self._envelope)
+        return now(self._envelope)
 
     @property
     def groups(self) -> dict[str, tuple[Signal, ...]]:

@@ -71,6 +71,7 @@ def edge_arrays() -> list[NDArray[Any]]:
         np.array([[255]], np.uint8),
         np.random.default_rng(0).integers(-128, 128, (3, 256)).astype(np.int8),
         np.stack([_lead(shape, 300, low, high, 1) for shape in _SHAPES], axis=1).astype(np.int32),
+        _lead("spikes", 1600, low, high, 0).astype(np.int32)[:, np.newaxis],
         synthetic_ecg(12).samples,
     ]
 

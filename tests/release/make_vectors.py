@@ -53,9 +53,10 @@ def twelve_leads():
 
 
 def codec_features():
-    for level in ("fast", "default", "max"):
-        yield f"{level}-twelve-leads", ecgcodec.compress(twelve_leads(), 250, codec=level)
-        yield f"{level}-beats", ecgcodec.compress(beating(70, 1), 128, codec=level)
+    # Those of max are short, since it takes milliseconds a sample in plain Python.
+    for level, frames, seconds in (("fast", 1000, 70), ("default", 1000, 70), ("max", 160, 7)):
+        yield f"{level}-twelve-leads", ecgcodec.compress(twelve_leads()[:frames], 250, codec=level)
+        yield f"{level}-beats", ecgcodec.compress(beating(seconds, 1), 128, codec=level)
     marked = beating()
     marked[700:720, 0], marked[:, 1] = -32768, 9
     for name, bound in {"prdn": 5, "max_error": 1, "rms": 3, "ratio": 20}.items():

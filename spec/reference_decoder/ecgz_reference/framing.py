@@ -70,14 +70,13 @@ def read_records(data: bytes) -> list[Record]:
 
 
 def check_preamble(data: bytes) -> None:
-    """Check the magic number and the version. A later minor version is read."""
+    """Check the magic number, and apply README.md, "Version rules"."""
     must(MAGIC.startswith(data[:6]), "this is not an .ecgz file")
     if len(data) < PREAMBLE_SIZE:
         raise Refused("incomplete", "the file ends in its preamble")
     major, minor, crc = struct.unpack_from("<BBI", data, 6)
     must(crc == crc32(data[:8]), "the preamble's CRC does not hold")
-    must(major != 0, "the major version is 0")
-    if major > 1:
+    if major != 1:
         raise Refused("newer", f"container version {major}.{minor}")
 
 
@@ -102,7 +101,6 @@ def read_record(data: bytes, offset: int) -> Record:
     crc = int.from_bytes(data[stop - 4 : stop], "little")
     expected = crc32(body, crc32(data[offset : offset + 11]))
     must(crc == expected, f"the CRC of the record at {offset} does not hold")
-    must(not 16 <= kind <= 31, f"a record of type {kind} stands outside an archive")
     if kind < 128 and not Type.HEADER <= kind <= Type.LIVE:
         raise Refused("newer", f"record type {kind}")
     record = Record(kind, tag, offset, stop, crc, body)

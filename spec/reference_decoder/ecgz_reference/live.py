@@ -21,9 +21,11 @@ def decode_track(header: Header, blocks: list[Record]) -> Samples:
     end = 0
     for block in blocks:
         fields = Fields(block.body, "a live block")
-        position, gap, codec = fields.uint(), fields.uint(), fields.plugin()
+        position, _gap, codec = fields.uint(), fields.uint(), fields.plugin()
         fields.finish()
-        must(position == end + gap, "a live block's gap does not match its position")
+        # The stated gap binds only a reader that follows an unfinished file.
+        gap = position - end
+        must(gap >= 0, "a live block starts before the end of the one before it")
         pieces = [read_piece(body) for body in block.continuations[:-1]]
         check = read_closing(block.continuations[-1])
         frames = sum(count for count, _ in pieces)

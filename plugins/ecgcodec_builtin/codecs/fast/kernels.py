@@ -50,7 +50,8 @@ def fold_run(
         for frame in range(count):
             regimes[uint64(frame)] = (activity > calm) + (activity > busy)
             totals[uint64(frame)] = weights[18]
-            activity += 8 * abs(int(rows[uint64(at + frame - 1)])) - (activity >> 2)
+            # The product comes first because it widens: numba's abs(-2**31) stays negative.
+            activity += abs(8 * int(rows[uint64(at + frame - 1)])) - (activity >> 2)
         for tap in range(0, TAPS, 2):
             lags = (-10, -10, first - 10, second - 14, -18)
             origin = at + tap + lags[tap >> 2]

@@ -17,7 +17,7 @@ def measure_activity(rows: Int32, starts: Int64, frames: Int64, activity: Int64)
         for index in range(len(frames)):
             at, total = int(starts[lead] + frames[index]), 0
             for lag in range(8):
-                total += 9 * abs(int(rows[uint64(at - 9 + lag)])) - (total >> 2)
+                total += abs(9 * int(rows[uint64(at - 9 + lag)])) - (total >> 2)
             activity[lead, index] = total
 
 
@@ -38,9 +38,9 @@ def fit_regime(
     """
     taps, energy = len(lags) - 1, 0.0
     for index in range(len(places)):
-        at, size = int(places[index]), 0
+        at, size = int(places[index]), 0.0
         for lag in range(5):
-            size += abs(int(rows[uint64(at - lag)]))
+            size += abs(float(rows[uint64(at - lag)]))
         share = 1.0 / (floor + size)
         for tap in range(taps + 1):
             table[tap, index] = share * rows[uint64(at + int(lags[tap]))]

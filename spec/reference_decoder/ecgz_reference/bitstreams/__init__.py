@@ -27,12 +27,12 @@ DECODERS: dict[int, Callable[[Sections, int, int], Samples]] = {
     11: wavelet.decode,
     12: near_lossless.decode,
     20: mlp_predictor.decode,
+    21: mlp_predictor.decode,  # `linear-predictor`, in which the coders' vectors are written
     30: beat_autoencoder.decode,
     40: fan.decode,
 }
 
 LEFT_OUT = {
-    21: "linear-predictor",
     22: "dpcm",
     31: "nlpca",
     32: "pca",

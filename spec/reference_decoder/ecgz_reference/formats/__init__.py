@@ -1,27 +1,26 @@
 """The source formats of formats/: rebuilding files, and reading embedded ones."""
 
+from ..fields import Plugin
 from ..header import Signal
 from ..notation import Samples
-from ..refusal import Refused, must, not_implemented
+from ..refusal import must, not_implemented
 from ..streams import Envelope
 from . import skeleton, wfdb, wfdb_embedded
 
 NAMES = {1: "wfdb", 2: "edf", 3: "dicom", 4: "muse", 5: "aecg", 6: "ishne", 7: "text", 8: "npy"}
 
 
-def name_of(envelope: Envelope) -> str:
-    """Give the name of an envelope's built-in format."""
-    if envelope.format is None:
-        raise Refused("missing", "the embedded files are no recording, and have no samples")
-    return NAMES[envelope.format.built_in("format", envelope.format.id in NAMES)]
+def name_of(plugin: Plugin) -> str:
+    """Give the name of a built-in format."""
+    return NAMES[plugin.built_in("format", plugin.id in NAMES)]
 
 
 def rebuild(envelope: Envelope, signals: Samples) -> list[bytes]:
     """Give the files that are not verbatim, in the listing's order and before their patches."""
     count = sum(not file.verbatim for file in envelope.files)
-    if count == 0:
+    if count == 0 or envelope.format is None:
         return []
-    name = name_of(envelope)
+    name = name_of(envelope.format)
     if name == "wfdb":
         return wfdb.rebuild(envelope.parts, count, signals)
     if name == "edf":
@@ -31,8 +30,10 @@ def rebuild(envelope: Envelope, signals: Samples) -> list[bytes]:
 
 
 def embedded_signals(envelope: Envelope) -> list[Signal]:
-    """Find the signals in embedded files."""
-    name = name_of(envelope)
+    """Find the signals in embedded files. Without a format, they are no recording."""
+    if envelope.format is None:
+        return []
+    name = name_of(envelope.format)
     if name != "wfdb":
         raise not_implemented(f"reading the samples of an embedded `{name}` source")
     return wfdb_embedded.read_record({file.name: file.content or b"" for file in envelope.files})

@@ -23,6 +23,7 @@ class Line:
             raise ValueError(text)
         self.file = words[0]
         self.form, per_frame, self.skew, self.offset = map(int, match.groups("0"))
+        self.null = self.form == 0 or self.file == "~"
         self.per_frame = max(per_frame, 1)
         zero = int(words[4]) if len(words) > 4 else 0
         self.initial = int(words[5]) if len(words) > 5 else zero
@@ -74,12 +75,15 @@ def content_of(name: str, files: dict[str, bytes]) -> bytes:
 
 
 def read_segment(head: Head, files: dict[str, bytes]) -> list[Signal]:
-    """Give the signals of a header with signal lines. A skewed one ends in a gap."""
+    """Give the signals of a header with signal lines.
+
+    A short file shortens them all, and a skewed signal ends in a gap.
+    """
     columns: dict[Line, list[int]] = {}
     for name in dict.fromkeys(line.file for line in head.lines):
         columns |= read_columns([line for line in head.lines if line.file == name], files)
-    available = min((len(columns[line]) // line.per_frame for line in columns), default=0)
-    frames = head.frames or available
+    lengths = [len(columns[line]) // line.per_frame for line in columns if not line.null]
+    frames = min([*lengths, head.frames] if head.frames else lengths, default=0)
     signals = []
     for line in head.lines:
         samples = columns[line][line.skew * line.per_frame : frames * line.per_frame]
@@ -92,7 +96,7 @@ def read_segment(head: Head, files: dict[str, bytes]) -> list[Signal]:
 def read_columns(lines: list[Line], files: dict[str, bytes]) -> dict[Line, list[int]]:
     """Give the samples of the signals that share one file, in whole frames."""
     first = lines[0]
-    if first.form == 0 or first.file == "~":
+    if first.null:
         return {line: [] for line in lines}
     if first.form in FLAC:
         raise not_implemented("reading an embedded FLAC signal file")
