@@ -1,6 +1,7 @@
 """Print the samples of an .ecgz file as CSV, or restore its source files."""
 
 import argparse
+import csv
 import os
 import sys
 from collections.abc import Iterable, Iterator
@@ -63,9 +64,8 @@ def main_group(recording: Recording) -> Iterator[tuple[int | None, ...]]:
 
 
 def print_rows(rows: Iterable[Iterable[float | None]]) -> None:
-    """Print CSV, with an empty cell for None."""
-    for row in rows:
-        print(",".join("" if cell is None else repr(cell) for cell in row))
+    """Print CSV, with an empty cell for None. One that is a whole row is quoted."""
+    csv.writer(sys.stdout, lineterminator="\n").writerows(rows)
     sys.stdout.flush()
 
 

@@ -1,3 +1,4 @@
+import csv
 import hashlib
 import json
 import struct
@@ -5,7 +6,6 @@ import subprocess
 import sys
 from pathlib import Path
 
-import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -20,6 +20,8 @@ SPEC = Path(__file__).resolve().parents[2] / "spec"
 DECODER = SPEC / "reference_decoder"
 sys.path.insert(0, str(DECODER))
 import ecgz_reference  # noqa: E402
+from ecgz_reference.formats import embedded_signals  # noqa: E402
+from ecgz_reference.header import Flag  # noqa: E402
 
 LISTING = json.loads((SPEC / "vectors/vectors.json").read_text())
 KINDS = {
@@ -42,6 +44,7 @@ CODECS = [
     "fan",
 ]
 ITS_VECTORS = ("array", "bound", "example", "invalid", "record", "source", "unusual", *CODECS)
+FLAC_VECTORS = {"source-wfdb-embedded.ecgz"}
 SETTINGS = [
     *({"codec": name} for name in CODECS),
     *({name: value} for name, value in {"max_error": 2, "rms": 4, "prd": 3, "prdn": 9}.items()),
@@ -54,6 +57,75 @@ BEATING = st.builds(
     st.integers(1, 2),
     st.integers(0, 99),
 )
+EMBEDDED_EDF = {
+    "plain": {},
+    "bdf": {"bdf": True},
+    "no-onsets": {"onsets": ["", "", ""]},
+    "fewer-stated": {"records": "2"},
+    "more-stated": {"records": "9"},
+    "none-stated": {"records": "-1", "tail": b"odd"},
+    "padded-header": {"padding": 40},
+    "wrong-size": {"padding": 40, "tail": b"odd"},
+    "comma": {"duration": " 0,5\0"},
+    "exponent": {"duration": "+25E-1"},
+    "empty-signal": {"counts": (0, 3)},
+    "label-case": {"label": "bdf ANNOTATIONS", "onsets": ["+0", "+1", "+7"]},
+    "gap": {"mark": "EDF+D", "onsets": ["+0.25", "+1.25", "+4.9"]},
+    "unmarked-gap": {"onsets": ["+0", "+1", "+3"]},
+    "unmarked-drift": {"onsets": ["+0", "+1", "+2.9"]},
+    "half-a-sample": {"mark": "EDF+D", "onsets": ["+0", "+1.0625", "+2.07"]},
+    "backwards": {"mark": "EDF+D", "onsets": ["-2", "+5", "+3", "", "+1000000000", "+12"]},
+    "no-first-onset": {"mark": "EDF+D", "onsets": ["", "+5", "+9"]},
+}
+
+
+def small_edf(
+    *,
+    bdf=False,
+    mark="EDF+C",
+    onsets=("+0", "+1", "+2"),
+    records=None,
+    duration="1",
+    counts=(8, 3),
+    label="EDF Annotations",
+    padding=0,
+    tail=b"",
+):
+    """Make a file of two signals with annotations between them, small enough to be embedded."""
+    size = 3 if bdf else 2
+    fields = [
+        (8, ["\xffBIOSEMI" if bdf else "0"]),
+        (80, ["X X X X", "Startdate X X X X"]),
+        (8, ["01.01.20", "00.00.00", 1024 + padding]),
+        (44, [mark]),
+        (8, [len(onsets) if records is None else records, duration]),
+        (4, [3]),
+        (16, ["I", label, "II"]),
+        (80, [""] * 3),
+        (8, ["mV", "", "mV", *[-1] * 3, *[1] * 3, *[-32768] * 3, *[32767] * 3]),
+        (80, [""] * 3),
+        (8, [counts[0], 12, counts[1]]),
+        (32, [""] * 3),
+    ]
+    file = "".join(str(value).ljust(width) for width, row in fields for value in row)
+    content = file.encode("latin-1") + b" " * padding
+    for record, onset in enumerate(onsets):
+        first, second = (
+            b"".join((900 * i - 1000 - record).to_bytes(size, "little", signed=True) for i in run)
+            for run in map(range, counts)
+        )
+        notes = f"{onset}\x14\x14" if onset else ""
+        content += first + notes.encode().ljust(12 * size, b"\0") + second
+    return content + tail
+
+
+def stored_frames(signal):
+    return [part.start + i for part in signal.segments for i in range(part.length)]
+
+
+def hash_of(signals):
+    samples = b"".join(struct.pack(f"<{len(signal)}i", *signal) for signal in signals)
+    return hashlib.sha256(samples).hexdigest()
 
 
 @pytest.mark.parametrize("name", [name for name in LISTING if name.startswith(ITS_VECTORS)])
@@ -65,9 +137,11 @@ def test_vector_gives_its_frozen_hashes_or_error(name):
         assert caught.value.kind == KINDS[frozen["error"]]
         return
     decoded = ecgz_reference.decode(data)
-    if "embedded" not in name:
-        samples = b"".join(struct.pack(f"<{len(signal)}i", *signal) for signal in decoded.signals)
-        assert hashlib.sha256(samples).hexdigest() == frozen["samples"]
+    if name in FLAC_VECTORS:
+        with pytest.raises(ecgz_reference.Refused, match=r"missing: .* FLAC"):
+            _ = decoded.signals
+    else:
+        assert hash_of(decoded.signals) == frozen["samples"]
     if frozen["files"] and name.startswith(("source-wfdb", "source-edf", "unusual")):
         assert {k: hashlib.sha256(v).hexdigest() for k, v in decoded.restore().items()} == frozen[
             "files"
@@ -83,6 +157,39 @@ def test_both_decoders_give_the_same_samples(keywords, samples, fs):
     assert ecgz_reference.decode(data).signals == ecgcodec.decompress(data).T.tolist()
 
 
+@pytest.mark.filterwarnings("ignore")
+@pytest.mark.parametrize("case", EMBEDDED_EDF)
+def test_embedded_edf_gives_the_same_samples_at_the_same_frames(tmp_path, case):
+    (path := tmp_path / "a.edf").write_bytes(small_edf(**EMBEDDED_EDF[case]))
+    ecgcodec.write(packed := tmp_path / "a.ecgz", ecgcodec.read(path))
+    decoded = ecgz_reference.decode(packed.read_bytes())
+    assert Flag.EMBEDDED in decoded.header.flags
+    for ours, theirs in zip(decoded.timed_signals, ecgcodec.read(packed).signals, strict=True):
+        assert float(ours.track.rate) == theirs.fs
+        frames = [at for at, sample in enumerate(ours.timeline()) if sample is not None]
+        assert frames == stored_frames(theirs)
+        assert ours.samples == theirs.digital[frames].tolist()
+
+
+@pytest.mark.parametrize(
+    "name",
+    [
+        name
+        for name in LISTING
+        if name.startswith(("source-wfdb", "source-edf"))
+        and "lossy" not in name
+        and name not in FLAC_VECTORS
+    ],
+)
+def test_source_files_of_a_vector_give_its_samples_when_read_as_embedded(name):
+    decoded = ecgz_reference.decode((SPEC / "vectors" / name).read_bytes())
+    restored = decoded.restore()
+    for file in decoded.envelope.files:
+        file.content = restored[file.name]
+    signals = embedded_signals(decoded.envelope)
+    assert hash_of(signal.samples for signal in signals) == LISTING[name]["samples"]
+
+
 @pytest.mark.parametrize("source", ["wfdb", "edf"])
 def test_command_prints_csv_and_restores_with_the_standard_library_alone(tmp_path, source):
     (folder := tmp_path / "in").mkdir()
@@ -94,8 +201,10 @@ def test_command_prints_csv_and_restores_with_the_standard_library_alone(tmp_pat
     ecgcodec.write(packed := tmp_path / "a.ecgz", recording := ecgcodec.read(path))
     command = [sys.executable, "-S", DECODER, packed]
     lines = subprocess.check_output(command, text=True).splitlines()
-    np.testing.assert_array_equal(
-        np.loadtxt(lines, delimiter=",", ndmin=2)[:, 0], recording.signals[0].digital
-    )
+    signal = recording.signals[0]
+    expected = [""] * len(signal.digital)
+    for frame in stored_frames(signal):
+        expected[frame] = str(signal.digital[frame])
+    assert [row[0] for row in csv.reader(lines)] == expected
     subprocess.run([*command, "--restore", tmp_path / "out"], check=True)
     assert contents(tmp_path / "out") == contents(folder)

@@ -5,7 +5,7 @@ from ..header import Signal
 from ..notation import Samples
 from ..refusal import must, not_implemented
 from ..streams import Envelope
-from . import skeleton, wfdb, wfdb_embedded
+from . import edf_embedded, skeleton, wfdb, wfdb_embedded
 
 NAMES = {1: "wfdb", 2: "edf", 3: "dicom", 4: "muse", 5: "aecg", 6: "ishne", 7: "text", 8: "npy"}
 
@@ -34,6 +34,9 @@ def embedded_signals(envelope: Envelope) -> list[Signal]:
     if envelope.format is None:
         return []
     name = name_of(envelope.format)
-    if name != "wfdb":
-        raise not_implemented(f"reading the samples of an embedded `{name}` source")
-    return wfdb_embedded.read_record({file.name: file.content or b"" for file in envelope.files})
+    files = {file.name: file.content or b"" for file in envelope.files}
+    if name == "wfdb":
+        return wfdb_embedded.read_record(files)
+    if name == "edf":
+        return edf_embedded.read_signals(next(iter(files.values())))
+    raise not_implemented(f"reading the samples of an embedded `{name}` source")
