@@ -71,7 +71,7 @@ def from_wheel(scratch: Path) -> None:
 
 def from_git(scratch: Path) -> None:
     place = Environment(scratch / "git")
-    place.install(f"ecgcodec[check] @ git+{ROOT.as_uri()}", ROOT / "plugins" / "example")
+    place.install(f"git+{ROOT.as_uri()}", "hypothesis", ROOT / "plugins" / "example")
     # Modes do not stop root, so a file takes the place of each cache folder.
     for module in (place.folder / "env").glob("lib/*/site-packages/ecgcodec*/**/__init__.py"):
         module.with_name("__pycache__").touch()
