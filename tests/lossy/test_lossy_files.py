@@ -310,3 +310,11 @@ def test_another_decompressor_warns_and_keeps_range_and_invalid_samples():
 def test_a_decompressor_needs_stored_points():
     with pytest.raises(UsageError, match="stores no points"):
         ecgcodec.decompress(ecgcodec.compress(ECG, 360, codec="stepped"), decompressor="spline")
+
+
+@pytest.mark.parametrize("codec", [None, "beats"])
+def test_a_ratio_too_high_to_guard_rare_beats_still_gets_a_model_of_the_beats(codec):
+    samples = synthetic_ecg(300).samples[:, 0]
+    data = ecgcodec.compress(samples, 360, codec=codec, ratio=400)
+    assert 400 <= samples.nbytes / len(data) < 480
+    assert distortion(samples, ecgcodec.decompress(data)).prdn < 30

@@ -126,18 +126,20 @@ class _Search:
         return capped(cheapest(lambda k: self._total(capped(k)), start, lowest, loosest))
 
     def for_size(self, allowance: float, loosest: Vector) -> Vector:
-        """Return the finest tolerances that fit, alike in volts, and none above `loosest`."""
+        """Return the most faithful tolerances that fit, alike in volts and at most `loosest`."""
         if self._target.bounded and self._total(loosest) >= allowance:
             return loosest
         gains = [abs(gain) for gain in self._coding.block.counts_per_mv if gain]
         weights = np.array(gains) / max(gains) if len(gains) == len(loosest) else loosest * 0 + 1
-        fitting = [loosest]
+        fitting = [(math.inf, loosest)]
 
         def load(fineness: Vector) -> Vector:
             tolerances = np.minimum(loosest, weights / fineness)
             size = self._total(tolerances)
             if size <= allowance:
-                fitting.append(tolerances)
+                # A codec that changes its model between trials may lose more at a finer setting.
+                errors = self._target.squared_errors(self._preview(tolerances))
+                fitting.append((float((errors / weights**2).sum()), tolerances))
             return np.array([size / max(allowance, 1)])
 
         samples = self._target.filled
@@ -147,7 +149,7 @@ class _Search:
         lowest = 1 / max(float((loosest / weights).max()), _FINEST)
         window = max(0.002, 4 / max(allowance, 40))
         largest_within(load, np.array([start]), np.array([lowest]), np.array([1 / _FINEST]), window)
-        return min(fitting, key=lambda tolerances: float(tolerances.sum()))
+        return min(fitting, key=lambda trial: trial[0])[1]
 
     def _for_squared_error(self) -> Vector:
         target = self._target

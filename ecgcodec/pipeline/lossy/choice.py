@@ -1,12 +1,14 @@
 """Choose the built-in codecs that are worth trying for a bound."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
+from ecgcodec.pipeline.lossy.block import Attempt
 from ecgcodec.pipeline.lossy.search import Vector
 from ecgcodec.pipeline.lossy.target import Target
-from ecgcodec.registry import CodecPlugin, choose, find
+from ecgcodec.registry import CodecPlugin, Section, choose, find
 
 USUAL, _WITHOUT_BEATS, _PREDICTIVE, _EXACT = "beats", "wavelet", "near-lossless", "default"
 
@@ -16,6 +18,7 @@ _PREDICTIVE_NOISES, _LEAST_NOISE = 1.2, 2.0
 # ...and below this RMS error in counts, a transform may be larger than no loss at all.
 _NEARLY_EXACT_RMS = 0.45
 _NOISE_FRAMES = 1 << 16
+_UNGUARDED = 1e6  # a rare_beat_error that no beat reaches
 
 
 def candidates(
@@ -42,6 +45,22 @@ def candidates(
     else:
         names = [transform]
     return [choose(CodecPlugin, name) for name in names]
+
+
+def second_tries(
+    first: Attempt, options: Any, allowance: float, named: bool
+) -> list[tuple[CodecPlugin, Any]]:
+    """Return what else to try where a size is too small for `beats` to keep its model.
+
+    Holding rare beats near the error of common ones costs bytes that no coarser step saves. Below
+    that size the codec drops the model and that promise together, though a model alone would fit
+    and lose far less. A codec that the user `named` is not exchanged for another.
+    """
+    modelled = bool(first.sections.get(Section.NETWORK_SETUP))
+    if first.plugin.name != USUAL or (modelled and first.size <= allowance):
+        return []
+    unguarded = first.plugin, replace(options, rare_beat_error=_UNGUARDED)
+    return [unguarded] if named else [unguarded, choose(CodecPlugin, _WITHOUT_BEATS)]
 
 
 def _suits_prediction(target: Target, largest: Vector, variances: Vector) -> bool:

@@ -3,7 +3,8 @@
 from bisect import bisect_right
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from itertools import accumulate, pairwise
+from itertools import accumulate, pairwise, starmap
+from typing import Any
 
 from ecgcodec.container.blocks import StoredBlock, sample_check
 from ecgcodec.pipeline.blocks import blamed_on, read_block, verify_block
@@ -65,11 +66,17 @@ class LossyCoder(TrackCoder):
         if self._plan.codec is None:
             seconds = (job.stop - job.start) / block.fs
             codecs = choice.candidates(target, seconds, self._level, allowance)
-        attempts = []
-        for plugin, options in codecs:
+
+        def attempt(plugin: CodecPlugin, options: Any) -> Attempt:
             with blamed_on(plugin):
-                attempts.append(encode_within(target, block, plugin, options, allowance))
-        best = min(attempts, key=lambda attempt: _rank(attempt, allowance))
+                return encode_within(target, block, plugin, options, allowance)
+
+        attempts = list(starmap(attempt, codecs))
+        if allowance is not None:
+            named = self._plan.codec is not None
+            others = choice.second_tries(attempts[0], codecs[0][1], allowance, named)
+            attempts += starmap(attempt, others)
+        best = min(attempts, key=lambda each: _rank(each, allowance))
         stored = StoredBlock(
             track=self.track.number,
             start=job.start,
