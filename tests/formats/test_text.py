@@ -292,3 +292,56 @@ def test_every_spelling_of_a_number_has_its_value_and_comes_back(cells):
     text = "".join(f"7;{around}{number}{around}\n" for number, around in cells)
     recording = read(text, fs=360, time=0)
     assert recording.physical[:, 1].tolist() == [float(number) for number, _ in cells]
+
+
+def european(value, pattern):
+    return format(value, pattern).translate(str.maketrans(",.", ".,"))
+
+
+@pytest.mark.parametrize(
+    ("cells", "options"),
+    [
+        (lambda a, b: f"{a * 10:.2E},{b * 10:.2E}", {}),
+        (lambda a, b: f"{a * 0.00685:.3g} {b * 0.00685:.3g}", {}),
+        (lambda a, b: (f'"{european(a / 2, "g")}"' if a % 2 else f"{a // 2}") + f",{b}", {}),
+        (lambda a, b: f"{european(a * 35.5, ',.1f')};{b}", {"decimal": "comma"}),
+        (lambda a, b: f"{a * 100:,}\t{b / 4}", {"decimal": "point"}),
+    ],
+    ids=["few digits", "ragged", "some quoted", "thousands points", "thousands commas"],
+)
+def test_lossy_restore_holds_exactly_the_decoded_values(cells, options, tmp_path):
+    text = "".join(cells(*row) + "\n" for row in COUNTS.tolist())
+    (tmp_path / "ecg.txt").write_text(text)
+    original = ecgcodec.read(tmp_path / "ecg.txt", fs=360, format_options=options)
+    ecgcodec.write(tmp_path / "ecg.ecgz", original, max_error=7, level="fast")
+    with warnings.catch_warnings(action="ignore"):
+        ecgcodec.restore(tmp_path / "ecg.ecgz", tmp_path / "out")
+    restored = ecgcodec.read(tmp_path / "out" / "ecg.txt", fs=360, format_options=options)
+    decoded = ecgcodec.read(tmp_path / "ecg.ecgz").physical
+    assert (decoded != original.physical).any()
+    np.testing.assert_allclose(restored.physical, decoded, rtol=1e-12)
+
+
+@pytest.mark.parametrize(("pattern", "hole"), [("{}\n", "\n"), ("{},{}\n", ",\n")])
+def test_empty_row_that_may_be_a_missing_sample_is_not_dropped_silently(pattern, hole):
+    with pytest.warns(EcgCodecWarning, match="empty lines are skipped.* 1, from line 11 "):
+        read(table(pattern, VOLTS[:10]) + hole + table(pattern, VOLTS[10:]), fs=360)
+    read(table(pattern + hole) + hole, fs=360)
+    read(table(pattern) + 3 * hole, fs=360)
+
+
+@pytest.mark.parametrize(("mark", "decimal"), [(",", "point"), (".", "comma")])
+def test_mark_that_nothing_shows_to_be_decimal_gets_a_warning(mark, decimal):
+    text = table("{:,}\t{:,}\n", COUNTS.astype(int) + 32000).replace(",", mark)
+    with pytest.warns(EcgCodecWarning, match=f"thousands, give --read decimal={decimal}"):
+        read(text, fs=360)
+    np.testing.assert_array_equal(read(text, fs=360, decimal=decimal).digital - 32000, COUNTS)
+
+
+def test_one_lead_beside_a_column_of_text_keeps_its_name():
+    assert described(read(table("{},ok\n", head="II (mV),Remarks\n"), fs=360)) == [("II", "mV")]
+
+
+def test_error_names_the_cells_that_were_not_understood():
+    with pytest.raises(UsageError, match=r"column 1 is text, such as '0\.0000 s' in line 2"):
+        read(table("{t:.4f} s,{},{}\n", head="time,I,II\n"))

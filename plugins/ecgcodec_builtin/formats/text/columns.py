@@ -58,6 +58,8 @@ class Survey:
     first_page: Page | None = None
     first_pages: dict[int, int] = field(default_factory=dict)
     odd: list[str] = field(default_factory=list)
+    blanks: int = 0
+    first_blank: int = 0
 
     @property
     def numeric(self) -> list[int]:
@@ -84,6 +86,9 @@ def survey(pages: Pages, line: int) -> Survey:
                 if column not in first_faults:
                     row = int(page.faulty[column].argmax())
                     first_faults[column] = line + page.lines[row], page.token(column, row)[:40]
+        if len(page.blanks):
+            found.first_blank = found.first_blank or line + int(page.blanks[0])
+            found.blanks += len(page.blanks)
         if len(page.strays) and not strays:
             first_stray = line + page.strays[0]
         strays, surplus = strays + len(page.strays), surplus + page.surplus
@@ -139,7 +144,8 @@ def fit_columns(pages: Pages, found: Survey, times: list[int]) -> list[Column]:
             columns.append(Column(index, rough, is_signal, rounded=True, on_grid=True))
         elif scale <= 18 and peak * 10.0**scale <= 4e18:
             columns.append(Column(index, Style(scale=scale), is_signal))
-    return [_completed(column, pages[found.first_pages[column.index]], found) for column in columns]
+    group = pages.dialect.group
+    return [_completed(c, pages[found.first_pages[c.index]], found, group) for c in columns]
 
 
 def _fits_as_decimal(found: Survey, index: int, is_time: bool) -> bool:
@@ -150,16 +156,18 @@ def _fits_as_decimal(found: Survey, index: int, is_time: bool) -> bool:
     return scale <= 18 and peak * 10.0**scale <= 2**31 - 2
 
 
-def _completed(column: Column, page: Page, found: Survey) -> Column:
+def _completed(column: Column, page: Page, found: Survey, group: str) -> Column:
     """Add a column's width, its invalid value and the way that its numbers are written."""
     index, is_signal, peak = column.index, column.is_signal, float(found.peaks[column.index])
     bits = sample_range(0, peak * column.gain + abs(column.style.baseline) + 1)
     lacking = is_signal and found.numbers[index] < found.rows
     column = replace(column, bits=bits, invalid=-(1 << bits - 1) if lacking else None)
     if column.rounded:
-        marks = guess_style(page, index, Style(), column.integers(page))
+        marks = guess_style(page, index, Style(), column.integers(page), group)
         return replace(column, style=replace(column.style, mark=marks.mark))
-    return replace(column, style=guess_style(page, index, column.style, column.integers(page)))
+    return replace(
+        column, style=guess_style(page, index, column.style, column.integers(page), group)
+    )
 
 
 def _float_style(page: Page, index: int) -> Style | None:

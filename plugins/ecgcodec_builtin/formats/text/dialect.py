@@ -22,6 +22,7 @@ _NUMBER = (
 )
 _DATE = r"(?:\d[-\w/. ]{4,20}|[A-Z][a-z]{2} [\w, ]{4,20})[ T]"
 _VALUE = re.compile(rf"{_NUMBER}|\[?(?:{_DATE})?\d+:\d\d[-+\d:.,/ ]*(?:Z|[AP]M|UTC)?\]?")
+_GROUPED = re.compile(r"[-+]?\d{1,3}[.,]\d{3}")
 _DIGIT = re.compile(r"\d")
 _LONG_LIST = re.compile(rf"(?:{_NUMBER}([,; \t]) *){{{_MOST_COLUMNS}}}")
 _UNIT_LINE = re.compile(r"[,;:=\t] *\"?(?:m|u|\xc2?\xb5|\xce\xbc)V\"?\s*$", re.M)
@@ -86,10 +87,10 @@ def sniff(head: str, whole: bool, options: TextOptions, shown: str) -> Dialect:
     if columns > _MOST_COLUMNS:
         raise SourceError(f"{shown}: has {columns} columns; save it with a column for each lead")
     start, doubts = _first_row(head, origin, newline, separator, usual, options)
-    group = _group(head[start:], newline, separator, options, shown)
+    group, unsure = _group(head[start:], newline, separator, options, shown)
     first = head[start : start + 8192].partition(newline)[0]
     columns = min(max(columns, len(cells_of(first, separator))), _MOST_COLUMNS)
-    return Dialect(newline, separator, group, columns, usual.index("n"), start, doubts)
+    return Dialect(newline, separator, group, columns, usual.index("n"), start, (*doubts, *unsure))
 
 
 def _lines(head: str, start: int, newline: str, most: int) -> list[tuple[int, str]]:
@@ -215,24 +216,27 @@ def _counts_rows(first: list[str], second: list[str]) -> bool:
     return one_length and not first[0] and second[0] == "0"
 
 
-def _group(body: str, newline: str, separator: str, options: TextOptions, shown: str) -> str:
-    """Return the thousands mark, if there is one."""
+def _group(
+    body: str, newline: str, separator: str, options: TextOptions, shown: str
+) -> tuple[str, list[str]]:
+    """Return the thousands mark, if there is one, and what is doubtful about it."""
     if options.decimal:
-        return "," if options.decimal == "point" else "."
+        return "," if options.decimal == "point" else ".", []
     if separator == "," and '"' not in body:
-        return ""
+        return "", []
     if separator == ",":
         body = re.sub(r'("[^"\n]*")|,', lambda found: found[1] or ";", body)
         separator = ";"
     marks = [mark for mark in ",." if mark in body]
     both = len(marks) == 2 and re.search(r"(?<![\d.,:])\d{1,3}([.,])\d{3}(?!\1)[.,]\d", body)
     if both:
-        return both[1]
+        return both[1], []
     marks = [
         m for m in marks if not re.search(rf"[{m}](?:(?<=\b0.)|(?<=\d{{4}}.)|(?!\d{{3}}\b))", body)
     ]
     # A column of 998 and 1,002 has no decimals.
     rows = (cells_of(line, separator) for line in body.split(newline) if marks)
+    doubts = []
     for column, mark in product(zip_longest(*rows, fillvalue=""), marks):
         grouped = [cell for cell in column if mark in cell and ":" not in cell]
         plain = sum(cell.lstrip("-").isdigit() for cell in column)
@@ -241,4 +245,11 @@ def _group(body: str, newline: str, separator: str, options: TextOptions, shown:
                 f"{shown}: in {grouped[0]!r} the mark may set off decimals or thousands; say which "
                 "is the decimal mark with --read decimal=comma or --read decimal=point"
             )
-    return ""
+        # No number anywhere shows that the mark is decimal, as 0,125 or 1,5 would.
+        for cell in filter(_GROUPED.fullmatch, grouped[:1]):
+            other = "point" if mark == "," else "comma"
+            doubts.append(
+                f"the mark in {cell!r} is taken as decimal (if it sets off thousands, give "
+                f"--read decimal={other})"
+            )
+    return "", doubts[:1]

@@ -58,24 +58,35 @@ class Text(Format):
         start = len(top.decode().encode(encoding) if encoding else top)
         pages = Pages(file, start, encoding, dialect, shown)
         found = survey(pages, top.count(dialect.newline.encode()) + 1)
+        # Cells that are not understood are the likeliest cause of what is then lacking.
+        cause = f" ({'; '.join(found.odd[:2])})" if found.odd else ""
         if not (page := found.first_page) or not found.numeric:
-            raise SourceError(f"{shown}: has no column of numbers; is it a table of samples?")
+            raise SourceError(
+                f"{shown}: has no column of numbers{cause}; is it a table of samples?"
+            )
         labelling = [dialect.separator, dialect.columns, found.numeric[-1] + 1]
         heading = read_heading(top, dialect.separator, dialect.columns, found.numeric[-1] + 1)
         times = timing.time_columns(found, heading, page, options.time)
         if len(times) == len(found.numeric):
-            raise SourceError(f"{shown}: holds times but no samples; is it a table of samples?")
+            raise SourceError(f"{shown}: holds times but no samples{cause}; is it a table?")
         odd = [*dialect.doubts, *found.odd]
+        # Times would show a hole, and a blank after every row is only double spacing.
+        if not times and found.blanks and found.blanks not in (found.rows - 1, found.rows):
+            odd.append(
+                f"empty lines are skipped, so later samples move up: {found.blanks}, from line "
+                f"{found.first_blank} (write NaN where a sample is missing)"
+            )
         if found.text_columns > _MOST_TEXT_COLUMNS and options.time is None and not heading.rate:
             raise SourceError(
-                f"{shown}: has {found.text_columns} columns of text, like a list of records; if it "
-                "holds samples, name its column of times with --read time=N, or 0 for none"
+                f"{shown}: has {found.text_columns} columns of text{cause}, like a list of "
+                "records; if it holds samples, name its column of times with --read time=N, or 0 "
+                "for none"
             )
         rate = to_rate(options.fs) if options.fs else heading.rate
         rate = rate or timing.rate_from_times(found, heading, page, times, odd)
         if not rate:
             raise UsageError(
-                f"{shown}: neither a header nor a column of times gives the sampling rate; "
+                f"{shown}: neither a header nor a column of times gives the sampling rate{cause}; "
                 "give it with --fs or fs="
             )
         columns = fit_columns(pages, found, times)

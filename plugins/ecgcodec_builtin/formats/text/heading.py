@@ -132,7 +132,7 @@ def _take_labels(lines: list[str], separator: str, used: int, heading: Heading) 
         cells = [c.replace('""', '"') for c in _labels(lines[number], separator, columns)]
         filled = max((n + 1 for n, cell in enumerate(cells) if cell), default=0)
         pair = _PAIR.fullmatch(lines[number][:300]) if used <= 2 else None
-        if pair and (_KEYS.fullmatch(pair[1]) or (used == 1 and pair[2]) or _rate([pair[0]])):
+        if pair and (_KEYS.fullmatch(pair[1]) or (columns == 1 and pair[2]) or _rate([pair[0]])):
             continue
         if filled < used or (filled > columns and separator == " ") or lines[number] == "[Data]":
             continue

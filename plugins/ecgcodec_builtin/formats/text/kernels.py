@@ -18,11 +18,12 @@ EMPTY, NUMBER, CLOCK, WORD = range(4)
 # The marks in a template.
 PRINT, SPELLED, ESCAPE, REPEAT, SKIP = range(5)
 # The fields of a style. With LISTED, a value is an index into a list of ready tokens.
-SCALE, PLACES, DIGITS, WIDTH, PLUS, LONG_MINUS, MARK, LISTED, FRESH = range(9)
-STYLE_FIELDS = 9
+# With QUOTED, its mark is the separator too, so a cell without quotes gets a pair.
+SCALE, PLACES, DIGITS, WIDTH, PLUS, LONG_MINUS, MARK, LISTED, FRESH, QUOTED = range(10)
+STYLE_FIELDS = 10
 LONGEST_TOKEN = 64
 
-_SPACE, _TAB, _QUOTE, _APOSTROPHE, _COLON = b" \t\"':"
+_SPACE, _TAB, _QUOTE, _APOSTROPHE, _COLON, _SEMICOLON, _BAR = b" \t\"':;|"
 _ZERO, _PLUS, _MINUS, _POINT, _COMMA, _E = b"0+-.,e"
 # Ten times this, and a digit, still fits 63 bits.
 _FULL = 9 * 10**17
@@ -33,6 +34,11 @@ _inline = kernel(_nrt=False, forceinline=True)
 @_inline
 def _is_padding(byte: int) -> bool:
     return (byte <= _SPACE) | (byte == _QUOTE) | (byte == _APOSTROPHE)
+
+
+@_inline
+def _ends_cell(byte: int) -> bool:
+    return _is_padding(byte) | (byte == _COMMA) | (byte == _SEMICOLON) | (byte == _BAR)
 
 
 @_inline
@@ -224,7 +230,10 @@ def subtract(
             if present[column, row]:
                 first = _spell(int(values[column, row]), styles, column, tokens, bounds, spelled)
                 start = end - (LONGEST_TOKEN - first)
-                same = at <= start <= begin
+                # Padding must not take in the separator, or a longer number would touch the last.
+                same = at <= start <= begin and (
+                    start == begin or start == 0 or _ends_cell(text[start - 1])
+                )
                 while same and first < LONGEST_TOKEN:
                     same = text[end - LONGEST_TOKEN + first] == spelled[first]
                     first += 1
@@ -268,6 +277,14 @@ def subtract(
             column, row = 0, row + 1
 
 
+@_inline
+def _in_quotes(text: Bytes, at: int) -> bool:
+    """Tell whether a quote stands before the cell that starts at `at`, blanks aside."""
+    while at > 0 and text[at - 1] == _SPACE:
+        at -= 1
+    return at > 0 and text[at - 1] == _QUOTE
+
+
 @kernel(_nrt=False)
 def render(
     template: Bytes,
@@ -286,7 +303,7 @@ def render(
     while at < len(template):
         byte = template[at]
         at += 1
-        if out + LONGEST_TOKEN > len(text):
+        if out + LONGEST_TOKEN + 2 > len(text):
             return -1
         if byte > SKIP:
             if not (spelling and styles[column, FRESH]):
@@ -314,9 +331,14 @@ def render(
         else:
             if byte == PRINT and (not spelling or styles[column, FRESH]):
                 first = _spell(int(values[column, row]), styles, column, tokens, bounds, spelled)
+                bare = styles[column, QUOTED] != 0 and not _in_quotes(text, out)
+                text[out] = _QUOTE
+                out += bare
                 for place in range(first, LONGEST_TOKEN):
                     text[out] = spelled[place]
                     out += 1
+                text[out] = _QUOTE
+                out += bare
             column, spelling = column + 1, False
             if column == columns:
                 column, row = 0, row + 1

@@ -29,7 +29,10 @@ _TENS = 10 ** np.arange(19, dtype=np.int64)
 
 @dataclass(frozen=True, eq=False)
 class Page:
-    """The cells of the rows in some text. `lines` has each row's line, counted from 0."""
+    """The cells of the rows in some text. `lines` has each row's line, counted from 0.
+
+    `strays` are the lines that hold something else, and `blanks` the empty ones before a row.
+    """
 
     text: bytes
     states: Table
@@ -41,6 +44,7 @@ class Page:
     line_count: int
     strays: NDArray[np.intp]
     surplus: int
+    blanks: NDArray[np.intp]
 
     @cached_property
     def present(self) -> Table:
@@ -89,13 +93,18 @@ def scan_page(text: bytes, dialect: Dialect, is_last: bool) -> Page:
     separator = -1 if dialect.separator == "\0" else ord(dialect.separator)
     surplus = kernels.scan(data, newline, separator, group, *tables)
     is_row, strays = tables[0][dialect.key] == NUMBER, np.zeros(0, np.intp)
+    blanks = strays
     if not is_row.all():
         strays = _judge_lines(data, tables, dialect.key, is_row, is_last)
+        last = np.flatnonzero(is_row).max(initial=0) if is_last else count
+        blanks = np.flatnonzero((tables[0][:, :last] == EMPTY).all(axis=0))
         if not is_row.all():
             tables = [np.ascontiguousarray(table[:, is_row]) for table in tables]
     states, mantissas, exponents, begins, ends = tables
     lines = np.flatnonzero(is_row)
-    return Page(text, states, mantissas, exponents, begins, ends, lines, count, strays, surplus)
+    return Page(
+        text, states, mantissas, exponents, begins, ends, lines, count, strays, surplus, blanks
+    )
 
 
 def _judge_lines(data: Bytes, tables: list[Table], key: int, is_row: Table, is_last: bool) -> Table:

@@ -18,6 +18,7 @@ from ecgcodec_builtin.formats.text.pages import Page
 _LONG_MINUS = "−".encode()
 _PARTS = re.compile(rb"([-+]|\xe2\x88\x92)?(\d*)([.,]?)(\d*)([eE]?)")
 _PROBES = 24
+_MOST_PRECISION = 29
 _LIMITS = {"scale": 18, "places": 20, "digits": 20, "width": 64}
 
 
@@ -55,8 +56,8 @@ class Style:
         require(re.fullmatch(r"|shortest|\.[12]?\d[eEgf]", style.pattern), "an unknown pattern")
         return style
 
-    def tokens(self, counts: NDArray[Any]) -> list[bytes]:
-        """Write counts by the pattern."""
+    def tokens(self, counts: NDArray[Any], exact: bool = False) -> list[bytes]:
+        """Write counts by the pattern. With `exact`, one that it would round gets more digits."""
         values = self.grid.values(counts, np.float32 if self.single else np.float64)
         if self.pattern != "shortest":
             words = [format(value, self.pattern) for value in values.tolist()]
@@ -64,10 +65,22 @@ class Style:
             words = list(map(repr, shortened(values)))
         else:
             words = list(map(repr, values.tolist()))
+        if exact:
+            for place in np.flatnonzero(self.grid.counts(np.array(words, np.float64)) != counts):
+                words[place] = self._in_full(counts[place : place + 1])
         if self.plus:
             words = [word if word[0] == "-" else f"+{word}" for word in words]
         joined = " ".join(words).replace(".", self.mark).encode()
         return joined.split()
+
+    def _in_full(self, count: NDArray[Any]) -> str:
+        value = float(self.grid.values(count)[0])
+        if self.pattern != "shortest":
+            for precision in range(int(self.pattern[1:-1]), _MOST_PRECISION + 1):
+                word = format(value, f".{precision}{self.pattern[-1]}")
+                if self.grid.counts(np.array([float(word)])) == count:
+                    return word
+        return repr(value)
 
 
 def shortened(singles: NDArray[Any]) -> list[float]:
@@ -89,14 +102,16 @@ class Printing(NamedTuple):
     spelled: Bytes
 
 
-def prepare(values: Table, styles: Sequence[Style], fresh: Sequence[bool]) -> Printing:
+def prepare(
+    values: Table, styles: Sequence[Style], fresh: Sequence[bool], separator: str = ""
+) -> Printing:
     """List the tokens of columns with a pattern. `values` is changed in place."""
     tokens: list[bytes] = []
-    for row, style in zip(values, styles, strict=True):
+    for row, style, changed in zip(values, styles, fresh, strict=True):
         if style.pattern:
             counts, indices = np.unique(row, return_inverse=True)
             row[:] = indices + len(tokens)
-            tokens += style.tokens(counts)
+            tokens += style.tokens(counts, exact=changed)
     sizes = np.fromiter(map(len, tokens), np.int64, len(tokens))
     require(sizes.max(initial=0) <= kernels.LONGEST_TOKEN, "too long a number")
     fields = [
@@ -110,6 +125,7 @@ def prepare(values: Table, styles: Sequence[Style], fresh: Sequence[bool]) -> Pr
             ord(s.mark),
             bool(s.pattern),
             f,
+            f and s.mark == separator,
         )
         for s, f in zip(styles, fresh, strict=True)
     ]
@@ -128,8 +144,8 @@ def probe_rows(page: Page, column: int) -> NDArray[np.intp]:
     return rows[:: len(rows) // _PROBES | 1]
 
 
-def guess_style(page: Page, column: int, style: Style, counts: NDArray[Any]) -> Style:
-    """Complete a style that has its scale or grid, given the page's values under it."""
+def guess_style(page: Page, column: int, style: Style, counts: NDArray[Any], group: str) -> Style:
+    """Complete a style, given its scale or grid, the page's values and the thousands mark."""
     rows = probe_rows(page, column)
     spans = page.spans(column, rows)
     tokens = [page.text[begin:end] for begin, end in spans]
@@ -139,7 +155,7 @@ def guess_style(page: Page, column: int, style: Style, counts: NDArray[Any]) -> 
         width=_width(page.text, spans),
         plus=b" +" in joined,
         long_minus=_LONG_MINUS in page.text,
-        mark="," if b"," in joined and b"." not in joined else ".",
+        mark=_mark(page, column, joined, group),
     )
     if not style.pattern and not re.search(rb"[.,eE]|[ +-]0\d", joined):
         return style
@@ -157,6 +173,14 @@ def guess_style(page: Page, column: int, style: Style, counts: NDArray[Any]) -> 
     filled = [len(part[1]) for part in parts if part[1][:1] in (b"0", b"")]
     digits = Counter(filled or [1]).most_common(1)[0][0]
     return replace(style, places=min(least, 20), digits=min(digits, 20))
+
+
+def _mark(page: Page, column: int, probes: bytes, group: str) -> str:
+    if group:
+        return "," if group == "." else "."
+    # Whole numbers may be written without the mark, so look at a fraction too.
+    probes += page.token(column, int(page.exponents[column].argmin()))
+    return "," if b"," in probes and b"." not in probes else "."
 
 
 def _width(text: bytes, spans: list[tuple[int, int]]) -> int:

@@ -94,9 +94,10 @@ def _fill(recording: Recording, layout: skeleton.Run, rest: Blob) -> Iterator[by
         values[is_signal] = read_stored(signals, row, row + rows)
         steps = np.ascontiguousarray(stored[size:].reshape(times, 8, rows).transpose(0, 2, 1))
         values[~is_signal] = steps.view("<i8")[..., 0].cumsum(axis=1)
-        room = text_size + kernels.LONGEST_TOKEN * (1 + cells * any(fresh))
+        room = text_size + (kernels.LONGEST_TOKEN + 2) * (1 + cells * any(fresh))
         text = np.empty(room, np.uint8)
-        filled = kernels.render(stored[:size], newline, *prepare(values, styles, fresh), text)
+        printing = prepare(values, styles, fresh, layout["labelling"][0])
+        filled = kernels.render(stored[:size], newline, *printing, text)
         require(filled >= 0, "a template that does not fit its rows")
         yield text[:filled].tobytes()
         at, row = stop, row + rows
