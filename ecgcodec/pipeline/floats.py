@@ -22,6 +22,7 @@ from ecgcodec.toolkit.grids import Floats, Grid
 _STEPS_IN_LARGEST_ERROR = 32
 _STEPS_IN_RMS = 32
 _STEPS_IN_PEAK = 1 << 15
+_HARMLESS_STEPS = 1 / 16
 _PIECE_FRAMES = 1 << 20
 _LARGEST_CODES = 1 << 28
 
@@ -65,13 +66,27 @@ def code_leads(
                 "stored exactly; allow a loss with a bound such as max_error= or prdn=, or round "
                 "them with resolution="
             )
-    largest = settings.bounds.max_error
+    bounds = settings.bounds
+    if replace(bounds, ratio=None) and not bounds.exact and any(map(_too_narrow, table, codes)):
+        finest = min(1 / code.grid.gain for code in codes)
+        return _rounded(table, codes, units, settings, bare=finest)
+    largest = bounds.max_error
     if largest and not largest.unit and 0 < largest.value < 1:
         warn(
             f"max_error={largest} counts steps of {1 / codes[0].grid.gain:g}, so nothing is lost; "
             "for an error in the array's units, give unit= and a bound such as '10uV'"
         )
     return Coded(codes, (), settings)
+
+
+def _too_narrow(lead: Floats, code: FloatCode) -> bool:
+    """Tell whether a lead's type rounds the values on its grid by a fair part of a step."""
+    grid, values = code.grid, lead[np.isfinite(lead)]
+    if not len(values):
+        return False
+    counts = np.add.outer(grid.counts(np.array([values.min(), values.max()])), np.arange(-16, 17))
+    errors = grid.values(counts, lead.dtype) - grid.values(counts)
+    return bool(np.abs(errors).max() * grid.gain > _HARMLESS_STEPS)
 
 
 def _at_resolution(

@@ -103,3 +103,10 @@ def test_gain_describes_floats_only_if_they_are_counts():
     np.testing.assert_array_equal(stored.physical, COUNTS / 200)
     with pytest.raises(UsageError, match="gain"):
         ecgcodec.compress(COUNTS / 200, fs=360, gain=200)
+
+
+@pytest.mark.parametrize(("dtype", "offset"), [(np.float16, 0), (np.float32, 2**24)])
+def test_bound_holds_where_the_type_cannot_hold_every_step(dtype, offset):
+    values = (np.where(COUNTS > 0, offset, 0) + COUNTS * 17.0 + 1).astype(dtype)
+    decoded = ecgcodec.decompress(ecgcodec.compress(values, fs=360, max_error=15, level="fast"))
+    assert 0 < np.abs(decoded.astype(float) - values).max() <= 15

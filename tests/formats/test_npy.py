@@ -48,3 +48,9 @@ def test_floats_without_a_step_are_read_with_a_warning_and_restore_exactly(tmp_p
 def test_array_that_holds_no_samples_is_a_clear_error(array):
     with pytest.raises(SourceError, match="save"):
         ecgcodec.read(npy_bytes(array), fs=250)
+
+
+def test_type_too_coarse_for_a_lossy_restore_gets_a_warning():
+    values = (LEADS * 17.0 + 1).astype(np.float16)
+    with pytest.warns(ecgcodec.EcgCodecWarning, match="float16 is too coarse"):
+        assert rebuilt(ecgcodec.read(npy_bytes(values), fs=250)) == npy_bytes(values)

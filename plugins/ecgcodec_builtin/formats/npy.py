@@ -5,6 +5,7 @@ import math
 import tokenize
 from collections.abc import Iterable, Iterator, Sequence
 from functools import partial
+from typing import Any
 
 import numpy as np
 from numpy.lib import format as npy_format
@@ -24,13 +25,14 @@ from ecgcodec.recording import (
 )
 from ecgcodec.registry import Format
 from ecgcodec.toolkit.floats import FloatCode, fit_floats, round_floats
-from ecgcodec.toolkit.grids import finest_grid
+from ecgcodec.toolkit.grids import Grid, finest_grid
 from ecgcodec_builtin.formats.options import NpyOptions
 from ecgcodec_builtin.formats.shared import skeleton, tables
 from ecgcodec_builtin.formats.shared.fields import stem_of
 from ecgcodec_builtin.formats.shared.records import Items, Records, RecordSource
 
 _MOST_LEADS = 1024
+_HARMLESS_STEPS = 1 / 16
 _PIECE_FRAMES = 1 << 20
 
 
@@ -133,17 +135,37 @@ def _float_codes(layout: Records, data: Blob, shown: str) -> tuple[list[FloatCod
             (row,) = layout.read(data, [lead], start, min(start + _PIECE_FRAMES, frames))
             yield row.astype(native, copy=False)
 
-    codes, rounded = [], []
+    codes, rounded, slack = [], [], 0.0
     for lead in range(len(layout.counts)):
         pieces = partial(values, lead)
-        if (code := fit_floats(pieces)) is None:
-            peak = max(float(np.abs(row[np.isfinite(row)]).max(initial=0)) for row in pieces())
-            code = round_floats(pieces, finest_grid(peak))
-            rounded.append(f"lead {lead + 1}")
+        code = fit_floats(pieces)
+        if code is None or native.itemsize < 8:
+            peak = max((_peak(row) for row in pieces()), default=0.0)
+            if code is None:
+                code = round_floats(pieces, finest_grid(peak))
+                rounded.append(f"lead {lead + 1}")
+            else:
+                slack = max(slack, _rounding_in_steps(code.grid, peak, native))
         codes.append(code)
+    if slack > _HARMLESS_STEPS:
+        warn(
+            f"{shown}: {native.name} is too coarse for these values; lossless is exact, but a "
+            f"lossy restore rounds them by about {slack:.2g} counts more than its bound says "
+            "(decode --to npy does not)"
+        )
     if rounded:
         tables.warn_of_rounding(shown, rounded)
     return codes, not rounded
+
+
+def _peak(values: Items) -> float:
+    return float(np.abs(values[np.isfinite(values)]).max(initial=0))
+
+
+def _rounding_in_steps(grid: Grid, peak: float, dtype: np.dtype[Any]) -> float:
+    """Return how far the type moves the largest values of a grid."""
+    counts = grid.counts(np.array([peak])) - np.arange(32)
+    return float(np.abs(grid.values(counts, dtype) - grid.values(counts)).max() * grid.gain)
 
 
 def _write_floats(run: skeleton.Run, signals: Sequence[Signal]) -> Iterable[bytes]:
