@@ -123,3 +123,11 @@ def test_a_detector_that_breaks_its_contract_is_named():
     plugin = DetectorPlugin(name="backwards", summary="", load=Backwards)
     with registered(plugin), pytest.raises(BrokenPluginError, match="backwards"):
         ecgcodec.detect_beats(np.zeros(99), 360, detector="backwards")
+
+
+@pytest.mark.parametrize("left_s", [0.014, 0.018, 0.024])
+def test_a_beat_that_the_end_cuts_short_gets_the_deflection_of_the_others(left_s):
+    deep = [P_WAVE, (-0.06, -0.01, 0.4), (-0.025, 0.025, -0.5), (-0.02, 0.07, -0.3), T_WAVE]
+    times = regular(10)
+    lead = draw(times, 10, 500, deep, noise=0)
+    assert_found(lead[: round((times[-1] + left_s) * 500)], times, 500)

@@ -88,8 +88,13 @@ def _main_peaks(
             for i in range(len(smooth)):
                 smooth[i] += weight * shifted[i]
         places[0, beat] = places[1, beat] = first + half
-        for i in range(flank, len(smooth) - flank):
+        for i in range(max(flank, -first), min(len(smooth) - flank, len(lead) - first)):
             left, right = smooth[i] - smooth[i - flank], smooth[i] - smooth[i + flank]
+            # An end of the recording may hide most of a flank, which is then like the other.
+            if first + i + flank >= len(lead) and abs(right) < abs(left):
+                right = left
+            elif first + i < flank and abs(left) < abs(right):
+                left = right
             rise, fall = smooth[i] - smooth[i - 1], smooth[i] - smooth[i + 1]
             if left * right > 0 and left * rise > 0 and left * fall >= 0:
                 height = left * right / (left + right)  # small for a shoulder, which has one flank
