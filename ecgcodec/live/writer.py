@@ -3,10 +3,10 @@
 import datetime as dt
 import os
 import threading
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Sequence
 from fractions import Fraction
-from typing import Self
+from functools import wraps
+from typing import Any, Self, TypeVar, cast
 
 from numpy.typing import ArrayLike, DTypeLike
 
@@ -24,6 +24,36 @@ from ecgcodec.pipeline.stamps import DeviceTime, storable
 from ecgcodec.recording import Blob
 from ecgcodec.registry import CodecPlugin, find
 
+_Method = TypeVar("_Method", bound=Callable[..., None])
+
+
+def _in_turn(method: _Method) -> _Method:
+    """Threads wait for each other. A signal handler cannot wait, so it may only `close`."""
+
+    @wraps(method)
+    def guarded(self: "Writer", *arguments: Any, **keywords: Any) -> None:
+        if os.getpid() != self._process:
+            raise InputError(f"{self.path}: belongs to the process that opened it; append there")
+        with self._lock, located(self.path):
+            if self._busy:
+                raise InputError(
+                    "was called in the middle of another call, as by a signal handler; "
+                    "only close may be, so use a thread"
+                )
+            try:
+                self._busy = True
+                if not self._closed:
+                    method(self, *arguments, **keywords)
+            except ValueError:
+                if not self._closed:
+                    raise
+            finally:
+                self._busy = False
+            if self._closed:
+                raise InputError("is closed; start another file")
+
+    return cast(_Method, guarded)
+
 
 class Writer:
     """Records packets as they come. What has been flushed survives a kill or a power cut.
@@ -33,6 +63,8 @@ class Writer:
     `max_error` is given, in counts or as text such as "10uV". With `resume`, it continues a file
     that was never closed, whose keywords need no repeating, or else starts one.
     """
+
+    _closed, _busy = True, False
 
     def __init__(
         self,
@@ -64,7 +96,7 @@ class Writer:
         keywords |= {"start_time": start_time, "max_error": max_error}
         given = {name: value for name, value in keywords.items() if value is not None}
         self.path = os.fspath(path)
-        self._lock, self._process, self._closed = threading.RLock(), os.getpid(), False
+        self._lock, self._process = threading.RLock(), os.getpid()
         self._plugin = find(CodecPlugin, codec)
         if not self._plugin.incremental:
             raise UsageError(f"{self._plugin} cannot encode packet by packet; leave codec out")
@@ -77,55 +109,58 @@ class Writer:
             except BaseException:
                 self._file.close()
                 raise
+        self._closed = False
 
     @property
     def position(self) -> int:
         """The frame at which the next packet starts, gaps counted."""
         return self._backlog.position
 
+    @_in_turn
     def append(self, packet: ArrayLike, *, time: DeviceTime | None = None) -> None:
         """Add integers of shape (frames, leads), or (frames,) for one lead. They are copied.
 
         `time` is the device's own stamp for the packet. It is kept exactly, whatever it is, and
         moves no sample. Packets reach the file at `flush`, or unsynced when many have gathered.
         """
-        with self._turn():
-            stamp = None if time is None else storable(time)
-            self._backlog.add(as_samples(packet, self._header), stamp)
-            if self._backlog.weight >= PIECE_SAMPLES:
-                self._drain()
+        stamp = None if time is None else storable(time)
+        self._backlog.add(as_samples(packet, self._header), stamp)
+        if self._backlog.weight >= PIECE_SAMPLES:
+            self._drain()
 
+    @_in_turn
     def mark_gap(self, frames: int | None = None, *, seconds: float | None = None) -> None:
         """Say that samples are missing here: so many frames, or the nearest to so many seconds."""
-        with self._turn():
-            count = gap_frames(frames, seconds, self._header.leads[0].rate)
-            limits.check(self.position + count, limits.POSITION // 2, "frames")
-            segments = (self._gaps + 2) * len(self._header.leads)
-            limits.check(segments, limits.SEGMENTS, "segments between gaps")
-            self._gaps += count > 0
-            self._backlog.skip(count)
+        count = gap_frames(frames, seconds, self._header.leads[0].rate)
+        limits.check(self.position + count, limits.POSITION // 2, "frames")
+        segments = (self._gaps + 2) * len(self._header.leads)
+        limits.check(segments, limits.SEGMENTS, "segments between gaps")
+        self._gaps += count > 0
+        self._backlog.skip(count)
 
+    @_in_turn
     def flush(self, *, sync: bool = True) -> None:
         """Write what was appended. Without `sync` it survives a kill, but maybe not a power cut.
 
         If it fails, as on a full disk, nothing is lost or doubled: call it again.
         """
-        with self._turn():
-            self._drain()
-            if sync:
-                self._file.sync()
+        self._drain()
+        if sync:
+            self._file.sync()
 
     def close(self) -> None:
         """Flush and finish the file. If that fails, the file is left as `resume` can take it."""
+        if os.getpid() != self._process:
+            return
         with self._lock:
-            if self._closed or os.getpid() != self._process:
+            if self._closed:
                 return
             try:
+                self._closed = True
                 with located(self.path):
                     self._drain().finish()
                     self._file.sync()
             finally:
-                self._closed = True
                 self._file.close()
 
     def __enter__(self) -> Self:
@@ -134,14 +169,10 @@ class Writer:
     def __exit__(self, *_: object) -> None:
         self.close()
 
-    @contextmanager
-    def _turn(self) -> Iterator[None]:
-        if os.getpid() != self._process:
-            raise InputError(f"{self.path}: belongs to the process that opened it; append there")
-        with self._lock, located(self.path):
-            if self._closed:
-                raise InputError("is closed; start another file")
-            yield
+    def __del__(self) -> None:
+        """Like a file object, one that is dropped keeps what it was given. It stays unfinished."""
+        if not self._closed and os.getpid() == self._process and self._backlog.weight:
+            self.flush(sync=False)
 
     def _open(self, given: dict[str, object], resume: bool) -> None:
         content = self._file.content()

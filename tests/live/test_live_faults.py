@@ -12,7 +12,7 @@ import pytest
 from numpy.testing import assert_array_equal
 
 import ecgcodec
-from ecgcodec.errors import DamagedError, IncompleteError, OutputError
+from ecgcodec.errors import DamagedError, IncompleteError, InputError, OutputError
 
 _RECORD_FOR_EVER = """
 import itertools, sys, numpy, ecgcodec
@@ -184,3 +184,51 @@ def test_a_follower_notices_that_its_file_was_replaced(path, unfinished):
     unfinished([[4, 5, 6], [7]])
     with pytest.raises(DamagedError, match="replaced"):
         follower.read()
+
+
+def interrupt_next_write(monkeypatch, handler):
+    """Run `handler` as a signal's would be: on this thread, in the middle of a flush."""
+    write = os.write
+
+    def interrupted(descriptor, data):
+        monkeypatch.setattr(os, "write", write)
+        count = write(descriptor, data)
+        handler()
+        return count
+
+    monkeypatch.setattr(os, "write", interrupted)
+
+
+def test_a_signal_handler_that_appends_or_flushes_is_refused(path, ecg, monkeypatch):
+    def handler():
+        for call in (lambda: writer.append(ecg[:5]), lambda: writer.mark_gap(3), writer.flush):
+            with pytest.raises(InputError, match="signal handler"):
+                call()
+
+    with ecgcodec.Writer(path, fs=130, leads=2) as writer:
+        writer.append(ecg[:100])
+        interrupt_next_write(monkeypatch, handler)
+        writer.flush()
+    assert_array_equal(ecgcodec.read(path).digital, ecg[:100])
+
+
+def test_a_signal_handler_may_close(path, ecg, monkeypatch):
+    with ecgcodec.Writer(path, fs=130, leads=2) as writer:
+        writer.append(ecg[:100])
+        interrupt_next_write(monkeypatch, writer.close)
+        with pytest.raises(InputError, match="closed"):
+            writer.flush()
+    assert_array_equal(ecgcodec.read(path).digital, ecg[:100])
+
+
+def test_a_signal_handler_may_close_during_close(path, ecg, monkeypatch):
+    with ecgcodec.Writer(path, fs=130, leads=2) as writer:
+        writer.append(ecg[:100])
+        interrupt_next_write(monkeypatch, writer.close)
+    assert_array_equal(ecgcodec.read(path).digital, ecg[:100])
+
+
+@pytest.mark.filterwarnings("ignore::ResourceWarning")
+def test_a_writer_that_is_dropped_keeps_its_packets(path, ecg):
+    ecgcodec.Writer(path, fs=130, leads=2).append(ecg[:100])
+    assert_array_equal(ecgcodec.read(path, follow=True).digital, ecg[:100])
