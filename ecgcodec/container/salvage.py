@@ -56,8 +56,8 @@ def next_frame(blob: Blob, offset: int) -> int:
     return -1
 
 
-def own_records(blob: Blob) -> list[Found]:
-    """Return the whole records of the file itself, not of another that got mixed into it."""
+def own_records(blob: Blob) -> tuple[list[Found], int]:
+    """Return the whole records of the file itself, and the bytes in those of other files."""
     found = list(whole_records(blob))
     start = framing.PREAMBLE_BYTES
     first = framing.parse_frame(blob.read(start, start + framing.FRAME_BYTES))
@@ -68,4 +68,4 @@ def own_records(blob: Blob) -> list[Found]:
         tag = first.tag
     else:
         tag = max(sizes, key=sizes.__getitem__, default=0)
-    return [record for record in found if record.tag == tag]
+    return [record for record in found if record.tag == tag], sizes.total() - sizes[tag]

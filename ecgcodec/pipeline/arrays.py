@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from ecgcodec.container import limits
 from ecgcodec.container.fields import Data, Text, Uint, parse, whole
-from ecgcodec.container.header import Extra
+from ecgcodec.container.header import Extra, Flag, Header
 from ecgcodec.errors import DamagedError, InputError, LimitError, UsageError, located
 from ecgcodec.pipeline.block_source import allocate
 from ecgcodec.pipeline.settings import Settings
@@ -71,7 +71,7 @@ def _float_recording(
     if described.get("invalid") is not None:
         raise UsageError("floats mark an invalid sample as NaN; leave invalid= out")
     table = array[np.newaxis] if array.ndim == 1 else array.T
-    units = _each(described.get("unit") or "", len(table), str, "unit")
+    units = _units(described.get("unit"), len(table))
     are_counts = any(described.get(key) is not None for key in ("gain", "baseline"))
     if are_counts and (resolution is not None or not floats.are_whole(table)):
         raise UsageError(
@@ -109,7 +109,7 @@ def _integer_recording(
     if bias:
         table = (table.astype(np.int64) - bias).astype(np.int32)
     if invalid is not None and not (
-        hasattr(invalid, "__index__") and low <= invalid - bias <= high
+        hasattr(invalid, "__index__") and low <= int(invalid) - bias <= high
     ):
         raise InputError(f"the invalid value {invalid!r} is no {array.dtype.name} within 32 bits")
     if bits is not None and not (isinstance(bits, int | np.integer) and 1 <= bits <= 64):
@@ -118,7 +118,7 @@ def _integer_recording(
     names = [str(lead) for lead in range(count)] if leads is None else leads
     columns = zip(
         _each([names] if isinstance(names, str) else names, count, str, "leads"),
-        _each(unit or "", count, str, "unit"),
+        _units(unit, count),
         _each(1 if gain is None else gain, count, float, "gain"),
         _each(0 if baseline is None else baseline, count, float, "baseline"),
         strict=True,
@@ -177,16 +177,27 @@ def _range_of(array: NDArray[Any]) -> tuple[int, int, int]:
     return 0, max(kind.min, INT32_MIN), min(kind.max, INT32_MAX)
 
 
+def _units(unit: Any, count: int) -> list[str]:
+    absent = unit is None or (isinstance(unit, list | tuple) and not unit)
+    return _each("" if absent else unit, count, str, "unit")
+
+
 def _each(value: Any, count: int, kind: type, what: str) -> list[Any]:
     try:
         if isinstance(value, str) or not hasattr(value, "__iter__"):
             return [kind(value)] * count
         values = [kind(item) for item in value]
-    except (TypeError, ValueError):
+    except (TypeError, ValueError, OverflowError):
         raise InputError(f"{what} cannot be {value!r}") from None
     if len(values) != count:
         raise InputError(f"{what} has {len(values)} entries for {count} leads; give one for each")
     return values
+
+
+def holds_floats(header: Header) -> bool:
+    """Tell whether a file was made from an array of floats."""
+    layout = header.extras.get(Extra.ARRAY)
+    return layout is not None and bool(parse(_LAYOUT, layout, "the array's layout").floats)
 
 
 def stored_array(stored: StoredFile) -> NDArray[Any]:
@@ -194,8 +205,11 @@ def stored_array(stored: StoredFile) -> NDArray[Any]:
     header = stored.container.header
     with located(stored.name):
         if Extra.ARRAY not in header.extras:
+            # A recovered array has lost its layout, so its samples may not be its elements.
+            plain = header.flags & (Flag.LIVE | Flag.ENVELOPE)
             if any(
-                s.gaps and all(p.invalid is None for p in s.segments) for s in stored.bare.signals
+                s.gaps and (not plain or all(p.invalid is None for p in s.segments))
+                for s in stored.bare.signals
             ):
                 raise InputError("has gaps, which an array cannot show; use ecgcodec.read")
             return np.array(stored.bare.digital)

@@ -57,6 +57,8 @@ class NewFile:
 
     def __init__(self, path: StrPath, sources: Iterable[os.stat_result] = ()) -> None:
         self.path = os.fspath(path)
+        if "\0" in os.fsdecode(path):
+            raise OutputError(f"{self.path!r}: a name cannot hold a null byte; choose another")
         self._sources = list(sources)
         folder = os.path.dirname(self.path)
         self.temporary = os.path.join(folder, f".ecgcodec-{secrets.token_hex(6)}{PARTIAL_SUFFIX}")

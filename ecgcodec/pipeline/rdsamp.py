@@ -50,6 +50,8 @@ def rdsamp(
 
     Signals of different rates are an error, where wfdb would average the faster ones.
     """
+    if not isinstance(record_name, str | os.PathLike):
+        raise InputError(f"expected a record's path, not {type(record_name).__name__}")
     path = os.fspath(record_name)
     if not os.path.isfile(path) and os.path.isfile(path + reading.SUFFIX):
         path += reading.SUFFIX

@@ -20,7 +20,8 @@ from ecgcodec.container.reader import Container
 from ecgcodec.container.salvage import own_records
 from ecgcodec.container.streams import ChunkedBlob, is_whole_stream
 from ecgcodec.container.writer import ContainerWriter, Sink
-from ecgcodec.errors import DamagedError, EcgCodecError, VersionError, located
+from ecgcodec.errors import DamagedError, EcgCodecError, InputError, VersionError, located
+from ecgcodec.pipeline.arrays import holds_floats
 from ecgcodec.pipeline.outputs import NewFile, StrPath, refuse_existing, statuses
 from ecgcodec.pipeline.reading import Source, open_blob
 from ecgcodec.pipeline.sources import envelope_notes
@@ -46,6 +47,8 @@ class Lost:
 
 def recover(source: Source, target: StrPath, *, overwrite: bool = False) -> list[Lost]:
     """Write what is left of an .ecgz to a new file, and return what was lost. It becomes gaps."""
+    if not isinstance(target, str | os.PathLike):
+        raise InputError(f"recover writes to a path, not to {type(target).__name__}")
     blob, name = open_blob(source)
     refuse_existing(os.fspath(target), overwrite, statuses([blob]))
     with NewFile(target, statuses([blob])) as output:
@@ -63,7 +66,7 @@ class _Remains:
             framing.read_version(blob)
         # Repeated records stand once.
         self._entries: dict[int, dict[Place, Entry]] = {kind: {} for kind in RecordType}
-        self._found = own_records(blob)
+        self._found, self._foreign_bytes = own_records(blob)
         for found in self._found:
             if found.type == RecordType.LIVE:
                 continue
@@ -77,6 +80,12 @@ class _Remains:
         self._header = parse_header(headers[0])
 
     def write(self, sink: Sink) -> list[Lost]:
+        lost = self._write_own(sink)
+        if self._foreign_bytes:
+            lost.append(Lost(f"{self._foreign_bytes:,} bytes of other files that are joined to it"))
+        return lost
+
+    def _write_own(self, sink: Sink) -> list[Lost]:
         header = self._header
         if header.flags & Flag.LIVE:
             return [
@@ -95,6 +104,8 @@ class _Remains:
             with suppress(EcgCodecError):
                 notes = notes or pack_notes(envelope_notes(parse_envelope(envelope)))
             envelope = None
+        if lost and holds_floats(header):
+            lost.append(Lost("the floats' last bits and infinities; `physical` has their values"))
         if header.flags & Flag.ENVELOPE and envelope is None:
             lost.append(Lost("the source files' exact bytes"))
         if header.flags & (Flag.NOTES | Flag.ENVELOPE) and not (notes or envelope):

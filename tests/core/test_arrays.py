@@ -164,3 +164,29 @@ def test_open_file_survives_fork_and_pickle(tmp_path, as_object):
         child.join(120)
         assert child.exitcode == 0
         _check_window(pickle.loads(pickle.dumps(reader)))
+
+
+@pytest.mark.parametrize("scale", [1, 0.5])
+def test_units_may_be_an_array(scale):
+    data = ecgcodec.compress(waves(50) * scale, 360, level="fast", unit=np.array(["mV", "uV"]))
+    assert [signal.unit for signal in ecgcodec.read(data).signals] == ["mV", "uV"]
+
+
+@pytest.mark.parametrize("invalid", [np.uint16(0), np.uint32(0)])
+def test_invalid_value_of_a_wide_unsigned_array_may_be_a_numpy_scalar(invalid):
+    data = ecgcodec.compress(np.array([0, 2**32 - 1], "u4"), 360, level="fast", invalid=invalid)
+    np.testing.assert_array_equal(ecgcodec.read(data).physical[:, 0], [np.nan, 2**32 - 1])
+
+
+@pytest.mark.parametrize(
+    "call",
+    [
+        lambda: ecgcodec.compress([1], 360, gain=10**400),
+        lambda: ecgcodec.write("a\0b", [1], 360),
+        lambda: ecgcodec.recover(b"", io.BytesIO()),
+        lambda: ecgcodec.rdsamp(100),
+    ],
+)
+def test_arguments_of_the_wrong_kind_get_our_error(call):
+    with pytest.raises(ecgcodec.EcgCodecError):
+        call()

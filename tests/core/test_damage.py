@@ -137,3 +137,23 @@ def test_recover_says_when_nothing_is_left(tmp_path):
     with pytest.raises(DamagedError, match="no header"):
         ecgcodec.recover(bytes(500), tmp_path / "r.ecgz")
     assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.parametrize("floats", [True, False])
+def test_recovered_array_never_passes_its_stored_counts_off_as_elements(tmp_path, floats):
+    if floats:
+        array, described = waves(FRAMES) / 200, {}
+        array[7] = np.nan
+    else:
+        array, described = (waves(FRAMES).astype(np.int64) + 3 * 2**30).astype("u4"), {"invalid": 0}
+    data = ecgcodec.compress(array, 25, level="fast", **described)
+    lost = ecgcodec.recover(flipped(data, len(data) // 2), tmp_path / "r.ecgz")
+    assert ("floats" in str(lost[-1])) == floats
+    with pytest.raises(EcgCodecError, match="gaps"):
+        ecgcodec.decompress(tmp_path / "r.ecgz")
+    np.testing.assert_array_equal(ecgcodec.read(tmp_path / "r.ecgz").physical[:99], array[:99])
+
+
+def test_recover_lists_another_file_that_it_leaves_out(small, many, tmp_path):
+    (lost,) = ecgcodec.recover(small + many, tmp_path / "r.ecgz")
+    assert "other files" in str(lost) and (tmp_path / "r.ecgz").stat().st_size < len(many)
