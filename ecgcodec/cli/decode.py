@@ -16,7 +16,7 @@ from ecgcodec.pipeline.arrays import stored_array
 from ecgcodec.pipeline.limb_leads import select_leads
 from ecgcodec.pipeline.outputs import statuses
 from ecgcodec.pipeline.reading import open_stored
-from ecgcodec.pipeline.restoring import Destination, export_files, restore_files
+from ecgcodec.pipeline.restoring import Destination, export_files, exporter, restore_files
 from ecgcodec.pipeline.sources import stem_of
 from ecgcodec.pipeline.stored import StoredFile
 from ecgcodec.registry import FormatPlugin, resolve
@@ -47,6 +47,8 @@ def command(
     whole = start is None and stop is None and leads is None
     if output == "-":
         raise click.BadParameter("decode writes files into a folder", param_hint="-o")
+    if to is not None:
+        exporter(to)
     written: set[str] = set()
 
     def decode(path: str) -> None:

@@ -2,6 +2,7 @@
 
 import os
 import sys
+from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -9,12 +10,12 @@ import click
 
 from ecgcodec.cli import options
 from ecgcodec.cli.messages import for_each, progress_bar, say, size_text
-from ecgcodec.errors import OutputError, SourceError, UsageError, located
+from ecgcodec.errors import EcgCodecError, OutputError, SourceError, UsageError, located
 from ecgcodec.pipeline.api import write_file
 from ecgcodec.pipeline.conversion import remove_sources, require_portable, take_in
 from ecgcodec.pipeline.encoding import encode_to_bytes
 from ecgcodec.pipeline.outputs import writing
-from ecgcodec.pipeline.reading import SUFFIX, with_header_suffix
+from ecgcodec.pipeline.reading import SUFFIX, open_stored, with_header_suffix
 from ecgcodec.pipeline.settings import Settings
 from ecgcodec.pipeline.sources import ReadOptions, stem_of
 from ecgcodec.recording.disk import FileBlob
@@ -68,7 +69,24 @@ def command(
         with writing(output):
             os.makedirs(output)
     read = ReadOptions(reading.get("format"), reading.get("fs"), reading.get("format_options"))
-    for_each(sources, _Batch(chosen, read, output, into_folder, strip, remove, force).encode)
+    inputs = {identity for identity in map(_identity, sources) if identity}
+    batch = _Batch(chosen, read, output, into_folder, strip, remove, force, inputs)
+    for_each(sources, batch.encode)
+
+
+def _identity(path: str) -> tuple[int, int] | None:
+    with suppress(OSError):
+        status = os.stat(path)
+        return status.st_dev, status.st_ino
+    return None
+
+
+def _source_in(path: str) -> str | None:
+    """Return the name of the source that an .ecgz restores, if it is one and does."""
+    with suppress(EcgCodecError):
+        envelope = open_stored(path).envelope
+        return envelope.files[0].name if envelope else None
+    return None
 
 
 @dataclass
@@ -80,6 +98,7 @@ class _Batch:
     strip: bool
     remove: bool
     force: bool
+    inputs: set[tuple[int, int]]
     folders: dict[str, DiskFolder] = field(default_factory=dict)
     written: set[tuple[int, int]] = field(default_factory=set)
     removed: set[str] = field(default_factory=set)
@@ -107,7 +126,7 @@ class _Batch:
             sys.stdout.buffer.write(encode_to_bytes(recording, self.settings))
             sys.stdout.buffer.flush()
             return
-        target = self._target(parent, name)
+        target = self._target(parent, name, files[0].name if files else name)
         with located(path), progress_bar(name) as progress:
             write_file(
                 target,
@@ -130,12 +149,19 @@ class _Batch:
             for needed in kept:
                 say(f"{needed}: kept, because another header needs it")
 
-    def _target(self, parent: str, name: str) -> str:
+    def _target(self, parent: str, name: str, stored_name: str) -> str:
         target = self.output or ""
-        if self.into_folder or not target:
+        derived = self.into_folder or not target
+        if derived:
             target = os.path.join(self.output or parent, stem_of(name) + SUFFIX)
-        if os.path.exists(target):
-            status = os.stat(target)
-            if (status.st_dev, status.st_ino) in self.written:
-                raise OutputError(f"{target}: now holds another source; encode {name} with -o")
+        if (identity := _identity(target)) is None:
+            return target
+        if identity in self.written:
+            raise OutputError(f"{target}: now holds another source; encode {name} with -o")
+        if identity in self.inputs:
+            raise OutputError(f"{target}: is also an input; choose another output")
+        # NAME.edf and NAME.csv both become NAME.ecgz, which may be the other's only copy.
+        held = _source_in(target) if derived else None
+        if held and held != stored_name and not os.path.exists(os.path.join(parent, held)):
+            raise OutputError(f"{target}: holds another source, {held}; encode {name} with -o")
         return target

@@ -82,13 +82,19 @@ def export_files(
     originals: Sequence[SourceFile] = (),
 ) -> list[Path]:
     """Write a recording in the format `to`, under the stem `name`."""
+    plugin = exporter(to)
+    with blamed_on(plugin):
+        return destination.write(plugin.worker.export(recording, name), originals)
+
+
+def exporter(to: str) -> FormatPlugin:
+    """Return the format that exports to `to`."""
     plugins = {plugin.name: plugin for plugin in installed(FormatPlugin) if plugin.exports}
     plugin = plugins.get(_FORMAT_ALIASES.get(to, to))
     if plugin is None:
         known = ", ".join([*plugins, *_FORMAT_ALIASES])
         raise UsageError(f"there is no export to {to!r}; choose from: {known}")
-    with blamed_on(plugin):
-        return destination.write(plugin.worker.export(recording, name), originals)
+    return plugin
 
 
 def path_inside(folder: StrPath, name: str) -> str:

@@ -239,3 +239,27 @@ def test_interruption_leaves_the_source_and_nothing_under_the_final_name(tmp_pat
         if how != signal.SIGKILL or name[0] != "."
     }
     assert left == before
+
+
+def test_force_never_replaces_a_later_input(cli, header):
+    cli("encode", header, "--max-error", 3)
+    before = contents(header.parent)
+    result = cli("encode", header, header.with_suffix(".ecgz"), "-f", "--rm")
+    assert result.exit_code == 1 and contents(header.parent) == before
+
+
+def test_force_spares_the_only_copy_of_another_source_with_the_same_stem(cli, header):
+    table, packed = header.with_suffix(".csv"), header.with_suffix(".ecgz")
+    table.write_text("1\n2\n3\n")
+    assert cli("encode", table, "--fs", 100).exit_code == 0
+    assert cli("encode", header, "-f", "--rm").exit_code == 0
+    before = contents(header.parent)
+    result = cli("encode", table, "--fs", 100, "-f", "--rm")
+    assert result.exit_code == 1 and header.name in result.stderr
+    assert contents(header.parent) == before
+    assert cli("encode", table, "--fs", 100, "-f", "-o", packed).exit_code == 0
+
+
+def test_an_unknown_export_format_is_wrong_usage(cli, header):
+    cli("encode", header)
+    assert cli("decode", header.with_suffix(".ecgz"), "--to", "mp3").exit_code == 2
