@@ -4,10 +4,13 @@ import multiprocessing
 import os
 import signal
 import threading
+import time
 from collections.abc import Callable, Iterable, Iterator
 from concurrent import futures
-from contextlib import ExitStack
+from contextlib import ExitStack, contextmanager
+from functools import partial
 from itertools import chain, islice
+from multiprocessing.connection import wait
 from typing import Any, Self, TypeVar
 
 from ecgcodec.errors import EcgCodecError, MissingPluginError, UsageError
@@ -17,6 +20,7 @@ T = TypeVar("T")
 R = TypeVar("R")
 
 _CONNECT_SECONDS = 20
+_CLEAN_UP_SECONDS = 5
 
 
 def _end_with_parent() -> None:
@@ -30,6 +34,42 @@ def _end_with_parent() -> None:
         os._exit(1)
 
     threading.Thread(target=watch, daemon=True).start()
+
+
+def _stoppable(work: Callable[[T], R], task: T) -> R:
+    """Run a task in a worker. SIGTERM lets it remove its partial files, and then ends it."""
+
+    def stop(*_: object) -> None:
+        signal.signal(signal.SIGTERM, signal.SIG_IGN)
+        raise KeyboardInterrupt
+
+    try:
+        signal.signal(signal.SIGTERM, stop)
+        return work(task)
+    except KeyboardInterrupt:
+        os._exit(1)
+    finally:
+        signal.signal(signal.SIGTERM, signal.SIG_DFL)
+
+
+@contextmanager
+def _ctrl_c_held() -> Iterator[None]:
+    """A worker that starts in here inherits the mask, so Ctrl-C cannot break into its imports."""
+    with ExitStack() as stack:
+        if hasattr(signal, "pthread_sigmask"):
+            before = signal.pthread_sigmask(signal.SIG_BLOCK, [])
+            stack.callback(signal.pthread_sigmask, signal.SIG_SETMASK, before)
+            signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])
+        yield
+
+
+def _stop_workers() -> None:
+    workers, deadline = multiprocessing.active_children(), time.monotonic() + _CLEAN_UP_SECONDS
+    for worker in workers:
+        worker.terminate()
+    for worker in workers:
+        if not wait([worker.sentinel], max(deadline - time.monotonic(), 0)):
+            worker.kill()
 
 
 class Runner:
@@ -56,11 +96,14 @@ class Runner:
         if self._executor is None:
             context = multiprocessing.get_context("spawn")
             self._executor = futures.ProcessPoolExecutor(self.workers, context, _end_with_parent)
+        if isinstance(self._executor, futures.ProcessPoolExecutor):
+            work = partial(_stoppable, work)
         pending: set[futures.Future[R]] = set()
         try:
             while True:
                 for task in islice(tasks, 2 * self.workers - len(pending)):
-                    pending.add(self._executor.submit(work, task))
+                    with _ctrl_c_held():
+                        pending.add(self._executor.submit(work, task))
                 if not pending:
                     return
                 done, pending = futures.wait(pending, return_when=futures.FIRST_COMPLETED)
@@ -89,7 +132,7 @@ class Runner:
 
     def __exit__(self, failure: type[BaseException] | None, *_: object) -> None:
         if isinstance(self._executor, futures.ProcessPoolExecutor):
-            for child in multiprocessing.active_children() if failure else ():
-                child.kill()
+            if failure:
+                _stop_workers()
             self._executor.shutdown(cancel_futures=True)
         self._stack.close()
