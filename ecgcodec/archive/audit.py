@@ -56,8 +56,7 @@ def audit(
             raise OutputError(f"{report}: lies inside the source or the archive; choose another")
         refuse_existing(report, overwrite)
     with closing(sqlite3.connect("")) as scratch:
-        faults: list[str] = []
-        access = list_tree(scratch, root, faults)
+        access = list_tree(scratch, root, [])
         scratch.execute("CREATE TABLE verdicts (path PRIMARY KEY, digest, reason)")
         shards: dict[int, str] = {}
 
@@ -68,17 +67,21 @@ def audit(
             scratch.executemany("INSERT OR REPLACE INTO verdicts VALUES (?, ?, ?)", found.verdicts)
 
         findings = verify(layout, manifest, runner, against=root, progress=progress, each=keep)
-        findings.errors += faults
         result.digest = hashlib.sha256(
             "".join(map(shards.__getitem__, sorted(shards))).encode()
         ).hexdigest()
 
+        def unsafe(path: bytes, reason: str) -> bytes:
+            result.unsafe[os.fsdecode(path) or "."] = reason
+            return b"# NOT SAFE, %s: %s\n" % (reason.encode(), _escaped(path or b"."))
+
         def lines() -> Iterator[bytes]:
+            for path, reason in scratch.execute("SELECT path, reason FROM skipped ORDER BY path"):
+                yield unsafe(path, reason)
             for *values, digest, reason in scratch.execute(_JUDGED):
                 facts = Facts(*values)
                 if reason := _why_unsafe(manifest, facts, reason):
-                    result.unsafe[facts.name] = reason
-                    yield b"# NOT SAFE, %s: %s\n" % (reason.encode(), _escaped(facts.path))
+                    yield unsafe(facts.path, reason)
                 elif facts.kind == Kind.FILE:
                     result.safe_files += 1
                     name = _escaped(facts.path if facts.path != b"-" else b"./-")

@@ -10,6 +10,14 @@ from ecgcodec.archive.layout import SHARDS_A_RUN
 from ecgcodec.archive.manifest import ENTRIES_A_SHARD, Manifest
 
 
+def lineage(folder: bytes) -> list[bytes]:
+    """Return the root, each folder on the way to this one, and itself."""
+    folders = [folder]
+    while (parent := posixpath.dirname(folders[-1])) != folders[-1]:
+        folders.append(parent)
+    return folders[::-1]
+
+
 class Choice:
     """`used` collects the patterns that matched."""
 
@@ -21,7 +29,7 @@ class Choice:
         newest = max(manifest.shards(), default=0)
         self._last = newest if as_of is None else min((as_of + 1) * SHARDS_A_RUN - 1, newest)
         self._end = (self._last + 1) * ENTRIES_A_SHARD
-        self._is_blocked = lru_cache(maxsize=256)(self._blocked)
+        self._is_replaced = lru_cache(maxsize=4096)(self._replaced)
 
     def by_shard(self, kind: Kind) -> Iterator[list[Entry]]:
         for number in self._manifest.shards():
@@ -38,6 +46,13 @@ class Choice:
             facts = Facts(*row[:-1])
             if self._wanted(facts.name) and not self._is_blocked(posixpath.dirname(facts.path)):
                 yield facts
+
+    def folder(self, path: bytes) -> Facts | None:
+        """Return what is known of a folder, whether it was asked for or not."""
+        query = """SELECT path, kind, mode, mtime, ctime, size, digest FROM files
+            WHERE path = ? AND entry < ? ORDER BY entry DESC LIMIT 1"""
+        rows = list(self._manifest.rows(query, path, self._end))
+        return Facts(*rows[0]) if rows and rows[0][1] == Kind.FOLDER else None
 
     def _narrowed(self, entry: Entry) -> Entry:
         """A pattern that matches a recording's name takes all its files."""
@@ -65,10 +80,10 @@ class Choice:
         self.used.update(hits)
         return bool(hits) or not self._patterns
 
-    def _blocked(self, folder: bytes) -> bool:
+    def _is_blocked(self, folder: bytes) -> bool:
+        return any(map(self._is_replaced, lineage(folder)[1:]))
+
+    def _replaced(self, folder: bytes) -> bool:
         """Tell whether a later run found a file or a link where this folder was."""
         query = "SELECT kind FROM files WHERE path = ? AND entry < ? ORDER BY entry DESC LIMIT 1"
-        if not folder.strip(b"/"):
-            return False
-        kind = self._manifest.value(query, folder, self._end)
-        return kind not in (None, Kind.FOLDER) or self._is_blocked(posixpath.dirname(folder))
+        return self._manifest.value(query, folder, self._end) not in (None, Kind.FOLDER)

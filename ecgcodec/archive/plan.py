@@ -108,12 +108,18 @@ class Planner:
         else:
             # A header is redone if any file of its record changed. It weighs its share of its
             # folder, since which files it names is known only to the worker that reads it.
+            # One that was kept as bytes is tried again, as its signal files may have come since.
             query = f"""
             WITH stale AS (SELECT path FROM pending UNION
                     SELECT f.path FROM pending p CROSS JOIN files g ON g.path = p.path
                     CROSS JOIN files f ON f.entry = g.entry AND f.number = 0),
-                headers AS (SELECT * FROM source
-                    WHERE kind = {Kind.FILE} AND path IN stale AND is_header(name)),
+                grown AS (SELECT DISTINCT folder FROM pending WHERE kind = {Kind.FILE}),
+                headers AS (SELECT * FROM source s WHERE kind = {Kind.FILE} AND CASE
+                    WHEN path IN stale THEN is_header(name)
+                    WHEN folder IN grown AND is_header(name) THEN '' = (
+                        SELECT format FROM files f CROSS JOIN entries e ON e.id = f.entry
+                        WHERE f.path = s.path AND holder = entry / {ENTRIES_A_SHARD}
+                        ORDER BY entry DESC LIMIT 1) END),
                 bulk AS (SELECT folder, total(size) AS bytes FROM pending GROUP BY folder)
             SELECT folder, name, coalesce(bytes, 0) / count(*) OVER (PARTITION BY folder) AS weight,
                 {_COLUMNS} FROM headers LEFT JOIN bulk USING (folder)"""

@@ -1,19 +1,23 @@
 """Write an archive's tree, or a part of it, into a folder and nowhere else."""
 
 import os
+import posixpath
 import stat
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
+from functools import lru_cache
 from pathlib import Path
 
-from ecgcodec.archive.choice import Choice
+from ecgcodec.archive.choice import Choice, lineage
 from ecgcodec.archive.convert import ByteProgress
 from ecgcodec.archive.entries import Entry, Facts, Kind
 from ecgcodec.archive.layout import Layout
 from ecgcodec.archive.manifest import trusted
 from ecgcodec.archive.members import Members, fault, pieces, source_file
 from ecgcodec.archive.runners import Runner
-from ecgcodec.errors import EcgCodecError, InputError, OutputError, warn
+from ecgcodec.archive.verify import shard_faults
+from ecgcodec.errors import EcgCodecError, OutputError, warn
 from ecgcodec.pipeline.outputs import StrPath, writing
 from ecgcodec.pipeline.restoring import Destination, path_inside
 
@@ -52,10 +56,14 @@ def restore(
     out, total = os.path.abspath(out), Restored()
     if Path(out).resolve().is_relative_to(layout.root.resolve()):
         raise OutputError(f"{out}: lies inside the archive; choose another folder")
+    if os.path.exists(out) and not os.path.isdir(out):
+        raise OutputError(f"{out}: is a file; name a folder")
     faults: list[str] = []
     with trusted(layout, faults) as manifest:
         for message in faults:
             warn(message)
+        if faults:
+            total.errors += [f"{fault}, so files may be missing" for fault in shard_faults(layout)]
         if layout.unfinished():
             total.errors.append(
                 f"{layout.root}: is unfinished, so files of its source may be missing"
@@ -63,8 +71,15 @@ def restore(
         chosen = Choice(manifest, patterns, as_of, total.errors)
         fresh = not os.path.isdir(out) or not os.listdir(out)
         size = int(manifest.value("SELECT total(size) FROM files"))
-        tasks = (_Task(layout, e, out, overwrite) for e in chosen.by_shard(Kind.FILE) if e)
-        for done in runner.map(_restore_files, tasks):
+        folders = _Folders(out, chosen)
+
+        def tasks() -> Iterator[_Task]:
+            for entries in filter(None, chosen.by_shard(Kind.FILE)):
+                for file in (file for entry in entries for file in entry.files):
+                    folders.prepare(posixpath.dirname(file.path))
+                yield _Task(layout, entries, out, overwrite)
+
+        for done in runner.map(_restore_files, tasks()):
             total.files += done.files
             total.source_bytes += done.source_bytes
             total.lossy |= done.lossy
@@ -72,15 +87,51 @@ def restore(
             progress(total.source_bytes, size)
         # Links come after files, so that none is written through one. Folders get their times last.
         for facts in chosen.each(Kind.FOLDER):
+            folders.prepare(facts.path)
             _attempt(total, _make_folder, out, facts)
         for facts in chosen.each(Kind.LINK):
+            folders.prepare(posixpath.dirname(facts.path))
             _attempt(total, _make_link, out, facts, overwrite)
+        for facts in reversed(folders.unlocked):
+            _attempt(total, _finish_folder, out, facts)
         for facts in chosen.each(Kind.FOLDER, deepest_first=True):
             if facts.path or fresh:
                 _attempt(total, _finish_folder, out, facts)
-        if unused := [pattern for pattern in patterns if pattern not in chosen.used]:
-            raise InputError(f"{layout.root}: no path matches {unused[0]!r}; * matches / too")
+        total.errors += [
+            f"{layout.root}: no path matches {pattern!r}; * matches / too"
+            for pattern in patterns
+            if pattern not in chosen.used
+        ]
     return total
+
+
+class _Folders:
+    """Makes each folder before anything goes into it, no more open to others than its source.
+
+    `unlocked` are those that an earlier restore left read-only, and that need their mode back.
+    """
+
+    def __init__(self, out: str, chosen: Choice) -> None:
+        self.unlocked: list[Facts] = []
+        self._out, self._chosen = out, chosen
+        self._once = lru_cache(maxsize=4096)(self._make)
+
+    def prepare(self, folder: bytes) -> None:
+        for step in lineage(folder):
+            self._once(step)
+
+    def _make(self, folder: bytes) -> None:
+        if (facts := self._chosen.folder(folder)) is None:
+            return
+        mode = facts.mode & 0o7777
+        # What fails here fails again, and is reported, when the folder is used.
+        with suppress(OutputError, OSError):
+            path = path_inside(self._out, facts.name) if folder else self._out
+            if not os.path.lexists(path):
+                os.makedirs(path, mode & 0o777 | stat.S_IRWXU)
+            elif os.lstat(path).st_mode == stat.S_IFDIR | mode and ~mode & stat.S_IRWXU:
+                os.chmod(path, mode | stat.S_IRWXU)
+                self.unlocked.append(facts)
 
 
 def _restore_files(task: _Task) -> Restored:

@@ -4,7 +4,7 @@ import os
 import posixpath
 import sqlite3
 import stat
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 
 from ecgcodec.archive.entries import Facts, Kind
@@ -13,8 +13,11 @@ from ecgcodec.recording import Blob
 from ecgcodec.recording.folders import DiskFolder
 
 
-def walk(root: Path, faults: list[str]) -> Iterator[tuple[Facts, int]]:
-    """Yield the root and every path under it, with its group id. Links are not followed."""
+def walk(root: Path, skip: Callable[[bytes, str], None]) -> Iterator[tuple[Facts, int]]:
+    """Yield the root and every path under it, with its group id. Links are not followed.
+
+    `skip` is told each path that cannot be read, and why.
+    """
     top = bytes(root)
     status = os.stat(top)
     yield Facts.of(b"", status), status.st_gid
@@ -29,25 +32,28 @@ def walk(root: Path, faults: list[str]) -> Iterator[tuple[Facts, int]]:
                         status = item.stat(follow_symlinks=False)
                         target = os.readlink(item.path) if stat.S_ISLNK(status.st_mode) else b""
                     except OSError as error:
-                        faults.append(f"{os.fsdecode(item.path)}: cannot read it: {error.strerror}")
+                        skip(path, f"cannot read it: {error.strerror}")
                         continue
                     facts = Facts.of(path, status, target)
                     if facts.kind == Kind.FOLDER:
                         folders.append(path)
                     yield facts, status.st_gid
         except OSError as error:
-            faults.append(f"{root / os.fsdecode(folder)}: cannot list it: {error.strerror}")
+            skip(folder, f"cannot list it: {error.strerror}")
 
 
 def list_tree(connection: sqlite3.Connection, root: Path, faults: list[str]) -> os.stat_result:
-    """Fill the table `source`. Return a status that is no more readable than any part of it."""
-    mode, groups = 0o666, set()
+    """Fill the table `source`. Return a status that is no more readable than any part of it.
+
+    What cannot be listed is added to `faults`, and to the table `skipped`.
+    """
+    mode, groups, skipped = 0o666, set(), list[tuple[bytes, str]]()
 
     def rows() -> Iterator[tuple[object, ...]]:
         nonlocal mode
-        for facts, group in walk(root, faults):
+        for facts, group in walk(root, lambda path, why: skipped.append((path, why))):
             if facts.kind == Kind.SPECIAL:
-                faults.append(f"{root / facts.name}: is a pipe, socket or device; move it away")
+                skipped.append((facts.path, "is a pipe, socket or device; move it away"))
                 continue
             if facts.kind != Kind.LINK:
                 mode &= facts.mode
@@ -59,6 +65,9 @@ def list_tree(connection: sqlite3.Connection, root: Path, faults: list[str]) -> 
     )
     connection.executemany("INSERT INTO source VALUES (?,?,?,?,?,?,?,?,?)", rows())
     connection.execute("CREATE INDEX temp.by_folder ON source (folder, name)")
+    connection.execute("CREATE TEMP TABLE skipped (path, reason)")
+    connection.executemany("INSERT INTO skipped VALUES (?, ?)", skipped)
+    faults += [f"{root / os.fsdecode(path)}: {reason}" for path, reason in skipped]
     return os.stat_result((mode, 0, 0, 0, 0, groups.pop() if len(groups) == 1 else -1, 0, 0, 0, 0))
 
 

@@ -230,5 +230,5 @@ def restore_command(
 def reindex_command(archive: str, force: bool) -> None:
     """Rebuild the manifest from the shards."""
     for path in reindex(archive, force):
-        warn(f"{path}: is no longer in the archive, or only an earlier version is")
+        warn(f"{path}: is no longer in the archive, or one of its versions is not")
     say(f"{archive}: the manifest is rebuilt")

@@ -105,3 +105,27 @@ def test_restore_writes_nowhere_outside_whatever_the_archive_says(cli, tmp_path)
         assert cli("archive", "restore", layout.root, tmp_path / "out", "-f").exit_code == 1
     shutil.rmtree(tmp_path / "out")
     assert snapshot(tmp_path) == before
+
+
+def test_a_record_lost_together_with_the_manifest_is_never_passed_over(cli, tree, convert):
+    convert()
+    MANIFEST.unlink()
+    data = first_shard().read_bytes()
+    first_shard().write_bytes(flipped(data, data.index(b"r2.atr")))
+    result = cli("archive", "restore", "a.ecga", "out", "-j", 1)
+    assert result.exit_code == 1 and "files may be missing" in result.stderr
+    assert len(contents(tree).keys() - contents(Path("out")).keys()) == 3
+    assert cli("archive", "reindex", "a.ecga").exit_code == 1 and not MANIFEST.exists()
+    assert cli("archive", "reindex", "a.ecga", "-f").exit_code == 0
+
+
+def test_reindex_never_forgets_an_earlier_version_unasked(cli, tmp_path, monkeypatch, convert):
+    monkeypatch.chdir(tmp_path)
+    Path("src").mkdir()
+    for run, text in enumerate(("first", "the second")):
+        Path("src/RECORDS").write_text(text)
+        os.utime("src", (run, run))
+        convert()
+    first_shard().unlink()
+    result = cli("archive", "reindex", "a.ecga")
+    assert result.exit_code == 1 and "RECORDS" in result.stderr

@@ -216,3 +216,54 @@ def test_twelve_lead_archive_is_under_a_third_of_a_zip(cli, data_dir, tmp_path):
     zipped = Path(shutil.make_archive(str(tmp_path / "tree"), "zip", source))
     assert result.exit_code == 0
     assert sum(map(len, contents(tmp_path / "a.ecga").values())) <= 0.32 * zipped.stat().st_size
+
+
+def test_a_record_whose_signal_file_comes_in_a_later_run_becomes_a_record(cli, tree, convert):
+    (tree / "p0/r2.dat").rename("late.dat")
+    convert()
+    Path("late.dat").rename(tree / "p0/r2.dat")
+    (tree / "new").touch()
+    assert json.loads(convert("--json").stdout)["formats"]["wfdb"]["count"] == 6
+    np.testing.assert_array_equal(ecgcodec.Archive("a.ecga")["p0/r2"].digital, waves(900, seed=2))
+    assert restored(cli) == snapshot(tree)
+
+
+def test_a_part_is_no_more_open_to_others_than_its_source(cli, tree, convert):
+    tree.chmod(0o700)
+    convert()
+    restored(cli, "p1/r1")
+    assert not Path("out").stat().st_mode & 0o077 and not Path("out/p1").stat().st_mode & 0o027
+
+
+def test_read_only_folders_are_restored_into_again(cli, tree, convert):
+    (tree / "p1").chmod(0o555)
+    convert()
+    assert restored(cli) == restored(cli) == snapshot(tree)
+    assert restored(cli, "p1/r1")["p1"] == snapshot(tree)["p1"]
+
+
+def test_a_very_deep_tree_restores(cli, tmp_path, monkeypatch, convert):
+    monkeypatch.chdir(tmp_path)
+    deepest = Path("src", *"d" * 510)
+    os.makedirs(deepest)
+    (deepest / "file").write_text("deep")
+    convert()
+    assert cli("archive", "restore", "a.ecga", "out", "*/file", "-j", 1).exit_code == 0
+    assert Path("out", *deepest.parts[1:], "file").read_text() == "deep"
+
+
+def test_a_pattern_that_matches_nothing_hides_no_other_error(cli, tree, convert):
+    convert()
+    Path("out").mkdir()
+    Path("out/list.csv").write_text("another")
+    result = cli("archive", "restore", "a.ecga", "out", "*.csv", "absent", "-j", 1)
+    assert "exists already" in result.stderr and "'absent'" in result.stderr
+    assert cli("archive", "restore", "a.ecga", "out/list.csv").stderr.count("error") == 1
+
+
+def test_what_cannot_be_stored_is_a_path_to_keep_and_no_fault_of_the_archive(cli, tree, convert):
+    convert()
+    os.mkfifo(tree / "pipe")
+    status, found = audit(cli)
+    assert status == 1 and found["unsafe"].keys() == {"pipe"} and not found["errors"]
+    assert b"NOT SAFE, is a pipe" in Path("report").read_bytes()
