@@ -1,5 +1,6 @@
 """Pick the paths and versions of an archive that a restore was asked for."""
 
+import os
 import posixpath
 from collections.abc import Iterator, Sequence
 from fnmatch import fnmatchcase
@@ -16,6 +17,16 @@ def lineage(folder: bytes) -> list[bytes]:
     while (parent := posixpath.dirname(folders[-1])) != folders[-1]:
         folders.append(parent)
     return folders[::-1]
+
+
+def superseded(manifest: Manifest, run: int) -> tuple[int, str]:
+    """Count the files that a run replaced with other contents, and name the first."""
+    query = f"""SELECT count(DISTINCT path), min(path) FROM files f
+        WHERE entry >= ?1 AND digest != (
+        SELECT CASE kind WHEN {Kind.FILE} THEN digest END FROM files g
+        WHERE g.path = f.path AND g.entry < ?1 ORDER BY g.entry DESC LIMIT 1)"""
+    ((count, first),) = manifest.rows(query, run * SHARDS_A_RUN * ENTRIES_A_SHARD)
+    return count, os.fsdecode(first or b"")
 
 
 class Choice:

@@ -2,17 +2,18 @@
 
 import sys
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, closing, contextmanager
 from dataclasses import asdict
 from typing import Any
 
 import click
 
 from ecgcodec.archive.audit import audit
+from ecgcodec.archive.choice import superseded
 from ecgcodec.archive.convert import ByteProgress, Summary, convert
 from ecgcodec.archive.estimate import estimate
 from ecgcodec.archive.layout import Layout
-from ecgcodec.archive.manifest import trusted
+from ecgcodec.archive.manifest import Manifest, trusted
 from ecgcodec.archive.reindex import reindex
 from ecgcodec.archive.restore import restore
 from ecgcodec.archive.runners import Runner
@@ -104,8 +105,21 @@ def convert_command(
             return _end(guess.errors)
         with _byte_bar("converting") as progress:
             summary = convert(source, destination, chosen, reading, runner, progress)
+    if summary.run > 1:
+        _warn_of_superseded(destination, summary.run)
     show_json(asdict(summary)) if as_json else show("\n".join(_summary_lines(summary)))
     return _end(summary.errors)
+
+
+def _warn_of_superseded(archive: str, run: int) -> None:
+    """Batches that use the same names hide each other from a plain restore."""
+    with closing(Manifest(Layout.existing(archive).manifest)) as manifest:
+        count, first = superseded(manifest, run)
+    if count:
+        warn(
+            f"{count:,} files, such as {first!r}, supersede others of the same path; "
+            f"`ecgcodec archive restore --as-of {run - 1}` gives the earlier ones"
+        )
 
 
 def _summary_lines(summary: Summary) -> Iterator[str]:

@@ -267,3 +267,11 @@ def test_what_cannot_be_stored_is_a_path_to_keep_and_no_fault_of_the_archive(cli
     status, found = audit(cli)
     assert status == 1 and found["unsafe"].keys() == {"pipe"} and not found["errors"]
     assert b"NOT SAFE, is a pipe" in Path("report").read_bytes()
+
+
+def test_a_batch_that_hides_files_of_an_earlier_one_says_so(tree, convert):
+    convert()
+    os.utime(tree / "list.csv", ns=(5, 5))
+    assert "supersede" not in convert().stderr
+    write_record(Path("batch/p0"), "r0", waves(900, seed=9))
+    assert "2 files, such as 'p0/r0.dat', supersede" in convert(source="batch").stderr
