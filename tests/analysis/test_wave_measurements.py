@@ -104,3 +104,11 @@ def test_stretches_join_into_the_table_of_the_whole(monkeypatch):
         np.testing.assert_array_equal(joined[name], whole[name])
     for name in ("p_onset", "qrs_onset", "t_offset"):
         np.testing.assert_allclose(joined[name], whole[name], atol=1)
+
+
+@pytest.mark.parametrize("gain", [1, -1])
+def test_r_amplitude_is_the_tip_of_a_lopsided_peak(gain):
+    lopsided = [P_WAVE, (-0.04, 0.02, 0.8), (-0.004, 0.012, 0.8), (0.01, 0.04, -0.4), T_WAVE]
+    lead = draw(TIMES, 10, 1000, lopsided, noise=0.001)
+    beats = ecgcodec.measure_beats(gain * lead, fs=1000)
+    np.testing.assert_allclose(beats["r_amplitude"], gain * lead.max(), atol=0.02)

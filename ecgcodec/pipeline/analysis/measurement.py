@@ -20,6 +20,7 @@ BEAT = np.dtype(
     + [(name, np.int64) for name in MARKS]
     + [(name, np.float64) for name in INTERVALS + AMPLITUDES]
 )
+_TIP_S = 0.012
 
 Beats = NDArray[np.void]
 
@@ -94,11 +95,16 @@ def _tabulate(stretch: Stretch, fs: float, r_peaks: Frames, marks: Frames) -> Be
 
     def level(mark: str, start_ms: float, stop_ms: float) -> Values:
         lags = np.arange(round(start_ms * fs / 1000), round(stop_ms * fs / 1000))
-        return _mean_at(lead, at[mark][:, None] + (lags if len(lags) else [0]))
+        frames = at[mark][:, None] + (lags if len(lags) else [0])
+        return np.asarray(_values_at(lead, frames).mean(1))
 
     # Means over 20 ms, about one period of the mains.
     isoelectric = level("qrs_onset", -25, -5)
-    beats["r_amplitude"] = level("qrs_peak", 0, 0) - isoelectric
+    # A peak is placed on a smoothed lead, so the tip of a sharp one may lie beside it.
+    reach = int(_TIP_S * fs)
+    heights = _values_at(lead, at["qrs_peak"][:, None] + np.arange(-reach, reach + 1))
+    heights -= isoelectric[:, None]
+    beats["r_amplitude"] = np.where(heights[:, reach] < 0, heights.min(1), heights.max(1))
     beats["st_level"] = level("qrs_offset", 50, 70) - isoelectric
     beats["st_slope"] = (level("qrs_offset", 70, 90) - level("qrs_offset", 10, 30)) / 0.06
     beats["st_area"] = (level("qrs_offset", 0, 80) - isoelectric) * 80
@@ -109,8 +115,8 @@ def _any_between(frames: Frames, first: NDArray[Any], last: NDArray[Any]) -> NDA
     return np.asarray(np.searchsorted(frames, first) < np.searchsorted(frames, last, side="right"))
 
 
-def _mean_at(lead: Values, frames: Values) -> Values:
-    """The mean of each row of frames, or NaN if any of them is NaN or outside the lead."""
+def _values_at(lead: Values, frames: Values) -> Values:
+    """The samples at frames, with NaN for a frame that is NaN or outside the lead."""
     inside = (frames >= 0) & (frames < len(lead))
     values = lead[np.where(inside, frames, 0).astype(np.int64)]
-    return np.asarray(np.where(inside, values, np.nan).mean(1))
+    return np.asarray(np.where(inside, values, np.nan))
