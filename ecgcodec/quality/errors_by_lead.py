@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from ecgcodec.pipeline.analysis.leads import Frames
-from ecgcodec.quality.pairs import Pairing, Values, in_counts, load_window
+from ecgcodec.quality.pairs import Pairing, Values, full_name, in_counts, load_window
 from ecgcodec.recording import Kind, Signal
 from ecgcodec.toolkit.measures import Distortion, distortion
 
@@ -106,7 +106,7 @@ class _Tally:
         stop = min(float((first + bins) * self.bin_s), duration)
         return Stretch(float(first * self.bin_s), stop, rms, float(self.largest[span].max()))
 
-    def result(self) -> LeadComparison:
+    def result(self, usual_group: str) -> LeadComparison:
         signal, counts, physical = self.signal, self.counts, self.physical
         bins = len(self.squares) - 1
         worst = None
@@ -116,7 +116,7 @@ class _Tally:
             worst = self._stretch(int(energies.argmax()), width)
         step = max(math.ceil(bins / _CURVE_POINTS), 1)
         return LeadComparison(
-            name=signal.name,
+            name=full_name(signal, usual_group),
             unit=signal.unit if signal.calibrated else "",
             samples=counts.count,
             mismatched=self.mismatched,
@@ -164,4 +164,4 @@ def errors_by_lead(pairing: Pairing, beats_s: Values, group: str) -> tuple[LeadC
             (first, was), (_, now) = before.pop(0), after.pop(0)
             if was.stored or now.stored:
                 tally.add(first, was, now, start, start + step)
-    return tuple(tally.result() for tally in tallies)
+    return tuple(tally.result(signals[0].group) for tally in tallies)

@@ -27,6 +27,9 @@ class Pairing:
 
 def pair_up(original: Recording, decoded: Recording) -> Pairing:
     """Match leads by name, or by position where no name is shared, as with a bare array."""
+    for recording in (original, decoded):
+        if not recording.signals:
+            raise InputError(f"{recording.name!r} has no signals; name a file that holds samples")
     before, after = _by_name(original.signals), _by_name(decoded.signals)
     pairs = [(signal, after[key]) for key, signal in before.items() if key in after]
     unmatched = [s.name for key, s in (before | after).items() if (key in before) != (key in after)]
@@ -35,12 +38,17 @@ def pair_up(original: Recording, decoded: Recording) -> Pairing:
     if not pairs:
         raise InputError(
             f"{original.name!r} and {decoded.name!r} have no lead in common among "
-            f"{', '.join(unmatched) or 'none'}; compare the same leads of both"
+            f"{', '.join(unmatched)}; compare the same leads of both"
         )
     firsts, seconds = zip(*(_aligned(*pair) for pair in pairs), strict=True)
     return Pairing(
         original.replace(signals=firsts), decoded.replace(signals=seconds), tuple(unmatched)
     )
+
+
+def full_name(signal: Signal, usual_group: str) -> str:
+    """Return a lead's name as it is selected: in another group, such as `median/II`."""
+    return signal.name if signal.group == usual_group else f"{signal.group}/{signal.name}"
 
 
 def _by_name(signals: Sequence[Signal]) -> dict[tuple[str, int], Signal]:

@@ -11,7 +11,8 @@ import numpy as np
 from ecgcodec.errors import InputError, UsageError, warn
 from ecgcodec.pipeline.analysis.leads import leads_of
 from ecgcodec.pipeline.analysis.measurement import Beats, measure_beats
-from ecgcodec.quality.pairs import Values, load_window, pair_up
+from ecgcodec.pipeline.limb_leads import select_leads, with_limb_leads
+from ecgcodec.quality.pairs import Values, full_name, load_window, pair_up
 from ecgcodec.quality.pictures import clock, printable
 from ecgcodec.recording import Kind, Recording, Signal, unit_factor
 from ecgcodec.recording.windows import Leads, position
@@ -73,13 +74,21 @@ def _marks(recording: Recording, lead: str | None, start: float, stop: float) ->
     return _Marks(main, beats, position(Fraction(begin), recording.signals[main].rate))
 
 
-def _trace(first: int, signals: Sequence[Signal]) -> _Trace:
+def _chosen(recording: Recording, leads: Leads | None) -> Recording:
+    """Median beats and other later groups have a time of their own, so they must be asked for."""
+    if leads is not None:
+        return select_leads(recording, leads)
+    first = next(iter(recording.groups.values()))
+    return with_limb_leads(Recording(first, name=recording.name))
+
+
+def _trace(first: int, signals: Sequence[Signal], usual_group: str) -> _Trace:
     lead = signals[0]
     curves = [signal.physical for signal in signals]
     known = curves[0][~np.isnan(curves[0])]
     centre = float(np.median(known)) if len(known) else 0.0
     millivolts = unit_factor(lead.unit, "mV") if lead.calibrated else None
-    label = lead.name
+    label = full_name(lead, usual_group)
     if millivolts and lead.kind is not Kind.OTHER:
         scale = millivolts * MM_PER_MV
     elif not len(known):
@@ -147,6 +156,8 @@ def ecg_paper(
     """
     from matplotlib.figure import Figure
 
+    if not recording.signals:
+        raise InputError(f"{recording.name!r} has no signals; name a file that holds samples")
     recording.window(start, stop)  # Refuses a window that is not in the recording.
     stop = min(start + LINE_SECONDS if stop is None else stop, recording.duration)
     if stop <= start:
@@ -157,8 +168,7 @@ def ecg_paper(
         sources = [pairing.original, pairing.decoded]
         if pairing.unmatched and leads is None:
             warn(f"in only one recording, so not drawn: {', '.join(pairing.unmatched)}")
-    if leads is not None:
-        sources = [source.select(leads) for source in sources]
+    sources = [_chosen(source, leads) for source in sources]
     signals = sources[0].signals
     if math.ceil((stop - start) / LINE_SECONDS) * len(signals) > _MOST_ROWS:
         raise UsageError(
@@ -166,7 +176,8 @@ def ecg_paper(
             "ten seconds; choose a shorter window or fewer leads"
         )
     windows = zip(*(load_window(source, start, stop) for source in sources), strict=True)
-    traces = [_trace(parts[0][0], [signal for _, signal in parts]) for parts in windows]
+    usual = recording.signals[0].group
+    traces = [_trace(parts[0][0], [signal for _, signal in parts], usual) for parts in windows]
     rows = _rows(signals, traces, start, stop, twelve=leads is None)
     marks = _marks(sources[0], None if marked is True else marked, start, stop) if marked else None
     reaches = [_reach(row) for row in rows]

@@ -111,3 +111,15 @@ def test_a_file_has_a_size_and_a_history():
     assert dataclasses.astuple(result.size) == pytest.approx(expected)
     assert result.leads[0].prdn == pytest.approx(result.history[0].leads[0].prdn)
     assert json.loads(json.dumps(dataclasses.asdict(result)))["leads"][1]["max_error"] == 3
+
+
+def test_leads_of_a_later_group_are_named_with_it():
+    rhythm = recording(HEART.samples).signals
+    both = Recording([*rhythm, *(dataclasses.replace(s, group="median") for s in rhythm)])
+    leads = ecgcodec.compare(both, both, beats=False).leads
+    assert [lead.name for lead in leads] == ["II", "V5", "median/II", "median/V5"]
+
+
+def test_a_recording_of_annotations_alone_is_said_to_have_no_signals():
+    with pytest.raises(InputError, match="'notes' has no signals"):
+        ecgcodec.compare(HEART.recording(), Recording([], name="notes"))

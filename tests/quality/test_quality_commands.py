@@ -216,3 +216,16 @@ def test_bench_reports_failures_and_weights_and_goes_on(files):
     assert "nowhere.hea" in result.stderr
     assert "failing failed on" in result.stdout
     assert re.search(r"silent .* 12,345 +0\n", result.stdout)
+
+
+def test_eight_stored_leads_are_drawn_as_twelve_and_median_beats_only_by_name():
+    source = ArraySource(np.zeros((1, 1000), np.int32))
+    rhythm = [lead(name, source, 1000) for name in TWELVE[:2] + TWELVE[6:]]
+    recording = Recording([*rhythm, *(replace(signal, group="median") for signal in rhythm)])
+
+    def labels(**chosen):
+        texts = [text.get_text() for text in ecg_paper(recording, **chosen).axes[0].texts]
+        return sorted(text for text in texts if text.rpartition("/")[2] in TWELVE)
+
+    assert labels() == sorted([*TWELVE, "II"])
+    assert labels(leads=["aVF", "median/II"]) == ["aVF", "median/II"]
