@@ -17,6 +17,7 @@ from ecgcodec_builtin.codecs.lossless import network
 from ecgcodec_builtin.codecs.lossless.codec import MaxCodec
 from ecgcodec_builtin.codecs.lossless.distribution import DENSITIES, ESCAPE, TABLES
 from ecgcodec_builtin.codecs.lossless.encoder import encode_block
+from ecgcodec_builtin.codecs.lossless.in_turn import InTurn
 from ecgcodec_builtin.codecs.lossless.lanes import Floats, Ints
 from ecgcodec_builtin.rectifier import Adam, Rectifier
 
@@ -34,22 +35,27 @@ def training_records(folder: Path) -> list[Path]:
     return sorted(folder.glob("*.hea"))[2::3] if folder.name in SHARES else []
 
 
+class _Tracing(InTurn):
+    """Runs a network without weights that keeps every frame's values."""
+
+    def __init__(self) -> None:
+        self.traces: list[Ints] = []
+
+    def network(self, frames: int) -> Ints:
+        blank = network.new_network(np.zeros(network.WEIGHT_COUNT, np.int16))
+        trace = np.concatenate([blank, np.zeros((frames - 1) * network.VALUE_COUNT, np.int32)])
+        trace[network.TRACE_PITCH] = network.VALUE_COUNT
+        self.traces.append(trace)
+        return trace
+
+
 def _examples(header: Path, share: float, rng: np.random.Generator) -> Iterator[tuple[Ints, Ints]]:
     """Encode a record, and yield each lead's inputs and targets as the codec computed them."""
     recording = ecgcodec.read(header)
     samples = np.ascontiguousarray(recording.digital[:EXCERPT_FRAMES].T, np.int32)
-    blank = network.new_network(np.zeros(network.WEIGHT_COUNT, np.int16))
-    traces = []
-
-    def tracing(frames: int) -> Ints:
-        traces.append(
-            np.concatenate([blank, np.zeros((frames - 1) * network.VALUE_COUNT, np.int32)])
-        )
-        traces[-1][network.TRACE_PITCH] = network.VALUE_COUNT
-        return traces[-1]
-
+    tracing = _Tracing()
     encode_block(Block(samples, float(recording.fs)), MaxCodec.effort, tracing, None)
-    for trace in traces:
+    for trace in tracing.traces:
         values = trace[network.VALUES :].reshape(-1, network.VALUE_COUNT)
         values = values[(values[:, network.TARGET + 3] > 0) & (rng.random(len(values)) < share)]
         yield values[:, : network.INPUTS], values[:, network.TARGET : network.TARGET + 3]

@@ -13,6 +13,7 @@ import subprocess
 import sys
 import tempfile
 import zlib
+from dataclasses import replace
 from fractions import Fraction
 from pathlib import Path
 
@@ -29,7 +30,7 @@ from ecgcodec.registry import CodecPlugin, installed, registered
 from ecgcodec.testing import freeze_vectors, synthetic_ecg
 from ecgcodec.testing.vectors import add_vector
 from records import BITS, bodies, contents, flipped, join, write_record
-from sources import OPTIONS, SAMPLES, waves
+from sources import OPTIONS, SAMPLES, edf_bytes, waves
 
 VECTORS = Path(__file__).resolve().parents[2] / "spec" / "vectors"
 HEADER, MODEL, BLOCK, ENVELOPE = 1, 2, 3, 4
@@ -56,7 +57,10 @@ def codec_features():
     # Those of max are short, since it takes milliseconds a sample in plain Python.
     for level, frames, seconds in (("fast", 1000, 70), ("default", 1000, 70), ("max", 160, 7)):
         yield f"{level}-twelve-leads", ecgcodec.compress(twelve_leads()[:frames], 250, codec=level)
-        yield f"{level}-beats", ecgcodec.compress(beating(seconds, 1), 128, codec=level)
+        leads = 2 if level == "default" else 1  # It has two strips of each.
+        yield f"{level}-beats", ecgcodec.compress(beating(seconds, leads), 128, codec=level)
+    wide = np.random.default_rng(0).standard_t(1, (600, 10)).cumsum(0) * 3.0 ** np.arange(10)
+    yield "default-wide", ecgcodec.compress(wide.clip(-1e9, 1e9).astype("i4"), 250, codec="default")
     marked = beating()
     marked[700:720, 0], marked[:, 1] = -32768, 9
     for name, bound in {"prdn": 5, "max_error": 1, "rms": 3, "ratio": 20}.items():
@@ -74,12 +78,21 @@ def codec_features():
         yield f"decompressor-{name}", data
 
 
+def embedded(recording):
+    return ecgcodec.compress(
+        recording.replace(envelope=replace(recording.envelope, reproducible=False))
+    )
+
+
 def source_formats(scratch):
     for name, write in SAMPLES.items():
         (scratch / name).mkdir()
         recording = ecgcodec.read(write(scratch / name), **OPTIONS.get(name, {}))
         yield f"source-{name}", ecgcodec.compress(recording, level="fast")
         yield f"source-{name}-lossy", ecgcodec.compress(recording, max_error=2)
+    lists = [b"+%d\x14\x14\0" % onset for onset in (0, 1, 5)]
+    data = edf_bytes([("ECG", np.arange(1800) % 7)], 3, lists=lists, kind="EDF+D")
+    yield "source-edf-embedded", embedded(ecgcodec.read(data))
     for storage in BITS:
         header = write_record(scratch / str(storage), samples=waves(48) // 4, storage=storage)
         yield f"source-wfdb-{storage}", ecgcodec.compress(ecgcodec.read(header), level="fast")

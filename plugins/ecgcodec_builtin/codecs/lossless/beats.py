@@ -1,169 +1,89 @@
 """Which earlier beat each stretch of a block is predicted from (default.md, Beats)."""
 
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
-from .fields import FieldReader, FieldWriter, checked
-from .lanes import WIDTH, Floats, Ints, Longs, bound, load, loop, peek, poke, total
+from ecgcodec.errors import DamagedError
+from ecgcodec.toolkit.entropy_kernels import Coder, Stream
+
+from .fields import FieldReader, FieldWriter, code_field
+from .lanes import WIDTH, Ints, Longs, bound, loop, peek, poke
 from .planes import MIN_LAG
 
 MAX_DEPTH = 6
 MAX_LAG = (1 << 25) - 1
 """Quarter frames."""
-_MIN_INTERVAL = 4 * 16
+MIN_INTERVAL = 4 * 16
 _SHARES = np.array([0, 32, 16, 11, 8, 6, 5])  # 32 / depth
-_SHIFTS = 9
-_ALIKE = 0.2  # The most of its energy by which a beat may differ from its model.
+_COUNTS, _INTERVAL, _BACK, _DEPTH = range(4)
 
 
-@dataclass(frozen=True)
-class Beats:
-    """Positions in quarter frames, and for each how many beats back its model is.
+class Beats(NamedTuple):
+    """`found` has three numbers a beat: its position in quarter frames, how many beats back its
+    model is, and of how many beats its average is.
 
-    `depths` says of how many beats each one's average is, and `lead_in` how many frames before
-    its position a beat's stretch starts at most.
+    `lead_in` says how many frames before its position a beat's stretch starts at most.
     """
 
-    positions: Longs
-    backs: Longs
-    depths: Longs
+    found: Longs
     lead_in: int
 
-    def write(self) -> bytes:
-        fields = FieldWriter()
-        if len(self.positions):
-            fields.put("counts", [len(self.positions), self.lead_in])
-            intervals = self.positions.copy()
-            intervals[1:] -= self.positions[:-1]
-            fields.put("interval", intervals - np.concatenate([[0], intervals[:-1]]))
-            fields.put("back", self.backs - 1)
-            fields.put("depth", _deepest(len(self.backs)) - self.depths)
+    def write(self, frames: int) -> bytes:
+        if not len(self.found):
+            return b""
+        fields = FieldWriter(len(self.found) + 2)
+        _code(fields.coder, fields.stream, fields.models, frames, *self)
         return fields.finish()
 
     @classmethod
     def read(cls, data: bytes, frames: int) -> "Beats":
-        fields = FieldReader(data)
-        count, lead_in = fields.record("counts", frames // 16, 1 << 16)
-        intervals = fields.array("interval", count, -4 * frames, 4 * frames).cumsum()
-        checked("interval", intervals, _MIN_INTERVAL, 4 * frames)
-        backs = fields.array("back", count, 0, count) + 1
-        depths = _deepest(count) - fields.array("depth", count, -MAX_DEPTH, MAX_DEPTH)
-        positions = checked("interval", intervals.cumsum(), 0, 4 * frames)
-        return cls(positions, backs, checked("depth", depths, 1, MAX_DEPTH), lead_in)
+        fields, room = FieldReader(data), np.zeros(3 * (frames // 16), np.int64)
+        count, lead_in = _code(fields.coder, fields.stream, fields.models, frames, room, 0)
+        return cls(room[: 3 * count], lead_in)
 
     def guide(self, frames: int) -> Ints:
-        """Return the lag and share of each chunk, as `planes.advance` takes them."""
-        count, positions = len(self.positions), self.positions
-        models = np.arange(count) - self.backs
-        lags = np.where(models < 0, MAX_LAG, positions - positions[np.maximum(models, 0)])
-        entries = np.full(count + 1, 64 * MAX_LAG + 32, np.int32)
-        entries[1:] = 64 * np.minimum(np.maximum(lags, 4 * MIN_LAG), MAX_LAG) + _SHARES[self.depths]
-        intervals = positions - np.concatenate([[0], positions[:-1]])
-        starts = (positions - np.minimum(3 * intervals >> 3, 4 * self.lead_in)) >> 5
-        edges = np.concatenate([[-3], starts, [frames // WIDTH + 2]])
-        return entries.repeat(edges[1:] - edges[:-1])
-
-
-def _deepest(count: int) -> Longs:
-    return np.minimum(np.arange(1, count + 1), MAX_DEPTH)
-
-
-def find_beats(values: Ints, fs: float, candidates: int, r_peaks: Longs | None = None) -> Beats:
-    """Match each beat with the likest of the `candidates` before it.
-
-    Without `r_peaks`, a beat is a burst of slope. That is no detector, but a cheap way to find
-    what repeats, and a mistake costs only bits.
-    """
-    frames = values.shape[1]
-    fs = min(max(fs, 100.0), 4000.0)
-    span, hop = max(1, round(fs / 120)), round(fs / 50)
-    none = np.zeros(0, np.int64)
-    if frames < fs:
-        return Beats(none, none, none, 0)
-    slopes = np.zeros(values.shape, np.float32)
-    np.subtract(values[:, span:], values[:, :-span], out=slopes[:, span:], casting="unsafe")
-    peaks = _bursts(slopes, hop) if r_peaks is None else r_peaks
-    found = np.zeros(3 * len(peaks), np.int64)
-    window = WIDTH * round(fs / 56)
-    count = _match(slopes.reshape(-1), frames, peaks, window, max(1, span // 3), candidates, found)
-    positions, backs, depths = found.reshape(-1, 3)[:count].T
-    return Beats(positions, backs, depths, round(0.3 * fs))
-
-
-def _bursts(slopes: Floats, hop: int) -> Longs:
-    """Return the centres of the bursts of energy that are the largest within 0.24 s."""
-    hops = slopes[:, : slopes.shape[1] // hop * hop].reshape(len(slopes), -1, hop)
-    energy = np.zeros(hops.shape[1] + 24, np.float32)
-    energy[12:-12] = np.einsum("lhf,lhf->h", hops, hops)
-    smooth = np.convolve(energy, np.array([1, 2, 3, 2, 1], np.float32), "same")
-    largest = smooth
-    for reach in (1, 2, 4, 8, 9):
-        largest = np.maximum(largest[reach:], largest[:-reach])
-    places = (smooth[12:-12] >= largest).nonzero()[0] + 12
-    heights = smooth[places]
-    if len(places):
-        places = places[heights > 0.08 * np.sort(heights)[len(places) * 3 // 4]]
-    around = energy[places[:, None] + np.arange(-3, 4)]
-    centres = places - 11.5 + (around * np.arange(-3, 4)).sum(1) / around.sum(1)
-    return np.asarray(centres * hop, np.int64)
+        """Return for each chunk, from chunk -3, 64 * its lag + its beat's share."""
+        guide = np.empty(frames // WIDTH + 7, np.int32)
+        _fill_guide(guide, *self)
+        return guide
 
 
 @loop
-def _match(
-    slopes: Floats, frames: int, peaks: Longs, window: int, pace: int, candidates: int, found: Longs
-) -> int:
-    """Write position, back and depth of each usable peak to `found`, and return their count.
+def _code(
+    coder: Coder, stream: Stream, models: Longs, frames: int, found: Longs, lead_in: int
+) -> tuple[int, int]:
+    """Write the beats, or read them. Return their count and the lead-in."""
+    count = code_field(coder, stream, models, _COUNTS, len(found) // 3, 0, frames // 16)
+    lead_in = code_field(coder, stream, models, _COUNTS, lead_in, 0, 1 << 16)
+    position = interval = 0
+    for at in range(0, 3 * count, 3):
+        change = peek(found, at) - position - interval
+        interval += code_field(coder, stream, models, _INTERVAL, change, -4 * frames, 4 * frames)
+        position += interval
+        if interval < MIN_INTERVAL or position > 4 * frames:
+            raise DamagedError("beats are too close, or lie past the block's end")
+        poke(found, at, position)
+    for at in range(1, 3 * count, 3):
+        poke(found, at, 1 + code_field(coder, stream, models, _BACK, peek(found, at) - 1, 0, count))
+    for at in range(2, 3 * count, 3):
+        most = bound(at // 3 + 1, 1, MAX_DEPTH)
+        less = most - peek(found, at)
+        less = code_field(coder, stream, models, _DEPTH, less, most - MAX_DEPTH, most - 1)
+        poke(found, at, most - less)
+    return count, lead_in
 
-    Where few are alike, the signal is no ECG and positions would cost more than they save: 0.
-    """
-    count, alike, reach, typical = 0, 0, window // 2 + pace * _SHIFTS, 0.0
-    for index in range(len(peaks)):
-        peak = peek(peaks, index)
-        last = peek(found, 3 * count - 3) if count else 0
-        if peak < reach or peak + reach >= frames or 4 * (peak - pace * _SHIFTS) < last + 64:
-            continue
-        best, position, chosen, depth = 1e38, 4 * peak, 1, 1
-        for back in range(1, bound(candidates, 0, count) + 1):
-            if back > candidates >> 3 and best < 1.3 * typical:
-                break  # A match as good as most is seldom bettered by enough.
-            model = peek(found, 3 * (count - back))
-            least = before = after = cost = 1e37
-            offset = 0
-            for shift in range(-(_SHIFTS // 2) * pace, (_SHIFTS // 2 + 1) * pace, pace):
-                squares = load(slopes, 0) * 0
-                apart = (model >> 2) - peak - shift
-                for lead in range(peak + shift - window // 2, len(slopes), frames):
-                    for at in range(lead, lead + window, WIDTH):
-                        difference = load(slopes, at) - load(slopes, at + apart)
-                        squares = squares + difference * difference
-                previous, cost = cost, total(squares)
-                if cost < least:
-                    least, before, after, offset = cost, previous, 1e37, shift
-                elif shift == offset + pace:
-                    after = cost
-            # The vertex of a parabola through three costs lies between frames.
-            fraction, bend = 0.0, before + after - 2 * least
-            if 0 < bend < 1e36:
-                fraction = (before - after) / (2 * bend)
-                least = abs(least - 0.4 * fraction * fraction * bend)
-            if back > 1:
-                least *= 1.5 + 0.02 * back
-            if least < best:
-                best, chosen = least, back
-                position = 4 * (peak + offset) + (model & 3) + int(4 * pace * fraction + 64.5) - 64
-                depth = bound(peek(found, 3 * (count - back) + 2) + 1, 1, MAX_DEPTH)
-        if count > 1 and best > 12 * typical:
-            depth = 1  # Nothing like it came before, so it starts an average of its own.
-        energy = load(slopes, 0) * 0
-        for lead in range(peak - window // 2, len(slopes), frames):
-            for at in range(lead, lead + window, WIDTH):
-                energy = energy + load(slopes, at) * load(slopes, at)
-        alike += best < _ALIKE * total(energy)
-        if count:
-            typical = best if count == 1 else typical * (1.15 if best > typical else 0.87) + 1
-        poke(found, 3 * count, position)
-        poke(found, 3 * count + 1, chosen)
-        poke(found, 3 * count + 2, depth)
-        count += 1
-    return count if 4 * alike > count else 0
+
+@loop
+def _fill_guide(guide: Ints, found: Longs, lead_in: int) -> None:
+    entry, done, before = 64 * MAX_LAG + 32, 0, 0
+    for at in range(0, len(found), 3):
+        position, model = peek(found, at), at - 3 * peek(found, at + 1)
+        begin = 3 + ((position - bound(3 * (position - before) >> 3, 0, 4 * lead_in)) >> 5)
+        for chunk in range(done, begin):
+            poke(guide, chunk, entry)
+        lag = position - peek(found, model) if model >= 0 else MAX_LAG
+        entry = 64 * bound(lag, 4 * MIN_LAG, MAX_LAG) + peek(_SHARES, peek(found, at + 2))
+        done, before = begin, position
+    for chunk in range(done, len(guide)):
+        poke(guide, chunk, entry)

@@ -3,10 +3,12 @@
 Rescaling and imperfect converters make some values far more common than their neighbours.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
+from .edges import MAX_LEVEL
 from .lanes import Floats, Ints, Longs, bound, load, loop, peek, poke, total
-from .rows import EVEN_BINS, MAX_LEVEL, Bins
 
 _REACH = 256
 _MARGIN = 8
@@ -15,10 +17,18 @@ _MIN_COUNT = 5.0
 _BITS_PER_LEVEL = 2.0
 
 
+class Bins(NamedTuple):
+    """From value `first` on, bins are (unit * level) ** 2 64ths of a count wide."""
+
+    first: int = 0
+    unit: int = 1
+    levels: Longs = np.zeros(0, np.int64)
+
+
 def find_bins(indices: Ints, top: int) -> tuple[Bins, float]:
     """Return a lead's uneven bins, none if they do not pay, and about how many bits they save."""
     if len(indices) < 1000 or not 8 <= top < 1 << 17:
-        return EVEN_BINS, 0
+        return Bins(), 0
     found = np.zeros(2 * _REACH + 3, np.int64)
     saved = _estimate(indices, top, np.zeros(4 * (top + 1 + 2 * _MARGIN), np.float32), found)
     first, unit, count = found[:3].tolist()

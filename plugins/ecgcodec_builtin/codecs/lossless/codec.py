@@ -1,8 +1,5 @@
 """The two codecs. They differ in how a predicted lead is coded, and in the encoder's effort."""
 
-from functools import cached_property
-from importlib.resources import files
-
 import numpy as np
 
 from ecgcodec.recording import Samples
@@ -12,23 +9,21 @@ from . import LosslessOptions
 from .decoder import decode_block
 from .encoder import encode_block
 from .fitting import Effort
-from .lanes import Ints
-from .network import new_network
+from .in_turn import InTurn
+from .lockstep import Lockstep
+from .predictor import Predictor
 
 
 class DefaultCodec(Codec):
     """Linear prediction, switched by activity, from the lead, other leads and earlier beats."""
 
     effort = Effort(candidates=15, rows=4000, short_rows=1500)
+    predictor: Predictor = Lockstep()
 
     def __init__(self) -> None:
         # Once glibc has seen this much freed, it keeps a block's work arrays for the next block.
         # Faulting them in again would take a fifth of the encoding time.
         np.empty(24 << 20, np.uint8)
-
-    def network(self, frames: int) -> Ints | None:
-        """Return the network that starts a predicted lead."""
-        return None
 
     def encode(self, block: Block, options: LosslessOptions) -> Sections:
         r_peaks = None
@@ -38,21 +33,14 @@ class DefaultCodec(Codec):
             if len(block.counts_per_mv) and all(block.counts_per_mv):
                 samples /= np.array(block.counts_per_mv)[:, None]
             r_peaks = np.array(plugin.worker.detect(samples, block.fs, settings), np.int64).ravel()
-        return encode_block(block, self.effort, self.network, r_peaks)
+        return encode_block(block, self.effort, self.predictor, r_peaks)
 
     def decode(self, sections: Sections, shape: BlockShape) -> Samples:
-        return decode_block(sections, shape, self.network)
+        return decode_block(sections, shape, self.predictor)
 
 
 class MaxCodec(DefaultCodec):
     """The same, with a small network that refines each sample's distribution."""
 
     effort = Effort(candidates=64, rows=60000, short_rows=8000)
-
-    @cached_property
-    def _trained(self) -> Ints:
-        data = files(__package__).joinpath("max-network.bin").read_bytes()
-        return new_network(np.frombuffer(data, "<i2"))
-
-    def network(self, frames: int) -> Ints | None:
-        return self._trained.copy()
+    predictor = InTurn()

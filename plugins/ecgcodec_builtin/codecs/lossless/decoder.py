@@ -1,6 +1,5 @@
 """Read a block's sections in the order of default.md."""
 
-from collections.abc import Callable
 from enum import IntEnum
 
 import numpy as np
@@ -9,16 +8,15 @@ from ecgcodec.errors import DamagedError
 from ecgcodec.registry import BlockShape, Section, Sections
 from ecgcodec.toolkit import entropy_kernels as entropy
 
-from . import dictionary, rans
+from . import dictionary
 from .beats import Beats
 from .fields import FieldReader
 from .lanes import Ints
 from .lattices import read_lattices
-from .leads import INDEX_BITS, Design, Tape, read_leads
+from .leads import INDEX_BITS, RAW_BITS, Leads
+from .predictor import Predictor
+from .rans import Streams
 from .relations import Relation
-
-Networks = Callable[[int], Ints | None]
-"""Gives the network, if any, that starts a lead of so many frames."""
 
 
 class Mode(IntEnum):
@@ -44,7 +42,7 @@ class _Residues:
         return self.take(len(self.data) - self._position)
 
 
-def decode_block(sections: Sections, shape: BlockShape, networks: Networks) -> Ints:
+def decode_block(sections: Sections, shape: BlockShape, predictor: Predictor) -> Ints:
     """Return the samples of a block."""
     fields = FieldReader(sections.get(Section.PARAMETERS, b""))
     residues = _Residues(sections.get(Section.RESIDUES, b""))
@@ -63,8 +61,8 @@ def decode_block(sections: Sections, shape: BlockShape, networks: Networks) -> I
             raise DamagedError("a derived lead's source is itself derived, or too wide")
     misses_data = residues.take(*fields.record("size", size)) if derived else b""
     if leads[Mode.PREDICTED]:
-        rows = [(indices[lead], lattices[lead].top) for lead in leads[Mode.PREDICTED]]
-        _decode_predicted(rows, sections, fields, residues, networks)
+        tops = {lead: lattices[lead].top for lead in leads[Mode.PREDICTED]}
+        _decode_predicted(indices, tops, sections, fields, residues, predictor)
     elif residues.rest():
         raise DamagedError("the residues are longer than their parts")
     if derived:
@@ -77,24 +75,27 @@ def decode_block(sections: Sections, shape: BlockShape, networks: Networks) -> I
 
 
 def _decode_predicted(
-    rows: list[tuple[Ints, int]],
+    indices: Ints,
+    tops: dict[int, int],
     sections: Sections,
     fields: FieldReader,
     residues: _Residues,
-    networks: Networks,
+    predictor: Predictor,
 ) -> None:
-    frames = len(rows[0][0])
-    design = Design.read(fields)
-    leads = read_leads(fields, sections.get(Section.WEIGHTS, b""), design, [top for _, top in rows])
-    raw = [[residues.take((frames + 7) // 8) for _ in range(lead.raw_bits)] for lead in leads]
-    coder, words = rans.start_decoder(residues.rest())
-    beats = Beats.read(sections.get(Section.BEAT_POSITIONS, b""), frames)
-    tape = Tape(design, beats, len(rows), frames)
-    for (row, top), lead, bit_planes in zip(rows, leads, raw, strict=True):
-        tape.start(lead, top)
-        tape.code(lead, row, coder, words, networks(frames))
-        tape.keep()
-        for plane in reversed(bit_planes):
-            row <<= 1
-            row |= np.unpackbits(np.frombuffer(plane, np.uint8), count=frames)
-    rans.finish_decoder(coder, words)
+    frames = indices.shape[1]
+    leads = Leads.blank(list(tops), list(tops.values()), frames)
+    leads.code(fields, FieldReader(sections.get(Section.WEIGHTS, b"")), predictor.most_strips)
+    raw = [
+        (lead, residues.take((frames + 7) // 8))
+        for lead, bits in zip(tops, leads.table[:, RAW_BITS].tolist(), strict=True)
+        for _ in range(bits)
+    ]
+    data = residues.rest()
+    lengths = fields.numbers("length", predictor.streams(leads)[0] - 1, 0, 1 << 30)
+    streams = Streams.to_read(data, lengths)
+    guide = Beats.read(sections.get(Section.BEAT_POSITIONS, b""), frames).guide(frames)
+    predictor.code(leads, guide, indices, streams)
+    streams.check_ends()
+    for lead, plane in reversed(raw):
+        indices[lead] <<= 1
+        indices[lead] |= np.unpackbits(np.frombuffer(plane, np.uint8), count=frames)

@@ -14,6 +14,8 @@ SHAPES = len(_POWERS_AND_SPREADS)
 KNOTS = 8194
 """A curve has a knot every 256th from -16 to 16, and repeats the last."""
 END = 131072
+UNIT = (1 << 31) - 1
+"""An inverse is this over its scale."""
 WIDE_SCALE = 4096
 """From this scale on, bins are narrow enough to need what lies between knots."""
 
@@ -39,12 +41,15 @@ def _table(curve: Longs) -> Longs:
 TABLES = np.array([_table(_curve(*shape)) for shape in _POWERS_AND_SPREADS], np.int32)
 """For each shape: the curve, z * density, the density, and where the search for a slot starts."""
 MOMENTS, DENSITIES, QUANTILES = KNOTS, 2 * KNOTS, 3 * KNOTS
+TABLE_SIZE, INVERSES = TABLES.shape[1], TABLES.size
+CURVES = np.append(TABLES, UNIT // np.arange(WIDE_SCALE + 1).clip(1)).astype(np.int32)
+"""All tables, and then the inverse of each scale up to `WIDE_SCALE`."""
 
 
 @step
 def locate(distance: int, inverse: int) -> int:
     """Return the place on a curve, in sixteenths of a knot, of `distance` 64ths of a count."""
-    return guard(((distance * inverse) >> 18) + 65536, 0, END)
+    return guard(((distance * inverse) >> 17) + 65536, 0, END)
 
 
 @step

@@ -7,20 +7,25 @@ import numpy as np
 from ecgcodec.registry import Block, Section, Sections
 from ecgcodec.toolkit import entropy_kernels as entropy
 
-from . import dictionary, rans, relations
+from . import dictionary, relations
+from . import leads as columns
 from .bins import find_bins
-from .decoder import Mode, Networks
+from .decoder import Mode
+from .edges import MAX_BINS
 from .fields import FieldWriter
-from .fitting import Effort, Fitter
+from .fitting import Effort, Fitted, fit_leads
 from .lanes import Ints, Longs
 from .lattice_search import find_lattices
 from .lattices import PLAIN, Lattice, Rule, write_lattices
-from .leads import INDEX_BITS, Lead, write_leads
+from .leads import INDEX_BITS
+from .lockstep import Lockstep
+from .predictor import Predictor
+from .rans import Streams
 from .relations import Relation, find_relations
 
 
 def encode_block(
-    block: Block, effort: Effort, networks: Networks, r_peaks: Longs | None
+    block: Block, effort: Effort, predictor: Predictor, r_peaks: Longs | None
 ) -> Sections:
     """Return the sections of a block."""
     frames = block.samples.shape[1]
@@ -34,15 +39,15 @@ def encode_block(
         if dictionary.repeats(indices[lead], tops[lead])
     }
     # Prediction cannot beat a fiftieth of a bit a sample by enough to matter.
-    tried = [lead for lead in free if lead not in packed or len(packed[lead][1]) > frames / 400]
-    predicted: dict[int, Lead] = {}
-    if tried:
-        fitter = Fitter(indices, tried, block.fs, effort, r_peaks)
-        for lead in tried:
-            rival = len(packed[lead][1]) if lead in packed else None
-            if settings := fitter.predict(lead, tops[lead], networks(frames), rival):
-                predicted[lead] = settings
-                packed.pop(lead, None)
+    predicted = {
+        lead: tops[lead]
+        for lead in free
+        if lead not in packed or len(packed[lead][1]) > frames / 400
+    }
+    if predicted.keys() & packed.keys():
+        for lead, size in _predicted_sizes(indices, predicted, block.fs, effort, r_peaks).items():
+            if lead in packed:
+                del (predicted if len(packed[lead][1]) < size else packed)[lead]
 
     sources = {source for relation in derived.values() for source in relation.sources}
     for lead in packed.keys() - sources:
@@ -60,7 +65,8 @@ def encode_block(
         | dict.fromkeys(packed, Mode.PACKED)
     )
     modes = [chosen.get(lead, Mode.CONSTANT) for lead in range(len(tops))]
-    fields, parts, sections = FieldWriter(), [], {}
+    gaps = sum(len(lattice.gaps) for lattice in lattices)
+    fields, parts, sections = FieldWriter(gaps + (MAX_BINS + 64) * len(tops)), [], {}
     fields.put("mode", modes)
     write_lattices(lattices, fields)
     for method, data in packed.values():
@@ -69,16 +75,41 @@ def encode_block(
     if derived:
         parts.append(_write_derived(derived, indices, lattices, fields))
     if predicted:
-        fitter.tape.design.write(fields)
-        sections[Section.WEIGHTS] = write_leads(list(predicted.values()), fields)
-        sections[Section.BEAT_POSITIONS] = fitter.beats.write()
-        for lead, settings in predicted.items():
-            for bit in range(settings.raw_bits):
-                parts.append(np.packbits(indices[lead] >> bit & 1).tobytes())
-        parts.append(rans.finish_encoders(fitter.pairs))
+        fitted = fit_leads(indices, predicted, block.fs, effort, predictor.most_strips, r_peaks)
+        weights = FieldWriter(fitted.leads.weights.size)
+        fitted.leads.code(fields, weights, predictor.most_strips)
+        sections[Section.WEIGHTS] = weights.finish()
+        sections[Section.BEAT_POSITIONS] = fitted.beats.write(frames)
+        for lead, bits in zip(predicted, fitted.leads.table[:, columns.RAW_BITS], strict=True):
+            parts += [np.packbits(indices[lead] >> bit & 1).tobytes() for bit in range(bits)]
+        streams = _write_streams(fitted, predictor)
+        fields.put("length", [len(stream) // 4 - 2 for stream in streams[:-1]])
+        parts += streams
     sections[Section.PARAMETERS] = fields.finish()
     sections[Section.RESIDUES] = b"".join(parts)
     return {section: data for section, data in sections.items() if data}
+
+
+def _write_streams(fitted: Fitted, predictor: Predictor) -> list[bytes]:
+    count, steps, width = predictor.streams(fitted.leads)
+    streams = Streams.to_write(steps, width)
+    predictor.code(fitted.leads, fitted.guide, fitted.values, streams)
+    return streams.pack(count)
+
+
+def _predicted_sizes(
+    indices: Ints, tops: dict[int, int], fs: float, effort: Effort, r_peaks: Longs | None
+) -> dict[int, int]:
+    """Return about how many bytes each lead takes if it is predicted."""
+    predictor = Lockstep()
+    fitted = fit_leads(indices, tops, fs, effort, predictor.most_strips, r_peaks)
+    streams, table = _write_streams(fitted, predictor), fitted.leads.table
+    weights = np.count_nonzero(fitted.leads.weights, axis=1)
+    bits = table[:, columns.RAW_BITS] * indices.shape[1] + 2 * table[:, columns.BINS] + 5 * weights
+    return {
+        lead: sum(map(len, streams[rank :: len(tops)])) + int(bits[rank]) // 8 + 16
+        for rank, lead in enumerate(tops)
+    }
 
 
 def _find_derived(indices: Ints, tops: list[int]) -> dict[int, Relation]:

@@ -1,92 +1,120 @@
 """The small numbers of a section: named series of integers on one range coder."""
 
-from collections import defaultdict
 from collections.abc import Sequence
 
 import numpy as np
 
 from ecgcodec.errors import DamagedError
 from ecgcodec.toolkit import entropy_kernels as entropy
+from ecgcodec.toolkit.entropy_kernels import Coder, Stream
 
-from .lanes import WIDTH, Ints, Longs, clip, load, loop, magnitude, total
+from .lanes import WIDTH, Ints, Longs, clip, load, loop, magnitude, peek, poke, total
 
 MAX_PERIOD = 64
+# The models of the parameters. Kernels number those of the other sections as they like.
+DESIGN, LEAD, SIZE, LEVEL, PERIOD = range(5)
+_OTHERS = ("mode", "rule", "step", "end", "gap", "relation", "factor", "length")
+NAMES = {"size": SIZE} | {name: place for place, name in enumerate(_OTHERS, PERIOD + 1)}
+_MODELS = PERIOD + 1 + len(_OTHERS), len(entropy.new_integer_model())
 
 
-class FieldWriter:
-    """Writes integers. Each name has its own adaptive model."""
+class Fields:
+    """A section's range coder, and an adaptive model for each name."""
 
-    def __init__(self) -> None:
-        self._fields: list[tuple[str, Longs]] = []
+    def __init__(self, coder: Coder, stream: Stream) -> None:
+        self.coder, self.stream = coder, stream
+        self.models = np.zeros(_MODELS, np.int64)
+
+    def _code(self, name: str, values: Longs) -> Longs:
+        entropy.code_integers(self.coder, self.stream, self.models[NAMES[name]], values)
+        return values
+
+
+class FieldWriter(Fields):
+    """Writes up to `room` integers."""
+
+    def __init__(self, room: int) -> None:
+        super().__init__(*entropy.start_encoder(room * entropy.MAX_INTEGER_BYTES))
 
     def put(self, name: str, values: Sequence[int] | Longs) -> None:
-        self._fields.append((name, np.array(values, np.int64)))
+        self._code(name, np.array(values, np.int64))
 
     def put_periodic(self, name: str, values: Longs) -> None:
         """Write a period, and each value less the one a period before it."""
-        padded = np.zeros(MAX_PERIOD + len(values) + WIDTH, np.int32)
-        padded[MAX_PERIOD:-WIDTH] = np.minimum(values, 1 << 30)
-        period, changes = _best_period(padded), values.copy()
-        changes[period:] -= values[:-period]
-        self.put("period", [period])
-        self.put(name, changes)
+        arguments = (NAMES[name], values.copy(), best_period(values), 0, 1 << 62)
+        code_periodic(self.coder, self.stream, self.models, *arguments)
 
     def finish(self) -> bytes:
-        count = sum(len(values) for _, values in self._fields)
-        coder, stream = entropy.start_encoder(count * entropy.MAX_INTEGER_BYTES)
-        models: dict[str, Longs] = defaultdict(entropy.new_integer_model)
-        for name, values in self._fields:
-            entropy.code_integers(coder, stream, models[name], values)
-        return entropy.finish_encoder(coder, stream)
+        return entropy.finish_encoder(self.coder, self.stream)
 
 
-class FieldReader:
+class FieldReader(Fields):
     """Reads what a `FieldWriter` wrote, and refuses what is out of range."""
 
     def __init__(self, data: bytes) -> None:
-        self._coder, self._stream = entropy.start_decoder(data)
-        self._models: dict[str, Longs] = defaultdict(entropy.new_integer_model)
-
-    def _read(self, name: str, count: int) -> Longs:
-        values = np.zeros(count, np.int64)
-        entropy.code_integers(self._coder, self._stream, self._models[name], values)
-        return values
-
-    def array(self, name: str, count: int, low: int, high: int) -> Longs:
-        return checked(name, self._read(name, count), low, high)
+        super().__init__(*entropy.start_decoder(data))
 
     def numbers(self, name: str, count: int, low: int, high: int) -> list[int]:
-        """As `array`, and quicker for a few."""
-        values: list[int] = self._read(name, count).tolist()
+        """Read `count` numbers from `low` to `high`."""
+        values: list[int] = self._code(name, np.zeros(count, np.int64)).tolist()
         if values and (min(values) < low or max(values) > high):
             raise _outside(name, low, high)
         return values
 
     def record(self, name: str, *highs: int) -> list[int]:
         """Read one number from 0 to each of `highs`."""
-        values: list[int] = self._read(name, len(highs)).tolist()
+        values: list[int] = self._code(name, np.zeros(len(highs), np.int64)).tolist()
         for value, high in zip(values, highs, strict=True):
             if not 0 <= value <= high:
                 raise _outside(name, 0, high)
         return values
 
     def periodic(self, name: str, count: int, low: int, high: int) -> Longs:
-        (period,) = self.numbers("period", 1, 1, MAX_PERIOD)
-        rows = np.zeros(count + -count % period, np.int64)
-        # Sums that overflow come after one that is out of range, so one check is enough.
-        rows[:count] = self._read(name, count)
-        return checked(name, rows.reshape(-1, period).cumsum(0).reshape(-1)[:count], low, high)
-
-
-def checked(name: str, values: Longs, low: int, high: int) -> Longs:
-    """Return `values` if all are from `low` to `high`."""
-    if np.count_nonzero((values - low).view(np.uint64) > high - low):
-        raise _outside(name, low, high)
-    return values
+        values = np.zeros(count, np.int64)
+        code_periodic(self.coder, self.stream, self.models, NAMES[name], values, 0, low, high)
+        return values
 
 
 def _outside(name: str, low: int, high: int) -> DamagedError:
     return DamagedError(f"the field {name!r} holds a number outside {low} to {high}")
+
+
+@loop
+def code_field(
+    coder: Coder, stream: Stream, models: Longs, name: int, value: int, low: int, high: int
+) -> int:
+    """Write `value`, or read one from `low` to `high`."""
+    value = entropy.code_integer(coder, stream, models[name], value)
+    if value < low or value > high:
+        raise DamagedError("a field holds a number that is out of range")
+    return value
+
+
+@loop
+def code_periodic(
+    coder: Coder,
+    stream: Stream,
+    models: Longs,
+    name: int,
+    values: Longs,
+    period: int,
+    low: int,
+    high: int,
+) -> None:
+    """Write a period and `values`, or read them."""
+    period = code_field(coder, stream, models, PERIOD, period, 1, MAX_PERIOD)
+    for at in range(len(values)):
+        base = peek(values, at - period) if at >= period else 0
+        change = peek(values, at) - base
+        change = code_field(coder, stream, models, name, change, low - base, high - base)
+        poke(values, at, base + change)
+
+
+def best_period(values: Longs) -> int:
+    """Return the period that leaves `code_periodic` the least to write."""
+    padded = np.zeros(MAX_PERIOD + len(values) + WIDTH, np.int32)
+    padded[MAX_PERIOD:-WIDTH] = np.minimum(values, 1 << 30)
+    return _best_period(padded)
 
 
 @loop

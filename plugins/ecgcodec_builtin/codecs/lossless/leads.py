@@ -1,184 +1,152 @@
-"""The predicted leads of a block: their stored settings, and the state they share."""
+"""The settings of a block's predicted leads, and their fields (default.md, Sections)."""
 
-from dataclasses import dataclass, field
-from functools import cache
+from typing import NamedTuple
 
 import numpy as np
 
 from ecgcodec.errors import DamagedError
+from ecgcodec.toolkit.entropy_kernels import Coder, Stream
 
-from . import planes, rows
-from .beats import Beats
-from .distribution import SHAPES, TABLES
-from .fields import FieldReader, FieldWriter
-from .lanes import WIDTH, Ints, Longs
-from .planes import MARGIN, MIN_LAG, RING
-from .predictor import code_lead
-from .regression import MAX_SHIFT, MAX_WEIGHT
-from .rows import CLASSES, EVEN_BINS, MAX_BINS, MAX_LEVEL, ROW, Bins
+from .distribution import SHAPES
+from .edges import EVEN_SIZE, MAX_BINS, MAX_LEVEL, fill_table, new_edges
+from .fields import DESIGN, LEAD, LEVEL, SIZE, Fields, code_field, code_periodic
+from .lanes import WIDTH, Ints, Longs, bound, loop, peek, poke
+from .planes import MIN_LAG
+from .rows import CLASSES, ENDS, MAX_COUNTS, MAX_SHIFT, MAX_WEIGHT, ROW
 
 INDEX_BITS = 24
-MAX_COUNTS = (rows.OWN_STEPS, 8, 8, 8, 8, RING)
-"""Of inputs: own steps, template, hum, the earlier lead's steps and template, earlier errors."""
+MAX_STRIPS = 16
+LEAST_STRIP = 256
+"""Frames. With fewer, rounding up to whole chunks could leave the last strip empty."""
+
+# The design starts with the count of inputs in each group of a row.
+GROUPS = len(ENDS)
+HUM_RATE, HUM_PERIOD, STRIPS, FRAMES = range(GROUPS, GROUPS + 4)
+
+# The columns of the table. NUMBER is the lead's in the block, and TOP that of its lattice.
+RAW_BITS, SHAPE, SPLITS, HUM_BITS, NUMBER, TOP, BINS, FIRST_BIN, UNIT, PERIOD, BINS_AT = range(11)
+LIMITS = BINS_AT + 1
+SHIFTS = LIMITS + CLASSES - 1
+STARTS = SHIFTS + CLASSES
+_HIGHS = np.array([31, SHAPES - 1, CLASSES - 1, 20])
+_SHIFT, _WEIGHT = range(2)
 
 
-@dataclass(frozen=True)
-class Design:
-    """What all predicted leads of a block have in common."""
+class Leads(NamedTuple):
+    """What all predicted leads have in common, and then a row for each."""
 
-    counts: tuple[int, ...]
-    hum_period: int
-    hum_rate: int
-
-    def write(self, fields: FieldWriter) -> None:
-        fields.put("design", [*self.counts, self.hum_rate, self.hum_period - MIN_LAG])
+    design: Longs
+    table: Longs
+    levels: Longs
+    weights: Ints
 
     @classmethod
-    def read(cls, fields: FieldReader) -> "Design":
-        *counts, hum_rate, hum_period = fields.record("design", *MAX_COUNTS, 6, 1 << 16)
-        return cls(tuple(counts), hum_period + MIN_LAG, hum_rate)
+    def blank(cls, numbers: list[int], tops: list[int], frames: int) -> "Leads":
+        count = len(numbers)
+        design = np.zeros(FRAMES + 1, np.int64)
+        design[FRAMES] = frames
+        table = np.zeros((count, STARTS + MAX_STRIPS), np.int64)
+        table[:, NUMBER], table[:, TOP] = numbers, tops
+        levels = np.empty((count, MAX_BINS), np.int64)
+        return cls(design, table, levels, np.zeros((count, CLASSES * ROW), np.int32))
 
-    def counts_at(self, rank: int) -> tuple[int, ...]:
-        """Return the counts of inputs for a lead that has `rank` predicted leads before it."""
-        own, template, hum, steps, templates, errors = self.counts
-        if not rank:
-            return own, template, hum, 0, 0, 0
-        return own, template, hum, steps, templates, min(errors, rank)
+    def code(self, parameters: Fields, weights: Fields, most_strips: int) -> None:
+        """Write the settings to the two sections, or read them."""
+        coder = parameters.coder, parameters.stream, parameters.models
+        _code_parameters(*coder, self.design, self.table, self.levels, most_strips)
+        coder = weights.coder, weights.stream, weights.models
+        _code_weights(*coder, self.design, self.table, self.weights)
 
-
-@cache
-def _places(counts: tuple[int, ...]) -> Longs:
-    """Return where the stored weights go in a row of the model."""
-    starts = (rows.TEMPLATE, rows.HUM, rows.EARLIER_STEPS, rows.EARLIER_TEMPLATE)
-    ends = (rows.OWN_STEPS, *(start + WIDTH for start in starts), rows.RING + counts[-1])
-    groups = [np.arange(end - count, end) for end, count in zip(ends, counts, strict=True)]
-    return np.concatenate([*groups[1:], groups[0]])
-
-
-@dataclass
-class Lead:
-    """The settings of one predicted lead. `weights` has a shift and weights for each class."""
-
-    raw_bits: int
-    start: int
-    hum_bits: int
-    shape: int
-    bins: Bins = EVEN_BINS
-    limits: list[int] = field(default_factory=list)
-    weights: list[tuple[int, Longs]] = field(default_factory=list)
+    def edges(self) -> Ints:
+        """Return the tables of all leads' bins, and note in BINS_AT where each is."""
+        edges = new_edges(len(self.table), sum(self.table[:, BINS].tolist()))
+        _fill_edges(edges, self.table, self.levels)
+        return edges
 
 
-def write_leads(leads: list[Lead], fields: FieldWriter) -> bytes:
-    """Write the settings to `fields`, and return the section of weights."""
-    small = [(each.raw_bits, each.shape, len(each.limits), each.hum_bits) for each in leads]
-    fields.put("lead", [number for column in zip(*small, strict=True) for number in column])
-    sizes = [(each.start, len(each.bins.levels), *each.limits) for each in leads]
-    fields.put("size", [number for numbers in sizes for number in numbers])
-    for lead in leads:
-        if len(lead.bins.levels):
-            fields.put("size", [lead.bins.first, lead.bins.unit])
-            fields.put_periodic("level", lead.bins.levels)
-    weights = FieldWriter()
-    weights.put("shift", [shift for lead in leads for shift, _ in lead.weights])
-    weights.put("weight", np.concatenate([row[::-1] for lead in leads for _, row in lead.weights]))
-    return weights.finish()
+def strip_frames(frames: int, strips: int) -> int:
+    """Return the length of every strip but the last."""
+    return -(-frames // (strips * WIDTH)) * WIDTH
 
 
-def read_leads(fields: FieldReader, data: bytes, design: Design, tops: list[int]) -> list[Lead]:
-    """Read what `write_leads` wrote, for leads whose indices reach `tops`."""
-    count = len(tops)
-    highs = [high for high in (31, SHAPES - 1, CLASSES - 1, 20) for _ in tops]
-    small = fields.record("lead", *highs)
-    splits = small[2 * count : 3 * count]
-    sizes = iter(fields.numbers("size", 2 * count + sum(splits), 0, (1 << INDEX_BITS) - 1))
-    weights = FieldReader(data)
-    shifts = iter(weights.numbers("shift", count + sum(splits), 0, MAX_SHIFT))
-    inputs = [sum(design.counts_at(rank)) for rank in range(count)]
-    wanted = sum(size * (1 + more) for size, more in zip(inputs, splits, strict=True))
-    values = weights.array("weight", wanted, -MAX_WEIGHT, MAX_WEIGHT)
-    leads = []
-    for rank, top in enumerate(tops):
-        raw_bits, shape, _, hum_bits = small[rank::count]
-        top, start, bins = top >> raw_bits, next(sizes), next(sizes)
-        if top >> INDEX_BITS or start > top or bins > MAX_BINS:
-            raise DamagedError("a predicted lead's settings are out of range")
-        lead = Lead(raw_bits, start, hum_bits, shape)
-        lead.limits = [next(sizes) for _ in range(splits[rank])]
+@loop
+def _code_parameters(
+    coder: Coder,
+    stream: Stream,
+    models: Longs,
+    design: Longs,
+    table: Longs,
+    levels: Longs,
+    most_strips: int,
+) -> None:
+    most_strips = bound(peek(design, FRAMES) // LEAST_STRIP, 1, most_strips)
+    for at in range(FRAMES):
+        least = 2 if at == HUM_RATE else MIN_LAG if at == HUM_PERIOD else 1 if at == STRIPS else 0
+        more = 4 if at == HUM_RATE else 1 << 16 if at == HUM_PERIOD else most_strips - 1
+        more = peek(MAX_COUNTS, at) if at < GROUPS else more
+        value = code_field(coder, stream, models, DESIGN, peek(design, at) - least, 0, more)
+        poke(design, at, least + value)
+    for column in range(len(_HIGHS)):
+        for rank in range(len(table)):
+            lead, most = table[rank], peek(_HIGHS, column)
+            poke(lead, column, code_field(coder, stream, models, LEAD, peek(lead, column), 0, most))
+    for rank in range(len(table)):
+        lead, limit, most = table[rank], 0, (1 << INDEX_BITS) - 1
+        high = peek(lead, TOP) >> peek(lead, RAW_BITS)
+        if high > most:
+            raise DamagedError("a predicted lead's values are too wide")
+        for at in range(STARTS, STARTS + peek(design, STRIPS)):
+            poke(lead, at, code_field(coder, stream, models, SIZE, peek(lead, at), 0, high))
+        poke(lead, BINS, code_field(coder, stream, models, SIZE, peek(lead, BINS), 0, MAX_BINS))
+        for at in range(LIMITS, SHIFTS):
+            fitted = at < LIMITS + peek(lead, SPLITS)
+            if fitted:
+                limit = code_field(coder, stream, models, SIZE, peek(lead, at), limit, most)
+            poke(lead, at, limit if fitted else most)
+    for rank in range(len(table)):
+        lead = table[rank]
+        bins = peek(lead, BINS)
         if bins:
-            first, unit = fields.record("size", top, MAX_LEVEL)
-            levels = fields.periodic("level", bins, 0, MAX_LEVEL // max(unit, 1))
-            lead.bins = Bins(first, unit, levels)
-        for _ in range(splits[rank] + 1):
-            lead.weights.append((next(shifts), values[: inputs[rank]][::-1]))
-            values = values[inputs[rank] :]
-        leads.append(lead)
-    return leads
+            high = peek(lead, TOP) >> peek(lead, RAW_BITS)
+            first = code_field(coder, stream, models, SIZE, peek(lead, FIRST_BIN), 0, high)
+            unit = code_field(coder, stream, models, SIZE, peek(lead, UNIT), 0, MAX_LEVEL)
+            poke(lead, FIRST_BIN, first)
+            poke(lead, UNIT, unit)
+            most, period = MAX_LEVEL // bound(unit, 1, MAX_LEVEL), peek(lead, PERIOD)
+            code_periodic(coder, stream, models, LEVEL, levels[rank][:bins], period, 0, most)
 
 
-class Tape:
-    """The series that a block's predicted leads are coded from, one lead after another.
+@loop
+def _code_weights(
+    coder: Coder, stream: Stream, models: Longs, design: Longs, table: Longs, weights: Ints
+) -> None:
+    for rank in range(len(table)):
+        lead = table[rank]
+        for at in range(SHIFTS, SHIFTS + peek(lead, SPLITS) + 1):
+            poke(lead, at, code_field(coder, stream, models, _SHIFT, peek(lead, at), 0, MAX_SHIFT))
+    for rank in range(len(table)):
+        lead, rows = table[rank], weights[rank]
+        for row in range(peek(lead, SPLITS) + 1):
+            shift = peek(lead, SHIFTS + row)
+            for turn in range(GROUPS):
+                group = -turn % GROUPS
+                count = peek(design, group) if rank or group < GROUPS // 2 else 0
+                count = bound(count, 0, rank) if group == GROUPS - 1 else count
+                newest = row * ROW + peek(ENDS, group) - 1
+                for at in range(newest, newest - count, -1):
+                    field = peek(rows, at) >> shift
+                    field = code_field(
+                        coder, stream, models, _WEIGHT, field, -MAX_WEIGHT, MAX_WEIGHT
+                    )
+                    poke(rows, at, field << shift)
 
-    For each lead: `start`, `code`, and `keep` if it is stored as a predicted lead.
-    """
 
-    def __init__(self, design: Design, beats: Beats, leads: int, frames: int) -> None:
-        self.design, self.rank = design, 0
-        self.planes, self._common = planes.new_tape(
-            frames, leads, design.hum_period, design.hum_rate
-        )
-        self.pitch = self._common[planes.PITCH]
-        self.guide = beats.guide(frames)
-        self._leads = leads
-        self._scale_weights = rows.FIRST_SCALE_WEIGHTS[0]
-
-    def start(self, lead: Lead, top: int) -> None:
-        """Make the setup and the bins of the next lead, whose indices reach `top`."""
-        top >>= lead.raw_bits
-        own = [1 << lead.hum_bits, top, top.bit_length(), lead.start, lead.bins.first]
-        self.setup = np.array(
-            [*self._common, *own, len(lead.bins.levels), self.rank, 0, 0, 0], np.int32
-        )
-        self.model = rows.new_model(lead.bins)
-
-    def code(
-        self, lead: Lead, values: Ints, coder: Longs, words: Ints, network: Ints | None
-    ) -> None:
-        """Write the lead's values, or read them. The network learns, so pass a fresh one."""
-        self.setup[planes.FITTED :] = [len(lead.weights), *lead.limits, 1 << 30, 1 << 30][:3]
-        rows.scale_weights(self.model)[:] = self._scale_weights
-        places = _places(self.design.counts_at(self.rank))
-        for row, (shift, weights) in enumerate(lead.weights):
-            self.model[row * ROW :][places] = weights << shift
-        table = TABLES[lead.shape]
-        code_lead(
-            values, self.planes, self.setup, self.guide, self.model, table, coder, words, network
-        )
-
-    def keep(self) -> None:
-        """Let later leads be predicted from the one just coded."""
-        first = rows.FIRST_SCALE_WEIGHTS[1]
-        self._scale_weights = rows.scale_weights(self.model) if self.rank else first
-        self.rank += 1
-        if self.rank < self._leads:
-            planes.close_lead(self.planes, self.setup)
-
-    def runs(self) -> Ints:
-        """Return where the next lead's inputs and target are, for `regression.accumulate`."""
-        own, template, hum, steps, templates, errors = self.design.counts_at(self.rank)
-        runs = []
-        for plane, end, count in (
-            (planes.TEMPLATE, 3, template),
-            (planes.HUM, 1, hum),
-            (planes.EARLIER_STEPS, 2, steps),
-            (planes.EARLIER_TEMPLATE, 2, templates),
-        ):
-            runs += [plane * self.pitch + MARGIN + end - count, 1, count] if count else []
-        if errors:
-            runs += [
-                planes.RING_PLANE * self.pitch + MARGIN,
-                self._common[planes.RING_PITCH],
-                errors,
-            ]
-        for left in range(own + 1, 0, -WIDTH):
-            runs += [MARGIN + 1 - left, 1, min(left, WIDTH)]
-        return np.array(runs, np.int32)
+@loop
+def _fill_edges(edges: Ints, table: Longs, levels: Longs) -> None:
+    at = EVEN_SIZE
+    for rank in range(len(table)):
+        lead = table[rank]
+        bins = peek(lead, BINS)
+        if bins:
+            poke(lead, BINS_AT, at)
+            at = fill_table(edges, at, peek(lead, FIRST_BIN), peek(lead, UNIT), levels[rank][:bins])

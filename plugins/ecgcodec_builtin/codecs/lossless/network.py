@@ -8,7 +8,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from . import planes, rows
-from .distribution import DENSITIES, MOMENTS, TABLES, between, locate
+from .distribution import DENSITIES, MOMENTS, TABLE_SIZE, TABLES, UNIT, between, locate
+from .edges import bin_near, lower_edge
 from .lanes import (
     WIDTH,
     Ints,
@@ -26,7 +27,7 @@ from .lanes import (
     total,
 )
 from .planes import MARGIN
-from .rows import ROW, bin_near, lower_edge
+from .rows import ROW
 
 INPUTS, FIRST_UNITS, SECOND_UNITS, OUTPUTS = 128, 64, 32, 5
 LAYERS = ((FIRST_UNITS, INPUTS), (SECOND_UNITS, FIRST_UNITS), (OUTPUTS, SECOND_UNITS))
@@ -52,7 +53,6 @@ TARGET = _ONE + WIDTH
 VALUE_COUNT = TARGET + WIDTH
 
 _TABLE = TABLES[list(SHAPES)].reshape(-1)
-_TABLE_SIZE = TABLES.shape[1]
 
 
 def new_network(weights: NDArray[np.int16]) -> Ints:
@@ -122,22 +122,6 @@ def _relative(lanes: Lanes, scale: int, coarse: int) -> Lanes:
 
 
 @step
-def _parts(tape: Ints, setup: Ints, model: Ints, frame: int, row: int) -> tuple[int, int, int, int]:
-    """Return the shares of a class's prediction: own steps, template, hum and other leads."""
-    pitch, at = peek(setup, planes.PITCH), MARGIN + frame
-    own = load(tape, at - 18) * load(model, row) + load(tape, at - 10) * load(model, row + 8)
-    own = own + load(tape, at - 2) * load(model, row + 16)
-    template = load(tape, planes.TEMPLATE * pitch + at - 5) * load(model, row + rows.TEMPLATE)
-    hum = load(tape, planes.HUM * pitch + at - 7) * load(model, row + rows.HUM)
-    earlier = planes.EARLIER_STEPS * pitch + at - 6
-    others = load(tape, earlier) * load(model, row + rows.EARLIER_STEPS)
-    others = others + load(tape, earlier + pitch) * load(model, row + rows.EARLIER_TEMPLATE)
-    ring = planes.RING_PLANE * pitch + MARGIN + frame * peek(setup, planes.RING_PITCH)
-    others = others + load(tape, ring) * load(model, row + rows.RING)
-    return total(own) >> 11, total(template) >> 11, total(hum) >> 11, total(others) >> 11
-
-
-@step
 def _gather(
     network: Ints, values: int, tape: Ints, setup: Ints, guide: Ints, frame: int, scale: int
 ) -> None:
@@ -172,6 +156,7 @@ def refine(
     setup: Ints,
     guide: Ints,
     model: Ints,
+    edges: Ints,
     frame: int,
     row: int,
     level: int,
@@ -189,7 +174,8 @@ def refine(
     slope = (centre - level) >> 2
     template = hum = others = quiet = middling = busy = 0
     for other_row in range(0, rows.CLASSES * ROW, ROW):
-        parts = _parts(tape, setup, model, frame, other_row)
+        own, beat, mains, leads = planes.products(tape, setup, model, frame, other_row)
+        parts = total(own) >> 11, total(beat) >> 11, total(mains) >> 11, total(leads) >> 11
         whole = parts[0] + parts[1] + parts[2] + parts[3] - slope
         quiet, middling, busy = (
             middling,
@@ -202,14 +188,14 @@ def refine(
     store(network, values + 112, _relative(lanes, scale, 0))
 
     # The bin that holds the centre, exactly: `bin_near` may be a little off.
-    first_bin, bins = peek(setup, planes.FIRST_BIN), peek(setup, planes.BINS)
-    value = bin_near(model, centre, first_bin, bins)
-    while lower_edge(model, value, first_bin, bins) > centre:
+    bins = peek(setup, planes.BINS_AT)
+    value = bin_near(edges, bins, centre)
+    while lower_edge(edges, bins, value) > centre:
         value -= 1
-    while lower_edge(model, value + 1, first_bin, bins) <= centre:
+    while lower_edge(edges, bins, value + 1) <= centre:
         value += 1
-    start = lower_edge(model, value, first_bin, bins)
-    end = lower_edge(model, value + 1, first_bin, bins)
+    start = lower_edge(edges, bins, value)
+    end = lower_edge(edges, bins, value + 1)
     octaves = 0
     while scale >> octaves > 15:
         octaves += 1
@@ -237,7 +223,7 @@ def refine(
         power = bound(power, -1280, 1280) + 1280
         width = ((scale * (256 + (power & 255))) << (power >> 8)) >> 13
         poke(network, _CURVE + 2 * curve, (offset * scale + 512) >> 10)
-        poke(network, _CURVE + 2 * curve + 1, quotient(1 << 32, bound(width, 8, 1 << 22)))
+        poke(network, _CURVE + 2 * curve + 1, quotient(UNIT, bound(width, 8, 1 << 22)))
     lean = _read(network, _OUTPUT_ROWS + 4 * _OUTPUT_ROW, values + _SECOND, _OUTPUT_ROW)
     poke(network, _SHARE, 2048 + quotient(2047 * lean, abs(lean) + 64))
 
@@ -253,7 +239,7 @@ def mixed_slot(network: Ints, distance: int) -> int:
     """Return the mixture's slot `distance` 64ths of a count from the centre."""
     share: int = peek(network, _SHARE)
     first = between(_TABLE, 0, _locate(network, 0, distance))
-    second = between(_TABLE, _TABLE_SIZE, _locate(network, 1, distance))
+    second = between(_TABLE, TABLE_SIZE, _locate(network, 1, distance))
     return (first * share + second * (4096 - share)) >> 12
 
 
@@ -268,7 +254,7 @@ def adapt(network: Ints, frame: int, start: int, end: int, inside: bool) -> None
     rate = 80 + quotient(393216, frame + 2048)
     shift = stretch = lean = 0
     for curve in range(2):
-        table, weights = curve * _TABLE_SIZE, _OUTPUT_ROWS + 2 * curve * _OUTPUT_ROW
+        table, weights = curve * TABLE_SIZE, _OUTPUT_ROWS + 2 * curve * _OUTPUT_ROW
         below, above = _locate(network, curve, start), _locate(network, curve, end)
         part = 4096 - share if curve else share
         slope = between(_TABLE, table + DENSITIES, below) - between(

@@ -11,7 +11,6 @@ from .lanes import (
     Longs,
     bound,
     floats,
-    guard,
     load,
     loop,
     magnitude,
@@ -20,41 +19,14 @@ from .lanes import (
     store,
     total,
 )
-from .planes import MARGIN, STEP_LIMIT, advance, next_activity
-from .rows import FLAT_RUN, WEIGHT_BITS, lower_edge
+from .planes import MARGIN
+from .rows import MAX_SHIFT, MAX_WEIGHT, WEIGHT_BITS
 
 Doubles = NDArray[np.float64]
 
 SIDE = 64
 """Room for all inputs and the target in a row of the normal equations."""
 _TILE = 96  # Rows summed in float32 at a time: few enough to stay in the first cache.
-MAX_WEIGHT = (1 << 15) - 1
-MAX_SHIFT = 9
-
-
-@loop
-def survey(values: Ints, tape: Ints, setup: Ints, guide: Ints, model: Ints, marks: Ints) -> None:
-    """Fill the planes that need no weights. `marks` gets each frame's activity, or -1 if flat."""
-    frames, pitch = peek(setup, planes.FRAMES), peek(setup, planes.PITCH)
-    first_bin, bins = peek(setup, planes.FIRST_BIN), peek(setup, planes.BINS)
-    level = 64 * peek(setup, planes.START) + 32
-    change = activity = run = 0
-    for frame in range(-WIDTH, frames):
-        if not frame & (WIDTH - 1):
-            advance(tape, setup, guide, frame)
-        if frame < 0:
-            continue
-        coming = peek(tape, planes.TEMPLATE * pitch + MARGIN + frame + 3)
-        activity = next_activity(activity, change, coming)
-        poke(marks, frame, activity if run < FLAT_RUN else -1)
-        value = peek(values, frame)
-        middle = 64 * value + 32
-        if bins:
-            middle = lower_edge(model, value, first_bin, bins)
-            middle = (middle + lower_edge(model, value + 1, first_bin, bins)) >> 1
-        run = (run + 1) * (middle == level)
-        change, level = guard((middle - level + 2) >> 2, -STEP_LIMIT, STEP_LIMIT), middle
-        poke(tape, MARGIN + frame, change)
 
 
 @loop
