@@ -9,12 +9,13 @@ from typing import Any
 
 from ecgcodec.archive.entries import Kind
 from ecgcodec.archive.layout import SHARDS_A_RUN, Layout
-from ecgcodec.archive.manifest import ENTRIES_A_SHARD, Draft, trusted
+from ecgcodec.archive.manifest import ENTRIES_A_SHARD, REINDEX, Draft, has_right_checksum, trusted
+from ecgcodec.archive.members import shard_faults
 from ecgcodec.archive.packing import Task, pack_shard
 from ecgcodec.archive.plan import Planner, Stage
 from ecgcodec.archive.runners import Runner
 from ecgcodec.archive.tree import list_tree
-from ecgcodec.errors import OutputError, SourceError, warn
+from ecgcodec.errors import DamagedError, OutputError, SourceError, warn
 from ecgcodec.pipeline.conversion import require_portable
 from ecgcodec.pipeline.outputs import StrPath, writing
 from ecgcodec.pipeline.settings import Settings
@@ -72,6 +73,7 @@ def convert(
     with writing(str(destination)):
         layout.shards.mkdir(parents=True, exist_ok=True)
     with layout.locked(), trusted(layout, [], editable=True) as manifest:
+        _check_rebuilt(layout)
         last_run = max(manifest.shards(), default=0) // SHARDS_A_RUN
         summary = Summary(layout.begin_run(root, last_run))
         access = list_tree(manifest.connection, root, summary.errors)
@@ -104,6 +106,17 @@ def convert(
         if not summary.errors:
             layout.end_run(root)
     return summary
+
+
+def _check_rebuilt(layout: Layout) -> None:
+    """A manifest that is made from the shards must not forget what those have lost."""
+    if not layout.shard_numbers() or has_right_checksum(layout.manifest):
+        return
+    if faults := shard_faults(layout):
+        raise DamagedError(f"{faults[0]}, and the manifest is not whole either; {REINDEX}")
+    # The first run writes none until it ends.
+    if layout.manifest.exists() or not layout.unfinished():
+        warn(f"{layout.manifest}: is made again from the shards; a missing one cannot be noticed")
 
 
 def _report_missing(manifest: Draft, root: Path, summary: Summary) -> int:

@@ -31,6 +31,17 @@ class Members:
         return self.shard(entry.holder).member(entry, entry.files[0].name)
 
 
+def shard_faults(layout: Layout) -> list[str]:
+    """Return what is wrong between the members, where damage hides a record from a new manifest."""
+    members, found = Members(layout), []
+    for number in layout.shard_numbers():
+        faults: list[str] = []
+        for _ in members.shard(number).entries(faults):
+            pass
+        found += faults
+    return found
+
+
 def source_file(stored: StoredFile, entry: Entry, facts: Facts) -> SourceFile:
     """Return the member's file that an entry lists, having checked that it is that very file."""
     wanted = entry.inner_name(facts), facts.size, facts.digest

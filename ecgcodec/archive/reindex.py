@@ -5,8 +5,8 @@ import os
 from ecgcodec.archive.entries import Entry, Kind
 from ecgcodec.archive.layout import Layout
 from ecgcodec.archive.manifest import Manifest, draft, has_right_checksum, trusted
-from ecgcodec.archive.members import Members
-from ecgcodec.archive.verify import rebuild, shard_faults
+from ecgcodec.archive.members import Members, shard_faults
+from ecgcodec.archive.verify import rebuild
 from ecgcodec.errors import DamagedError, OutputError, warn
 from ecgcodec.pipeline.outputs import StrPath
 

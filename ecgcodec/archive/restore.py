@@ -14,9 +14,8 @@ from ecgcodec.archive.convert import ByteProgress
 from ecgcodec.archive.entries import Entry, Facts, Kind
 from ecgcodec.archive.layout import Layout
 from ecgcodec.archive.manifest import trusted
-from ecgcodec.archive.members import Members, fault, pieces, source_file
+from ecgcodec.archive.members import Members, fault, pieces, shard_faults, source_file
 from ecgcodec.archive.runners import Runner
-from ecgcodec.archive.verify import shard_faults
 from ecgcodec.errors import EcgCodecError, OutputError, warn
 from ecgcodec.pipeline.outputs import StrPath, writing
 from ecgcodec.pipeline.restoring import Destination, path_inside

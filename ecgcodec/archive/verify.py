@@ -88,17 +88,6 @@ def verify(
     return total
 
 
-def shard_faults(layout: Layout) -> list[str]:
-    """Return what is wrong between the members, where damage hides a record from a new manifest."""
-    members, found = Members(layout), []
-    for number in layout.shard_numbers():
-        faults: list[str] = []
-        for _ in members.shard(number).entries(faults):
-            pass
-        found += faults
-    return found
-
-
 def _check_shard(task: _Task) -> ShardFindings:
     found, members = ShardFindings(number=task.number), Members(task.layout)
     try:

@@ -111,6 +111,8 @@ class FloatCode:
         try:
             divide = "divide" in stored
             factor = float(stored["divide" if divide else "multiply"])
+            if not 0 < abs(factor) < np.inf:
+                raise ValueError(f"its factor is {factor}")
             grid = Grid(factor, divide, float(stored.get("baseline", 0)))
             invalid = int(np.int32(stored["invalid"])) if "invalid" in stored else None
             missing = int(np.int64(stored.get("missing", 0)))
