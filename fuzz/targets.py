@@ -86,7 +86,7 @@ def container(data: bytes) -> None:
     for kind, body in _records(data):
         record, crc = framing.pack_record(kind, 0, body)
         file, chain = file + record, crc32(framing.pack_crc(crc), chain)
-    end = framing.END_BODY.build({"index_offset": len(file), "chain": chain})
+    end = framing.END_BODY.pack(len(file), chain)
     file += framing.pack_record(RecordType.END, 0, end)[0]
     with _our_errors():
         stored = open_stored(file, threads=1)

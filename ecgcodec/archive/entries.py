@@ -6,23 +6,20 @@ import stat
 from enum import IntEnum
 from typing import NamedTuple
 
-from construct import Struct
-
 from ecgcodec.container import framing
-from ecgcodec.container.fields import Data, Int, Text, Uint, parse, table, whole
+from ecgcodec.container.fields import Data, Int, Text, Uint, named, parse, table, whole
 from ecgcodec.errors import DamagedError, VersionError
 
 _LAYOUT = whole(
-    Struct(
-        "offset" / Uint,
-        "holder" / Uint,
-        "start" / Uint,
-        "size" / Uint,
-        "lossy" / Uint,
-        "format" / Text,
-        "folder" / Data,
-        "files"
-        / table(name=Data, kind=Uint, mode=Uint, mtime=Int, ctime=Int, size=Uint, digest=Data),
+    named(
+        offset=Uint,
+        holder=Uint,
+        start=Uint,
+        size=Uint,
+        lossy=Uint,
+        format=Text,
+        folder=Data,
+        files=table(name=Data, kind=Uint, mode=Uint, mtime=Int, ctime=Int, size=Uint, digest=Data),
     )
 )
 _LARGEST = 2**63 - 1
@@ -90,7 +87,7 @@ def pack_entry(entry: Entry) -> bytes:
     own = entry.holder == entry.shard
     files = [(_relative(file.path, entry.folder), *file[1:]) for file in entry.files]
     place = {"holder": 0, "start": 0} if own else {}
-    return bytes(_LAYOUT.build(entry._asdict() | place | {"files": files}))
+    return bytes(_LAYOUT.pack(entry._asdict() | place | {"files": files}))
 
 
 def parse_entry(shard: int, record: framing.Record) -> Entry:

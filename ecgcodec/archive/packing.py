@@ -15,20 +15,19 @@ from ecgcodec.archive.layout import Layout
 from ecgcodec.archive.plan import Stage, Work
 from ecgcodec.archive.shards import ShardWriter
 from ecgcodec.archive.tree import TreeFolder
-from ecgcodec.container.envelope import parse_envelope
-from ecgcodec.container.framing import RecordType
-from ecgcodec.container.header import Extra
 from ecgcodec.container.reader import Container
 from ecgcodec.errors import EcgCodecError, EcgCodecWarning, OutputError, SourceError, warn
 from ecgcodec.pipeline import sources
 from ecgcodec.pipeline.encoding import encode_recording
 from ecgcodec.pipeline.layout import Packing
 from ecgcodec.pipeline.outputs import NewFile, writing
+from ecgcodec.pipeline.reading import open_blob
 from ecgcodec.pipeline.sealing import sha256_of
 from ecgcodec.pipeline.settings import Settings
 from ecgcodec.pipeline.sources import ReadOptions
+from ecgcodec.pipeline.stored import StoredFile
 from ecgcodec.recording import Blob, JoinedBlob, Recording
-from ecgcodec.recording.disk import FileBlob, StreamBlob
+from ecgcodec.recording.disk import FileBlob
 from ecgcodec.registry import FormatPlugin, resolve
 
 _DICTIONARY_BYTES = 4096
@@ -167,29 +166,29 @@ class Packer:
             self.shard.dictionary = JoinedBlob([*kept, *envelope.parts]).read(0, _DICTIONARY_BYTES)
         packing = Packing(quick, self.shard.dictionary)
         with self._encoded(recording, settings, packing) as member:
-            container = Container(member, "the new member", packing.dictionary)
-            sealed = parse_envelope(container.stream(RecordType.ENVELOPE)).files
+            assert member.envelope is not None
+            sealed = member.envelope.files
             files = tuple(
                 Facts.of(posixpath.join(parent, os.fsencode(f.name)), f.content.status, done.sha256)
                 for f, done in zip(envelope.files, sealed, strict=True)
                 if isinstance(f.content, FileBlob)
             )
-            lossy = Extra.HISTORY in container.header.extras
-            self.shard.add(parent, files, member, lossy=lossy, format=format)
+            lossy = bool(member.history)
+            self.shard.add(parent, files, member.container.blob, lossy=lossy, format=format)
         self.outcome.source_bytes += sum(f.size for f in files if f.path not in self._stored)
         self._stored.update(file.path for file in files)
 
     @contextmanager
     def _encoded(
         self, recording: Recording, settings: Settings, packing: Packing
-    ) -> Iterator[Blob]:
+    ) -> Iterator[StoredFile]:
         """Encode and verify beside the shard, so that a failure leaves nothing in it."""
         shards = str(self._task.layout.shards)
         with writing(shards), tempfile.SpooledTemporaryFile(_SPOOL_BYTES, dir=shards) as spool:
 
             def written() -> Blob:
                 spool.seek(0)
-                return StreamBlob(spool)
+                return open_blob(spool)[0]
 
-            encode_recording(recording, settings, spool.write, written, packing=packing)
-            yield written()
+            stored = encode_recording(recording, settings, spool.write, written, packing=packing)
+            yield stored or StoredFile(Container(written(), "the new member", packing.dictionary))

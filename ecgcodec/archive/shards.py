@@ -61,9 +61,7 @@ class ShardWriter:
     def commit(self) -> None:
         """End the shard, read it back from the disk, and give it its name."""
         self._record(DICTIONARY, squeeze(self.dictionary))
-        self._record(
-            RecordType.END, END_BODY.build({"index_offset": self.size, "chain": self._chain})
-        )
+        self._record(RecordType.END, END_BODY.pack(self.size, self._chain))
         crc = 0
         for chunk in self._output.read_back().chunks():
             crc = crc32(chunk, crc)
@@ -122,7 +120,7 @@ class Shard:
                 yield entry
             if last.type != RecordType.END:
                 chain = crc32(framing.pack_crc(last.crc), chain)
-        end = END_BODY.build({"index_offset": last.offset if last else 0, "chain": chain})
+        end = END_BODY.pack(last.offset if last else 0, chain)
         if not faults and (last is None or (last.type, last.body) != (RecordType.END, end)):
             faults.append(f"{self.path}: is cut short, or records are missing from it")
 

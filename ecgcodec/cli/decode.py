@@ -11,7 +11,7 @@ import numpy as np
 from ecgcodec.cli import options
 from ecgcodec.cli.messages import for_each, progress_bar, say
 from ecgcodec.container.header import Extra
-from ecgcodec.errors import OutputError, located, warn
+from ecgcodec.errors import OutputError, located
 from ecgcodec.pipeline.arrays import stored_array
 from ecgcodec.pipeline.limb_leads import select_leads
 from ecgcodec.pipeline.outputs import statuses
@@ -70,8 +70,7 @@ def command(
                 originals = stored.envelope.files if stored.envelope else ()
                 target = to or _own_format(stored)
                 paths = export_files(recording, target, stem_of(path), destination, originals)
-        for step in stored.history:
-            warn(f"{path}: these are not the original samples: {step}")
+        stored.warn_of_history()
         say(f"{path} -> {', '.join(map(str, paths))}")
 
     if output is not None and os.path.exists(output) and not os.path.isdir(output):

@@ -141,7 +141,7 @@ class _Batch:
         sizes = (
             f"{size_text(before)} to {size_text(status.st_size)}, {before / status.st_size:.2f}x"
         )
-        lossy = self.settings.lossy or recording.history
+        lossy = open_stored(target).history
         say(f"{path} -> {target}: {sizes}, {'LOSSY' if lossy else 'lossless'}, verified")
         if self.remove:
             removed, kept = remove_sources(folder, source, target, self.settings.threads)

@@ -2,7 +2,7 @@
 
 import io
 
-from construct import ConstructError, Struct
+from construct import ConstructError
 
 from ecgcodec.container import limits
 from ecgcodec.container.fields import (
@@ -12,6 +12,7 @@ from ecgcodec.container.fields import (
     Plugin,
     Text,
     Uint,
+    named,
     pack_uint,
     parse,
     read_exactly,
@@ -24,10 +25,10 @@ from ecgcodec.recording.folders import is_safe_name
 
 _Sha256 = Field(lambda stream: read_exactly(stream, 32), bytes)
 _LISTING = whole(
-    Struct(
-        "formats" / table(format=Plugin, options=Text),
-        "files" / table(name=FileName, verbatim=Uint, size=Uint, sha256=_Sha256, patch=Data),
-        "parts" / table(size=Uint),
+    named(
+        formats=table(format=Plugin, options=Text),
+        files=table(name=FileName, verbatim=Uint, size=Uint, sha256=_Sha256, patch=Data),
+        parts=table(size=Uint),
     )
 )
 PATCH = whole(table(skip=Uint, data=Data))
@@ -36,7 +37,7 @@ PATCH = whole(table(skip=Uint, data=Data))
 def pack_envelope(envelope: Envelope) -> Blob:
     """Return the stream of an envelope whose sizes and hashes are filled in."""
     files = envelope.files
-    listing = _LISTING.build(
+    listing = _LISTING.pack(
         {
             "formats": [(envelope.format, envelope.options)] if envelope.format else [],
             "files": [(f.name, f.verbatim, f.size, f.sha256, f.patch) for f in files],
@@ -52,7 +53,7 @@ def parse_envelope(stream: Blob) -> Envelope:
     """Return the envelope in a stream. Verbatim files and parts are read only when used."""
     head = io.BytesIO(stream.read(0, 10))
     try:
-        length = Uint.parse_stream(head)
+        length = Uint.read(head)
     except ConstructError:
         raise _malformed("it has no list of files") from None
     limits.check(length, limits.HEADER_BYTES, "bytes in the list of source files")

@@ -3,9 +3,11 @@
 import io
 import math
 import struct
+from collections.abc import Mapping
+from types import SimpleNamespace
 from typing import IO, Any
 
-from construct import Construct, ConstructError, ExprAdapter, Sequence, Terminated
+from construct import Construct, ConstructError
 
 from ecgcodec.errors import DamagedError, InputError
 from ecgcodec.recording import PluginId
@@ -60,7 +62,11 @@ def pack_uint(value: int) -> bytes:
 
 
 class Field(Construct):  # type: ignore[misc]
-    """A leaf of a layout, from a function that reads it and one that packs it."""
+    """A layout, from a function that reads it and one that packs it.
+
+    Fields nest by calling those directly: construct's own `Struct` takes five times as long,
+    which shows in a ten-second record.
+    """
 
     def __init__(self, read: Any, pack: Any) -> None:
         super().__init__()
@@ -152,7 +158,7 @@ FileName = Field(
 
 
 def table(**columns: Field) -> Field:
-    """A count, then that many rows, as tuples. A `Struct` a row costs five times as long."""
+    """A count, then that many rows, as tuples."""
     fields = tuple(columns.values())
 
     def read(stream: IO[bytes]) -> list[tuple[Any, ...]]:
@@ -166,7 +172,7 @@ def table(**columns: Field) -> Field:
 
 
 def row(**columns: Field) -> Field:
-    """Fields in order, as a tuple. It is for what every block has, where a `Struct` would show."""
+    """Fields in order, as a tuple."""
     fields = tuple(columns.values())
 
     def pack(cells: tuple[Any, ...]) -> bytes:
@@ -175,7 +181,19 @@ def row(**columns: Field) -> Field:
     return Field(lambda stream: tuple([field.read(stream) for field in fields]), pack)
 
 
-def whole(layout: Construct) -> Construct:
+def named(**columns: Field) -> Field:
+    """Fields in order, read as attributes and packed from a mapping."""
+
+    def read(stream: IO[bytes]) -> SimpleNamespace:
+        return SimpleNamespace(**{name: field.read(stream) for name, field in columns.items()})
+
+    def pack(cells: Mapping[str, Any]) -> bytes:
+        return b"".join([field.pack(cells[name]) for name, field in columns.items()])
+
+    return Field(read, pack)
+
+
+def whole(layout: Field) -> Field:
     """The same layout, refusing bytes after its end."""
 
     def read(stream: IO[bytes]) -> Any:
@@ -184,17 +202,13 @@ def whole(layout: Construct) -> Construct:
             raise ConstructError("bytes follow its end")
         return value
 
-    if isinstance(layout, Field):
-        return Field(read, layout.pack)
-    return ExprAdapter(
-        Sequence(layout, Terminated), lambda pair, _: pair[0], lambda value, _: [value, None]
-    )
+    return Field(read, layout.pack)
 
 
-def parse(layout: Construct, data: bytes, what: str) -> Any:
+def parse(layout: Field, data: bytes, what: str) -> Any:
     """Parse bytes whose checksum held. If they break the layout, they were written wrongly."""
     try:
-        return layout.read(io.BytesIO(data)) if isinstance(layout, Field) else layout.parse(data)
+        return layout.read(io.BytesIO(data))
     except (ConstructError, UnicodeError) as error:
         reason = str(error).splitlines()[-1]
         raise DamagedError(f"{what} is malformed ({reason}); restore a backup") from None

@@ -22,15 +22,16 @@ RECOVER = "`ecgcodec recover` saves what is left"
 
 _PREAMBLE = Struct("magic" / Bytes(6), "major" / Int8ul, "minor" / Int8ul)
 _FRAME = Struct("sync" / Bytes(2), "type" / Int8ul, "tag" / Int32ul, "length" / Int32ul)
-# Every record passes through here, so it runs as the standard library's equal of that layout.
+_END = Struct("index_offset" / Int64ul, "chain" / Int32ul)
+# Every file and record passes through these, so they run as the standard library's equals.
 _QUICK_FRAME = struct.Struct("<2s" + "".join(field.fmtstr[1:] for field in _FRAME.subcons[1:]))
-END_BODY = Struct("index_offset" / Int64ul, "chain" / Int32ul)
+END_BODY = struct.Struct("<" + "".join(field.fmtstr[1:] for field in _END.subcons))
 
 CRC_BYTES = 4
 PREAMBLE_BYTES: int = _PREAMBLE.sizeof() + CRC_BYTES
 FRAME_BYTES: int = _FRAME.sizeof() + CRC_BYTES
 OVERHEAD_BYTES = FRAME_BYTES + CRC_BYTES
-END_BYTES: int = OVERHEAD_BYTES + END_BODY.sizeof()
+END_BYTES: int = OVERHEAD_BYTES + END_BODY.size
 
 
 class RecordType(IntEnum):

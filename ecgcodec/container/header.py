@@ -2,44 +2,45 @@
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
-from enum import IntEnum, IntFlag
+from enum import IntEnum
 from fractions import Fraction
 from functools import cached_property, lru_cache
 from itertools import chain, groupby, islice, repeat
 from typing import Any, NamedTuple
 
-from construct import Struct
+import numpy as np
 
 from ecgcodec.container import limits
-from ecgcodec.container.fields import Data, Int, Number, Text, Uint, parse, table, whole
+from ecgcodec.container.fields import Data, Int, Number, Text, Uint, named, parse, table, whole
 from ecgcodec.container.squeeze import squeeze, unsqueeze
 from ecgcodec.errors import DamagedError, InputError, VersionError
-from ecgcodec.recording import Kind, SampleSource, Segment, Signal
+from ecgcodec.recording import ArraySource, Kind, SampleSource, Segment, Signal
+from ecgcodec.recording.signal import with_source
 
 _LAYOUT = whole(
-    Struct(
-        "flags" / Uint,
-        "tracks"
-        / table(
+    named(
+        flags=Uint,
+        tracks=table(
             group=Text,
             numerator=Uint,
             denominator=Uint,
             tail=Uint,
             spans=table(gap=Uint, length=Uint, lag=Number),
         ),
-        "names" / table(name=Text),
-        "styles" / table(signals=Uint, track=Uint, unit=Text, bits=Uint, traits=Uint),
-        "ranges" / table(segments=Uint, low=Int, high=Int, invalid=Uint),
-        "scales" / table(segments=Uint, gain=Number, baseline=Number),
-        "extras" / table(key=Uint, value=Data),
+        names=table(name=Text),
+        styles=table(signals=Uint, track=Uint, unit=Text, bits=Uint, traits=Uint),
+        ranges=table(segments=Uint, low=Int, high=Int, invalid=Uint),
+        scales=table(segments=Uint, gain=Number, baseline=Number),
+        extras=table(key=Uint, value=Data),
     )
 )
 _KINDS = (Kind.UNKNOWN, Kind.ECG, Kind.OTHER)
 _CALIBRATED = 4
+_NO_SAMPLES = ArraySource(np.zeros((1, 0), np.int32))
 _WORTH_PACKING_BYTES = 96
 
 
-class Flag(IntFlag):
+class Flag(IntEnum):
     ENVELOPE = 1
     EMBEDDED = 2  # There are no blocks: the samples are read from the envelope's files.
     NOTES = 4
@@ -111,6 +112,15 @@ class Header:
             members[lead.track].append(position)
         return members
 
+    def signals(self, source: SampleSource) -> list[Signal]:
+        """Return the signals, whose channels in `source` are their positions."""
+        return [with_source(signal, source, channel) for channel, signal in enumerate(self._blanks)]
+
+    @cached_property
+    def _blanks(self) -> list[Signal]:
+        """Checked once for all the files that have this header."""
+        return [lead.signal(_NO_SAMPLES, 0) for lead in self.leads]
+
 
 def _runs(rows: Iterable[tuple[Any, ...]]) -> list[tuple[Any, ...]]:
     return [(sum(1 for _ in run), *row) for row, run in groupby(rows)]
@@ -157,7 +167,7 @@ def pack_header(header: Header) -> bytes:
         "scales": _runs((s.gain, s.baseline) for s in segments),
         "extras": sorted(header.extras.items()),
     }
-    data: bytes = _LAYOUT.build(fields)
+    data: bytes = _LAYOUT.pack(fields)
     limits.check(len(data), limits.HEADER_BYTES, "bytes of header")
     return squeeze(data) if len(data) > _WORTH_PACKING_BYTES else b"\0" + data
 

@@ -1,5 +1,6 @@
 """Open a container: check its frame, find its records, and hand out checked bodies."""
 
+from bisect import bisect_left
 from collections.abc import Iterator
 from typing import Any
 
@@ -95,17 +96,16 @@ class Container:
     def _read_index(self) -> Entries | None:
         """Return the index if the file ends well and has one. A scan explains any other case."""
         end_offset = self.blob.size - framing.END_BYTES
-        frame = framing.parse_frame(self.blob.read(end_offset, end_offset + framing.FRAME_BYTES))
-        if frame is None or (frame.type, frame.length) != (
-            RecordType.END,
-            framing.END_BODY.sizeof(),
-        ):
+        end = self.blob.read(end_offset)
+        frame = framing.parse_frame(end[: framing.FRAME_BYTES])
+        if frame is None or frame[:3] != (RecordType.END, self.first.tag, framing.END_BODY.size):
             return None
-        end = framing.END_BODY.parse(read_record(self.blob, end_offset).body)
-        if end.index_offset >= end_offset or frame.tag != self.first.tag:
+        index_offset, _ = framing.END_BODY.unpack_from(end, framing.FRAME_BYTES)
+        if index_offset >= end_offset:
             return None
+        read_record(self.blob, end_offset)
         try:
-            index = read_record(self.blob, end.index_offset, self.first.tag)
+            index = read_record(self.blob, index_offset, self.first.tag)
         except DamagedError:
             return None
         if index.type != RecordType.INDEX or index.stop != end_offset:
@@ -144,8 +144,7 @@ class Container:
             raise DamagedError(
                 f"has {extra} stray bytes after its end at byte {record.stop}; {RECOVER}"
             )
-        expected = {"index_offset": (index or record).offset, "chain": chain}
-        if record.body != framing.END_BODY.build(expected):
+        if record.body != framing.END_BODY.pack((index or record).offset, chain):
             raise DamagedError(f"records are missing, added or out of order; {RECOVER}")
         return np.array(entries, ENTRY)
 
@@ -168,7 +167,8 @@ class Container:
             blocks = self.of_type(RecordType.BLOCK)
         if len(blocks) > 1:
             blocks = blocks[np.lexsort((blocks["start"], blocks["key"]))]
-        edges = np.searchsorted(blocks["key"], np.arange(len(self.header.tracks) + 1)).tolist()
+        keys, sizes = blocks["key"].tolist(), blocks["size"].tolist()
+        edges = [bisect_left(keys, number) for number in range(len(self.header.tracks) + 1)]
         if edges[-1] != len(blocks):
             raise DamagedError(f"a block belongs to no track; {RECOVER}")
         tracks = []
@@ -176,7 +176,7 @@ class Container:
             entries = blocks[edges[number] : edges[number + 1]]
             if not tiles(entries, self.header.leads[members[0]].stored):
                 raise DamagedError(f"its blocks do not hold the samples that it states; {RECOVER}")
-            samples = int(entries["size"].max(initial=0)) * len(members)
+            samples = max(sizes[edges[number] : edges[number + 1]], default=0) * len(members)
             limits.check(samples, limits.BLOCK_SAMPLES, "samples in a block")
             tracks.append(entries)
         return tracks

@@ -29,7 +29,7 @@ class ChunkedBlob(Blob):
     ) -> None:
         if not is_whole_stream(entries):
             raise DamagedError("the chunks of its envelope or notes do not fit; restore a backup")
-        limits.check(int(entries["size"].max()), limits.CHUNK_BYTES, "bytes in a chunk")
+        limits.check(max(entries["size"].tolist()), limits.CHUNK_BYTES, "bytes in a chunk")
         self._entries, self._body, self._name, self._dictionary = entries, body, name, dictionary
         self._starts: list[int] = entries["start"].tolist()
         self._kept: dict[int, bytes] = {}
@@ -47,7 +47,7 @@ class ChunkedBlob(Blob):
             size = int(self._entries["size"][number])
             with located(self._name):
                 body = io.BytesIO(self._body(self._entries[number]))
-                PLACE.parse_stream(body)
+                PLACE.read(body)
                 chunk = unsqueeze(body.read(), size, self._dictionary)
                 if len(chunk) != size:
                     raise DamagedError("a chunk is shorter than it states; restore a backup")

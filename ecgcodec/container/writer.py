@@ -55,7 +55,7 @@ class ContainerWriter:
         for chunk in data.chunks(limits.CHUNK_BYTES):
             place = Place(int(start + len(chunk) == data.size), start, len(chunk))
             packed = squeeze(chunk, quick=quick, dictionary=dictionary)
-            self.add(kind, PLACE.build(place) + packed, place)
+            self.add(kind, PLACE.pack(place) + packed, place)
             start += len(chunk)
 
     def add(self, kind: int, body: bytes, place: Place = _NOWHERE) -> None:
@@ -74,9 +74,7 @@ class ContainerWriter:
         index_offset = self.size
         if many or self.size > limits.CHUNK_BYTES:
             self.add(RecordType.INDEX, np.array(self._entries, ENTRY).tobytes())
-        self.add(
-            RecordType.END, END_BODY.build({"index_offset": index_offset, "chain": self._chain})
-        )
+        self.add(RecordType.END, END_BODY.pack(index_offset, self._chain))
 
     def _note(self, entry: Entry) -> None:
         kind, _, crc, *_ = entry

@@ -1,5 +1,6 @@
 """The public functions that write: `compress`, `write`, `restore`, `export` and their inverses."""
 
+import io
 import os
 from collections.abc import Sequence
 from pathlib import Path
@@ -79,6 +80,8 @@ def write(
         if existing and existing.size and not resembles_container(existing.read(0, 16)):
             raise OutputError(f"{existing.shown}: exists and is no .ecgz; choose another name")
         write_file(target, recording, settings, overwrite=overwrite)
+    elif isinstance(target, io.TextIOBase) or getattr(target, "closed", False):
+        raise InputError("the file object is closed or in text mode; open it with mode 'wb'")
     elif hasattr(target, "write"):
         data = memoryview(encode_to_bytes(recording, settings))
         with writing("the file object"):
@@ -116,9 +119,14 @@ def verify(source: Source, *, threads: int | None = None) -> None:
 def restore(
     source: Source, folder: StrPath, *, overwrite: bool = False, threads: int | None = None
 ) -> list[Path]:
-    """Write the source files of an .ecgz into a folder, and return their paths."""
+    """Write the source files of an .ecgz into a folder, and return their paths.
+
+    Those of a lossy file come with a warning.
+    """
     stored = open_stored(source, threads=threads)
-    return restore_files(stored, Destination(folder, overwrite, statuses([stored.container.blob])))
+    paths = restore_files(stored, Destination(folder, overwrite, statuses([stored.container.blob])))
+    stored.warn_of_history()
+    return paths
 
 
 def export(

@@ -5,11 +5,10 @@ from dataclasses import replace
 from typing import Any, TypedDict, Unpack
 
 import numpy as np
-from construct import Struct
 from numpy.typing import ArrayLike, NDArray
 
 from ecgcodec.container import limits
-from ecgcodec.container.fields import Data, Text, Uint, parse, whole
+from ecgcodec.container.fields import Data, Text, Uint, named, parse, whole
 from ecgcodec.container.header import Extra, Flag, Header
 from ecgcodec.errors import DamagedError, InputError, LimitError, UsageError, located
 from ecgcodec.pipeline.block_source import allocate
@@ -18,7 +17,7 @@ from ecgcodec.pipeline.stored import StoredFile
 from ecgcodec.recording import ArraySource, BytesBlob, Envelope, Recording, Segment, Signal, to_rate
 from ecgcodec.recording.signal import INT32_MAX, INT32_MIN
 
-_LAYOUT = whole(Struct("dimensions" / Uint, "dtype" / Text, "biased" / Uint, "floats" / Data))
+_LAYOUT = whole(named(dimensions=Uint, dtype=Text, biased=Uint, floats=Data))
 _INTEGER_TYPES = {np.dtype(f"{o}{k}{n}").str for o in "<>" for k in "iu" for n in (1, 2, 4, 8)}
 _FLOAT_TYPES = {f"{order}f{size}" for order in "<>" for size in (2, 4, 8)}
 # Unsigned values past int32 are stored less this, with the baseline moved to match.
@@ -143,7 +142,7 @@ def _integer_recording(
 
 def _layout_envelope(array: NDArray[Any], biased: bool = False, floats: bytes = b"") -> Envelope:
     layout = {"dimensions": array.ndim, "dtype": array.dtype.str, "biased": biased}
-    return Envelope((), (BytesBlob(_LAYOUT.build(layout | {"floats": floats})),))
+    return Envelope((), (BytesBlob(_LAYOUT.pack(layout | {"floats": floats})),))
 
 
 def _as_array(samples: ArrayLike) -> NDArray[Any]:

@@ -37,8 +37,11 @@ def encode_recording(
     *,
     packing: Packing | None = None,
     progress: Progress = no_progress,
-) -> None:
-    """Hand a whole .ecgz to `sink`. `read_back` returns what was written, for verification."""
+) -> StoredFile | None:
+    """Hand a whole .ecgz to `sink`, and return it if it was verified.
+
+    `read_back` returns what was written.
+    """
     limits.check(len(recording.signals), limits.SIGNALS, "signals")
     packing = packing or Packing(quick=settings.level == "fast")
     exact = lossless_plan(recording, settings.bounds)
@@ -49,15 +52,17 @@ def encode_recording(
             f"{plan.bounds} allows {plan.most_bytes:,} bytes, but the smallest file found has "
             f"{size:,}; ask for a lower ratio, loosen the other bounds or choose another codec"
         )
-    envelope = _source_envelope(recording)
+    envelope, stored = _source_envelope(recording), None
     if settings.verify:
         container = Container(read_back(), "the new file", packing.dictionary)
         container.check()
+        stored = StoredFile(container, threads=settings.threads)
         if envelope is not None:
-            StoredFile(container, threads=settings.threads).verify(part_of(progress, 0.6, 1))
+            stored.verify(part_of(progress, 0.6, 1))
     for file in envelope.files if envelope else ():
         if isinstance(file.content, FileBlob):
             file.content.check_unchanged()
+    return stored
 
 
 def encode_to_bytes(

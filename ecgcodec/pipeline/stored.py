@@ -12,7 +12,7 @@ from ecgcodec.container.framing import RecordType
 from ecgcodec.container.header import Extra, Flag
 from ecgcodec.container.notes import parse_notes
 from ecgcodec.container.reader import Container
-from ecgcodec.errors import DamagedError, located
+from ecgcodec.errors import DamagedError, located, warn
 from ecgcodec.pipeline import sources
 from ecgcodec.pipeline.block_source import BlockSource
 from ecgcodec.pipeline.blocks import blamed_on
@@ -62,7 +62,7 @@ class StoredFile:
         header = self.container.header
         with located(self.name):
             recording = Recording(
-                (lead.signal(self.source, channel) for channel, lead in enumerate(header.leads)),
+                header.signals(self.source),
                 name=extras.parse_name(header.extras),
                 start_time=extras.parse_start_time(header.extras),
                 history=self.history,
@@ -100,6 +100,11 @@ class StoredFile:
                 yield piece
             if not self.history and (size, digest.digest()) != (file.size, file.sha256):
                 raise DamagedError(f"{file.name} does not restore to its SHA-256; restore a backup")
+
+    def warn_of_history(self) -> None:
+        """Say what changed the samples, since some formats have no room for a note."""
+        for step in self.history:
+            warn(f"{self.name}: these are not the original samples: {step}")
 
     def verify(self, progress: Progress = no_progress) -> None:
         """Check every checksum, decode every block, and rebuild every source file."""

@@ -36,9 +36,11 @@ class FileBlob(Blob):
         if self._kept is not None:
             return self._kept[start:stop]
         try:
-            with open(self.path, "rb") as file:
+            with open(self.path, "rb", buffering=0) as file:
                 file.seek(start)
                 data = file.read(stop - start)
+                while len(data) < stop - start and (more := file.read(stop - start - len(data))):
+                    data += more
                 status = os.fstat(file.fileno())
         except OSError as error:
             raise SourceError(f"{self.shown}: cannot read it: {error.strerror}") from error

@@ -205,7 +205,8 @@ class Signal:
 def with_source(signal: Signal, source: SampleSource, channel: int) -> Signal:
     """Return the same signal from another source, without the cost of checking it again."""
     moved = object.__new__(Signal)
-    vars(moved).update(vars(signal), source=source, channel=channel, first=0)
+    fields = {**vars(signal), "source": source, "channel": channel, "first": 0}
+    object.__setattr__(moved, "__dict__", fields)
     return moved
 
 

@@ -12,17 +12,18 @@ from ecgcodec.recording.sources import Samples
 
 
 def digital_table(signals: Sequence[Signal]) -> Samples:
-    return _table(signals, Signal.to_digital, np.int32)
+    if not _unbroken(signals):
+        return _table(signals, Signal.to_digital, np.int32)
+    return frozen(_across(read_stored(signals, 0, signals[0].length), np.int32))
 
 
 def physical_table(signals: Sequence[Signal]) -> NDArray[np.float64]:
     frames = signals[0].length
-    if not all(s.segments[0].length == s.length == frames for s in signals):
+    if not _unbroken(signals):
         return _table(signals, Signal.to_physical, np.float64)
-    # Without gaps all leads convert at once, which halves the time of a short record.
     stored, segments = read_stored(signals, 0, frames), [s.segments[0] for s in signals]
     baselines, gains = np.array([(s.baseline, s.gain) for s in segments], np.float64).T
-    table = np.array(stored.T, np.float64, order="C")
+    table = _across(stored, np.float64)
     if baselines.any():
         table -= baselines
     table /= gains[0] if (gains == gains[0]).all() else gains
@@ -31,6 +32,19 @@ def physical_table(signals: Sequence[Signal]) -> NDArray[np.float64]:
         if segment.invalid is not None and low <= segment.invalid <= high:
             table[stored[lead] == segment.invalid, lead] = np.nan
     return frozen(table)
+
+
+def _unbroken(signals: Sequence[Signal]) -> bool:
+    """Without gaps all leads convert at once, which halves the time of a short record."""
+    frames = signals[0].length
+    return all(s.segments[0].length == s.length == frames for s in signals)
+
+
+def _across(stored: Samples, dtype: type[np.generic]) -> NDArray[Any]:
+    if len(stored) >= 8:
+        return np.array(stored.T, dtype, order="C")
+    # numpy transposes a narrow array several times more slowly than this.
+    return np.stack(list(stored), axis=1, dtype=dtype)
 
 
 def rows_by_count(signals: Sequence[Signal]) -> Iterable[list[int]]:

@@ -263,3 +263,11 @@ def test_force_spares_the_only_copy_of_another_source_with_the_same_stem(cli, he
 def test_an_unknown_export_format_is_wrong_usage(cli, header):
     cli("encode", header)
     assert cli("decode", header.with_suffix(".ecgz"), "--to", "mp3").exit_code == 2
+
+
+def test_only_a_file_that_lost_something_is_called_lossy(cli, tmp_path):
+    header, packed = write_record(tmp_path / "in"), tmp_path / "a.ecgz"
+    assert "lossless" in cli("encode", header, "-o", packed, "--max-error", "0.1uV").stderr
+    assert "LOSSY" in cli("encode", header, "-o", packed, "--max-error", 3, "-f").stderr
+    with pytest.warns(ecgcodec.EcgCodecWarning, match="not the original samples"):
+        ecgcodec.restore(packed, tmp_path / "out")

@@ -190,3 +190,8 @@ def test_invalid_value_of_a_wide_unsigned_array_may_be_a_numpy_scalar(invalid):
 def test_arguments_of_the_wrong_kind_get_our_error(call):
     with pytest.raises(ecgcodec.EcgCodecError):
         call()
+
+
+def test_writing_to_a_text_stream_is_our_error():
+    with pytest.raises(ecgcodec.EcgCodecError, match="'wb'"):
+        ecgcodec.write(io.StringIO(), np.arange(9), fs=360)

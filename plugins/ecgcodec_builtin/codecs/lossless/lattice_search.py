@@ -50,7 +50,7 @@ def _try_rules(values: Ints, low: int, high: int, rules: list[Rule], row: Ints) 
         first, last = _point(rule, low), _point(rule, high)
         if last - first < _MIN_USED or (rule.value(first), rule.value(last)) != (low, high):
             continue
-        if _index(values, *rule, first, row):
+        if _index(values[:_MIN_USED], *rule, first, row) and _index(values, *rule, first, row):
             coarser = not _has_unit_steps(row) and np.gcd.reduce(row) > 1
             return None if coarser else Lattice(rule, first, last - first)
     return None
@@ -65,15 +65,16 @@ def _point(rule: Rule, value: int) -> int:
 @loop
 def _index(values: Ints, kind: int, step: int, offset: int, first: int, indices: Ints) -> bool:
     """Fill in the indices, and say whether the rule gives every value."""
-    inverse = 1 / step
+    inverse, exact = 1 / step, True
     for frame in range(len(values)):
         value = peek(values, frame)
         sign = (value > 0) - (value < 0) if kind == MIRRORED else 1
         point = int(np.floor(((sign * value << BITS) + ONE - 0.5 - offset) * inverse))
-        if sign * (point != 0 or kind != MIRRORED) * ((point * step + offset) >> BITS) != value:
-            return False
+        # No early return, which would keep the loop from being vectorised.
+        given = sign * (point != 0 or kind != MIRRORED) * ((point * step + offset) >> BITS)
+        exact &= given == value
         poke(indices, frame, (sign * point - first) & 0x7FFFFFFF)
-    return True
+    return exact
 
 
 def _search(values: Ints, plain: Lattice, row: Ints) -> Lattice:

@@ -7,6 +7,7 @@ import re
 from dataclasses import dataclass, field
 from fractions import Fraction
 from functools import lru_cache
+from typing import NamedTuple
 
 from ecgcodec.errors import InputError, SourceError
 from ecgcodec.recording import Blob, to_rate
@@ -38,8 +39,7 @@ _CLOCK = re.compile(r"(?:(?:(\d\d?):)?(\d\d?):)?(\d\d?)(?:\.(\d*))?", re.ASCII)
 _DATES = ("%d/%m/%Y", "%Y-%m-%d", "%d-%b-%Y", "%Y/%m/%d", "%d.%m.%Y", "%d-%m-%Y")
 
 
-@dataclass(frozen=True)
-class SignalLine:
+class SignalLine(NamedTuple):
     """One signal of a header. `initial` and `checksum` are None where they are not given."""
 
     line: int
@@ -80,7 +80,7 @@ class Header:
 def text_of(data: bytes) -> str:
     """Headers and notes do not state their encoding; what is not UTF-8 is taken as Latin-1."""
     try:
-        return data.decode("utf-8-sig")
+        return data.decode().removeprefix("\ufeff")
     except UnicodeDecodeError:
         return data.decode("latin-1")
 

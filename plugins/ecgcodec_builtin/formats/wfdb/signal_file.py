@@ -137,7 +137,7 @@ class SignalFile:
                 return
             if not self._summed:
                 self._first_frame = table[0].astype(np.int64)
-            self._sums += np.einsum("fc->c", table[self._summed - start :], dtype=np.int64)
+            self._sums += _wrapped_sums(table[self._summed - start :])
             self._summed = start + len(table)
             if self._summed < self.frames:
                 return
@@ -149,3 +149,11 @@ class SignalFile:
                 self._on_mismatch(f"the checksum of {line.name}")
             elif line.initial and absolute and line.initial != self._first_frame[column]:
                 self._on_mismatch(f"the initial value of {line.name}")
+
+
+def _wrapped_sums(table: Integers) -> Integers:
+    """Sum each column modulo 2**32. numpy adds long rows ten times as fast as short ones."""
+    width, whole = table.shape[1], len(table) - len(table) % 64
+    folded = table[:whole].reshape(-1, 64 * width).sum(axis=0, dtype=np.int32)
+    rows = np.concatenate([folded.reshape(64, width), table[whole:]])
+    return np.asarray(rows.sum(axis=0, dtype=np.int32))
