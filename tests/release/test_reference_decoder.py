@@ -20,6 +20,7 @@ SPEC = Path(__file__).resolve().parents[2] / "spec"
 DECODER = SPEC / "reference_decoder"
 sys.path.insert(0, str(DECODER))
 import ecgz_reference  # noqa: E402
+from ecgz_reference.bitstreams import default_strips  # noqa: E402
 from ecgz_reference.formats import embedded_signals  # noqa: E402
 from ecgz_reference.header import Flag  # noqa: E402
 
@@ -68,6 +69,8 @@ EMBEDDED_EDF = {
     "wrong-size": {"padding": 40, "tail": b"odd"},
     "comma": {"duration": " 0,5\0"},
     "exponent": {"duration": "+25E-1"},
+    "padded-exponent": {"duration": "1e001"},
+    "fractional-stated": {"records": "1.5"},
     "empty-signal": {"counts": (0, 3)},
     "label-case": {"label": "bdf ANNOTATIONS", "onsets": ["+0", "+1", "+7"]},
     "gap": {"mark": "EDF+D", "onsets": ["+0.25", "+1.25", "+4.9"]},
@@ -75,6 +78,8 @@ EMBEDDED_EDF = {
     "unmarked-drift": {"onsets": ["+0", "+1", "+2.9"]},
     "half-a-sample": {"mark": "EDF+D", "onsets": ["+0", "+1.0625", "+2.07"]},
     "backwards": {"mark": "EDF+D", "onsets": ["-2", "+5", "+3", "", "+1000000000", "+12"]},
+    "bare-point": {"mark": "EDF+D", "onsets": ["0.", "+3.", "+.9"]},
+    "longest-onset": {"mark": "EDF+D", "onsets": ["+0", f"+{3:020}", f"+{7:021}"]},
     "no-first-onset": {"mark": "EDF+D", "onsets": ["", "+5", "+9"]},
 }
 
@@ -155,6 +160,23 @@ def test_both_decoders_give_the_same_samples(keywords, samples, fs):
     frames = (300 if keywords == {"codec": "max"} else 2400) // samples.shape[1]
     data = ecgcodec.compress(samples[:frames], fs, **keywords)
     assert ecgz_reference.decode(data).signals == ecgcodec.decompress(data).T.tolist()
+
+
+def test_both_decoders_agree_on_several_strips_with_more_than_eight_streams(monkeypatch):
+    streams = []
+
+    class WatchedLead(default_strips.PredictedLead):
+        def decode(self, coder):
+            streams.append((self.strip.origin, self.predictor.rank))
+            return super().decode(coder)
+
+    monkeypatch.setattr(default_strips, "PredictedLead", WatchedLead)
+    samples = synthetic_ecg(110, 125, 5, 1).samples[:-3]
+    data = ecgcodec.compress(samples, 125, codec="default")
+    ours = ecgz_reference.decode(data).signals
+    assert ours == ecgcodec.decompress(data).T.tolist() == samples.T.tolist()
+    assert len({origin for origin, _ in streams}) > 1
+    assert len(set(streams)) > 8
 
 
 @pytest.mark.filterwarnings("ignore")

@@ -35,6 +35,7 @@ class FloatCode:
         must(("divide" in code) != ("multiply" in code), "a float code needs one factor")
         self.divides = "divide" in code
         self.factor = binary64(code["divide" if self.divides else "multiply"])
+        must(math.isfinite(self.factor) and self.factor, "a float code's factor is invalid")
         self.baseline = binary64(code.get("baseline", 0))
         self.single = code.get("single", False)
         self.invalid = code.get("invalid")
@@ -51,12 +52,7 @@ class FloatCode:
     def element(self, d: int, p: int, size: int) -> float:
         """Apply "From a sample to a float" to the sample `d` at position `p`."""
         value = d - self.baseline
-        if not self.divides:
-            value *= self.factor
-        elif self.factor == 0:
-            value *= math.copysign(math.inf, self.factor)
-        else:
-            value /= self.factor
+        value = value / self.factor if self.divides else value * self.factor
         if self.single:
             value = from_bits(to_bits(value, 4), 4)
         bits = to_bits(value, size) + self.corrections.get(d, 0)

@@ -1,5 +1,6 @@
 """format.md, "Header" and "History"."""
 
+import re
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -12,6 +13,8 @@ from .arrays import ArrayLayout, read_layout
 from .fields import Fields, unpack, utf8
 from .notation import INT32
 from .refusal import Refused, limit, must, within
+
+START_TIME = re.compile(rb"(\d{4}-\d\d-\d\dT)?\d\d:\d\d:\d\d(\.\d+)?([+-]\d\d:\d\d)?")
 
 
 class Flag(IntFlag):
@@ -155,7 +158,10 @@ def read_extras(fields: Fields, header: Header) -> None:
         elif key == 2:
             header.changed = count_steps(value) > 0
         elif key == 3:
-            must(is_iso_8601(value.decode("latin-1")), "the start time is not ISO 8601")
+            must(
+                START_TIME.fullmatch(value) and is_iso_8601(value.decode()),
+                "the start time is invalid",
+            )
         elif key == 4:
             header.array = read_layout(value, len(header.track_of))
             must(len({track.frames for track in header.tracks}) <= 1, "an array's columns differ")

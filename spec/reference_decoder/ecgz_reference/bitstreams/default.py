@@ -4,7 +4,6 @@ from ..entropy import RangeDecoder, fresh_cells
 from ..fields import Fields, expand
 from ..notation import Samples, Sections, clamp, hold, unfold
 from ..refusal import must
-from .default_coder import Coder
 from .default_parameters import (
     CONSTANT,
     DERIVED,
@@ -13,17 +12,18 @@ from .default_parameters import (
     Beats,
     Design,
     Relation,
+    cut_strips,
     read_lattices,
     read_predictors,
     read_weights,
 )
-from .default_predicted import PredictedLead
+from .default_strips import ValueReader, read_values
 
 
 def decode(
-    sections: Sections, leads: int, frames: int, lead_type: type[PredictedLead] = PredictedLead
+    sections: Sections, leads: int, frames: int, reader: ValueReader = read_values
 ) -> Samples:
-    """Decode a block of `default`, or of `max` with its type of predicted lead."""
+    """Decode a block of `default`, or of `max` with its reader of predicted values."""
     parameters = RangeDecoder(sections[7])
     residues = Fields(sections[5], "the section of residues")
     modes = parameters.fields("mode", leads, 0, 3)
@@ -39,7 +39,7 @@ def decode(
     misses = Misses(residues.take(parameters.field("size", 0) if relations else 0), frames)
     if having[PREDICTED]:
         own_tops = [tops[lead] for lead in having[PREDICTED]]
-        predicted = predict_leads(sections, parameters, residues, own_tops, frames, lead_type)
+        predicted = predict_leads(sections, parameters, residues, own_tops, frames, reader)
         index.update(zip(having[PREDICTED], predicted, strict=True))
     residues.finish()
 
@@ -103,24 +103,19 @@ def predict_leads(
     residues: Fields,
     tops: list[int],
     frames: int,
-    lead_type: type[PredictedLead],
+    reader: ValueReader,
 ) -> Samples:
     """Give the indices of the "Predicted leads", by rank."""
-    design = Design(parameters)
-    predictors = read_predictors(parameters, tops)
+    design = Design(parameters, frames)
+    predictors = read_predictors(parameters, tops, design.strips)
     read_weights(sections[2], design, predictors)
-    beats = Beats(sections[4], frames)
+    strips = cut_strips(design, Beats(sections[4], frames), frames)
     raw = [[residues.take((frames + 7) // 8) for _ in range(p.raw_bits)] for p in predictors]
-    coder = Coder(residues.rest())
-    earlier: list[PredictedLead] = []
     indices = []
-    for predictor, planes in zip(predictors, raw, strict=True):
-        lead = lead_type(design, beats, predictor, earlier)
-        index = [value << predictor.raw_bits for value in lead.decode(coder, frames)]
+    for values, planes in zip(reader(strips, predictors, parameters, residues), raw, strict=True):
+        index = [value << len(planes) for value in values]
         for k, plane in enumerate(planes):
             for t in range(frames):
                 index[t] += ((plane[t >> 3] >> (7 - t % 8)) & 1) << k
-        earlier.append(lead)
         indices.append(index)
-    coder.finish()
     return indices

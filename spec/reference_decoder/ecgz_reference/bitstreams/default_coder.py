@@ -1,4 +1,4 @@
-"""codecs/default.md, "Curves" and "The coder's stream"."""
+"""codecs/default.md, "Curves" and "Streams"."""
 
 from bisect import bisect_right
 from collections.abc import Callable
@@ -34,9 +34,14 @@ def tables(shape: int) -> Tables:
     return Tables(curve, moment, [8 * value for value in rise])
 
 
+def invert(scale: int) -> int:
+    """Give the inverse of a scale, for `locate`."""
+    return (2**31 - 1) // scale
+
+
 def locate(distance: int, inverse: int) -> int:
     """Give the place on a curve of a distance from its centre."""
-    return clamp(((distance * inverse) >> 18) + 65536, 0, 131072)
+    return clamp(((distance * inverse) >> 17) + 65536, 0, 131072)
 
 
 def between(table: list[int], p: int) -> int:
@@ -73,7 +78,7 @@ class Coder:
         else:
             self.consume(ESCAPE, 2**24)
             spare = 24 - high.bit_length()
-            v = within(self.slot() >> spare, 0, high, "a raw value")
+            v = min(self.slot() >> spare, high)
             self.consume(v << spare, (v + 1) << spare)
         return v
 

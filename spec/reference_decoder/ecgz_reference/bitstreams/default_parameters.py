@@ -1,4 +1,4 @@
-"""codecs/default.md, "Parameters", "Weights", "Lattices", "Beats" and "Bins"."""
+"""codecs/default.md: "Parameters", "Weights", "Lattices", "Beats", "Bins", the cut of "Strips"."""
 
 from bisect import bisect_right
 from dataclasses import dataclass, field
@@ -103,16 +103,17 @@ class Relation:
 class Design:
     """The parameters that all predicted leads share."""
 
-    def __init__(self, stream: RangeDecoder) -> None:
+    def __init__(self, stream: RangeDecoder, frames: int) -> None:
         self.n_own = stream.field("design", 0, 18)
         counts = stream.fields("design", 5, 0, 8)
-        self.n_template, self.n_hum, self.n_steps, self.n_templates, self.n_ring = counts
-        self.hum_rate = stream.field("design", 0, 6)
+        self.n_template, self.n_hum, self.n_steps, self.n_templates, self.n_errors = counts
+        self.hum_rate = stream.field("design", 0, 4) + 2
         self.hum_period = stream.field("design", 0, 65536) + 40
+        self.strips = stream.field("design", 0, clamp(frames // 256, 1, 16) - 1) + 1
 
     def inputs(self, rank: int) -> int:
         """Count the inputs of a lead's centre."""
-        others = min(self.n_ring, rank) + self.n_templates + self.n_steps if rank else 0
+        others = min(self.n_errors, rank) + self.n_templates + self.n_steps if rank else 0
         return self.n_own + others + self.n_hum + self.n_template
 
 
@@ -148,24 +149,26 @@ class Predictor:
     splits: int
     hum_bits: int
     high: int
-    start: int
+    starts: list[int]
+    """A `start` for each strip."""
     limits: list[int]
     bins: Bins
     weights: list[list[int]] = field(default_factory=list)
     """A row for each class from 0 to `splits`."""
 
 
-def read_predictors(stream: RangeDecoder, tops: list[int]) -> list[Predictor]:
+def read_predictors(stream: RangeDecoder, tops: list[int], strips: int) -> list[Predictor]:
     """Read the parameters that follow the design, given each predicted lead's `top`."""
     columns = [stream.fields("lead", len(tops), 0, most) for most in (31, 3, 2, 20)]
     predictors, counts = [], []
     for rank, (raw_bits, shape, splits, hum_bits) in enumerate(zip(*columns, strict=True)):
         high = within(tops[rank] >> raw_bits, 0, 2**24 - 1, "a lead's `high`")
-        start = stream.field("size", 0, high)
+        starts = stream.fields("size", strips, 0, high)
         counts.append(stream.field("size", 0, 1024))
         limits = stream.fields("size", splits, 0, 2**24 - 1)
+        must(limits == sorted(limits), "a lead's limits fall")
         predictors.append(
-            Predictor(rank, raw_bits, shape, splits, hum_bits, high, start, limits, Bins(0, []))
+            Predictor(rank, raw_bits, shape, splits, hum_bits, high, starts, limits, Bins(0, []))
         )
     for predictor, count in zip(predictors, counts, strict=True):
         if count:
@@ -211,3 +214,27 @@ class Beats:
     def lag_and_share(self, t: int) -> tuple[int, int]:
         """Give `lag(t)` and `share(t)`."""
         return self.stretches[bisect_right(self.begins, t)]
+
+
+@dataclass
+class Strip:
+    """The `n` frames of a block from `origin`, with what all its leads share."""
+
+    design: Design
+    beats: Beats
+    number: int
+    origin: int
+    n: int
+
+    def lag_and_share(self, t: int) -> tuple[int, int]:
+        """Give the lag and share of a frame that is counted from the strip's first."""
+        return self.beats.lag_and_share(self.origin + t)
+
+
+def cut_strips(design: Design, beats: Beats, frames: int) -> list[Strip]:
+    """Cut a block into "Strips"."""
+    size = 8 * -(-frames // (8 * design.strips))
+    return [
+        Strip(design, beats, number, origin, min(size, frames - origin))
+        for number, origin in enumerate(range(0, frames, size))
+    ]

@@ -1,8 +1,8 @@
 """codecs/default.md, "Predicted leads". The series keep the page's capital letters."""
 
 from ..notation import Series, clamp, dot, hold, trunc, wrap
-from .default_coder import Coder, between, locate, tables
-from .default_parameters import Beats, Design, Predictor
+from .default_coder import Coder, between, invert, locate, tables
+from .default_parameters import Predictor, Strip
 
 TAPS = [(0, 128, 0, 0), (-9, 109, 34, -6), (-10, 74, 74, -10), (-6, 34, 109, -9)]
 PACE = [0, 1, 3, 6, 0, 0, 1, 1]
@@ -32,56 +32,48 @@ class Trace:
 
 
 class PredictedLead:
-    """Decodes one predicted lead, after the `earlier` ones of lower rank."""
+    """Decodes one predicted lead in one strip, after the `earlier` ones of lower rank."""
 
-    def __init__(
-        self, design: Design, beats: Beats, predictor: Predictor, earlier: list["PredictedLead"]
-    ) -> None:
-        self.design, self.beats, self.predictor = design, beats, predictor
+    def __init__(self, strip: Strip, predictor: Predictor, earlier: list["PredictedLead"]) -> None:
+        self.strip, self.design, self.predictor = strip, strip.design, predictor
         self.edge = predictor.bins.edge
         self.tables = tables(predictor.shape)
         self.D, self.E, self.A, self.M, self.S = (Series() for _ in range(5))
         self.T, self.echo, self.H = Series(), Series(), Series()
         self.trace = Trace()
         self.before: Trace = earlier[-1].trace if earlier else Trace()
-        latest = {rank % 8: lead.E for rank, lead in enumerate(earlier)}
-        self.ring: list[Series] = [latest[j] for j in range(min(design.n_ring, predictor.rank))]
+        self.errors: list[Series] = [lead.E for lead in earlier[::-1][: self.design.n_errors]]
 
-        self.level = 64 * predictor.start + 32
-        self.activity = self.run = self.lesson = self.waiting = 0
+        self.level = 64 * predictor.starts[strip.number] + 32
+        self.activity = self.run = 0
         m = 64 << min(predictor.hum_bits, 16)
         self.sizes = [0, m, m, m, 0, 0, 0, 0]
-        self.push = [0] * 8
-        self.W: list[list[int]]
-        if predictor.rank < 2:
-            self.W = [[1024 * w for w in row] for row in FIRST_SCALE_WEIGHTS[predictor.rank]]
-        else:
-            self.W = [list(row) for row in earlier[-1].W]
+        self.W = [[1024 * w for w in row] for row in FIRST_SCALE_WEIGHTS[predictor.rank > 0]]
 
         # What steps 1 to 3 find for the current frame.
         self.frame_class = self.centre = self.scale = self.inverse = 0
         self.inputs: list[int] = []
 
-    def decode(self, coder: Coder, frames: int) -> list[int]:
+    def decode(self, coder: Coder) -> list[int]:
         """Give the lead's values: "Samples"."""
         values = []
-        for t in range(frames):
+        for t in range(self.strip.n):
             while len(self.T) < t + AHEAD:
                 self.look_ahead(len(self.T))
             self.find_class(t)
             self.find_centre(t)
             self.find_scale(t)
             v = self.read_value(coder, t)
-            if t == self.lesson:
+            if t % (1 if t < 256 else 4 if t < 8192 else 16) == 0:
                 self.take_lesson(t, v)
             self.update(t, v)
             values.append(v)
-        self.leave_trace(frames)
+        self.leave_trace()
         return values
 
     def look_ahead(self, t: int) -> None:
         """Add `T[t]`, `echo[t]` and `H[t]`."""
-        back = 4 * t - self.beats.lag_and_share(t)[0]
+        back = 4 * t - self.strip.lag_and_share(t)[0]
         p, q = back >> 2, (back + 2) >> 2
         self.T.append((dot(TAPS[back & 3], self.A.rising(p - 1, 4)) + 64) >> 7)
         self.echo.append(dot((1, 2, 1), self.M.rising(q - 1, 3)) >> 2)
@@ -102,13 +94,13 @@ class PredictedLead:
         design = self.design
         self.inputs = self.D.falling(t - 1, design.n_own)
         if self.predictor.rank > 0:
-            self.inputs += [errors[t] for errors in reversed(self.ring)]
+            self.inputs += [errors[t] for errors in self.errors]
             self.inputs += self.before.T.falling(t + 1, design.n_templates)
             self.inputs += self.before.D.falling(t + 1, design.n_steps)
         self.inputs += self.H.falling(t, design.n_hum)
         self.inputs += self.T.falling(t + 2, design.n_template)
-        total = wrap(dot(self.weights(self.frame_class), self.inputs))
-        self.centre = self.level + ((total + 256) >> 9)
+        total = wrap(256 + dot(self.weights(self.frame_class), self.inputs))
+        self.centre = self.level + (total >> 9)
 
     def find_scale(self, t: int) -> None:
         """Take step 3."""
@@ -119,38 +111,32 @@ class PredictedLead:
         for i, weight in enumerate(self.W[self.frame_class]):
             self.sizes[i] += (min(latest[i], 32767) * 256 - self.sizes[i]) >> PACE[i]
             total += (self.sizes[i] >> 6) * (weight >> 10)
-        self.scale = clamp(total >> 8, 8, 2**20)
-        self.inverse = 2**32 // self.scale
+        scale = clamp(total >> 8, 8, 2**20)
+        cut = 0 if scale < 4096 else 4 if scale < 65536 else 8
+        self.scale = (scale >> cut) << cut
+        self.inverse = invert(self.scale)
 
-    def place(self, v: int) -> int:
-        """Give the place on the lead's curve of a value's lower edge."""
-        return locate(self.edge(v) - self.centre, self.inverse)
+    def look(self, table: list[int], v: int) -> int:
+        """Look up one of the lead's tables at a value's lower edge."""
+        p = locate(self.edge(v) - self.centre, self.inverse)
+        return table[p >> 4] if self.scale < 4096 else between(table, p)
 
     def read_value(self, coder: Coder, t: int) -> int:
         """Take step 4, which is the one that `max` replaces."""
-
-        def boundary(v: int) -> int:
-            p = self.place(v)
-            return self.tables.curve[p >> 4] if self.scale < 4096 else between(self.tables.curve, p)
-
-        return coder.value(self.predictor.high, boundary)
+        return coder.value(self.predictor.high, lambda v: self.look(self.tables.curve, v))
 
     def take_lesson(self, t: int, v: int) -> None:
         """Take step 5."""
-        row = self.W[self.waiting]
-        for i in range(8):
+        mass = self.look(self.tables.curve, v + 1) - self.look(self.tables.curve, v)
+        moment = self.look(self.tables.moment, v) - self.look(self.tables.moment, v + 1)
+        pull = 512 if mass == 0 else clamp(trunc(128 * moment, mass), -128, 512)
+        rate = 3 + (8 >> min(t >> 10, 4))
+        gain = (pull * rate * self.inverse) >> 18
+        row = self.W[self.frame_class]
+        for i, size in enumerate(self.sizes):
             floor = -(2**20) if i == 0 else 0
-            row[i] = clamp(row[i] + ((self.push[i] + 512) >> 10), floor, 2**21 - 1)
-        below = 0 if v == 0 else self.place(v)
-        above = 131072 if v == self.predictor.high else self.place(v + 1)
-        mass = between(self.tables.curve, above) - between(self.tables.curve, below)
-        moment = between(self.tables.moment, below) - between(self.tables.moment, above)
-        pull = 1024 if mass == 0 else clamp(trunc(256 * moment, mass), -256, 1024)
-        rate = 2 + 8192 // (t + 1024)
-        force = (pull * rate * self.inverse) >> 20
-        self.push = [min(size >> 6, self.scale) * force for size in self.sizes]
-        self.waiting = self.frame_class
-        self.lesson = t + (1 if t < 256 else 3 if t < 8192 else 13)
+            push = (min(size >> 6, self.scale) * gain + 512) >> 10
+            row[i] = clamp(row[i] + push, floor, 2**21 - 1)
 
     def update(self, t: int, v: int) -> None:
         """Take step 6, and add `A[t]`, `M[t]` and `S[t]`."""
@@ -160,18 +146,20 @@ class PredictedLead:
         self.E.append(hold((middle - self.centre + 2) >> 2, 32767))
         self.level = middle
 
-        lag, share = self.beats.lag_and_share(t)
+        lag, share = self.strip.lag_and_share(t)
         q = (4 * t - lag + 2) >> 2
         miss = self.D[t] - self.T[t]
         self.A.append(hold(self.T[t] + ((miss * share + 16) >> 5), 2**20 - 1))
         self.M.append(self.M[q] + (((abs(self.E[t]) - self.M[q]) * share + 16) >> 5))
         hum = hold(miss - self.H[t], 1 << self.predictor.hum_bits)
-        self.S.append(self.S[t - self.design.hum_period] + (hum << (6 - self.design.hum_rate)))
+        period = self.design.hum_period
+        haste = 2 if t < 8 * period else 1 if t < 24 * period else 0
+        self.S.append(self.S[t - period] + (hum << (6 - self.design.hum_rate + haste)))
 
-    def leave_trace(self, frames: int) -> None:
-        """Fill the series that the next rank sees, which end with the block."""
-        self.trace.D, self.trace.E, self.trace.T = self.D, self.E, Series(self.T.rising(0, frames))
-        for t in range(frames):
+    def leave_trace(self) -> None:
+        """Fill the series that the next rank sees. Only `T` goes past the strip's end."""
+        self.trace.D, self.trace.E, self.trace.T = self.D, self.E, self.T
+        for t in range(self.strip.n):
             own = dot((1, 2, 1), map(abs, self.E.rising(t - 1, 3))) >> 2
             self.trace.spread.append(
                 own if self.predictor.rank == 0 else (own + self.before.spread[t]) >> 1

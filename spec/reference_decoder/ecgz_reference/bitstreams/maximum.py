@@ -7,11 +7,13 @@ from hashlib import sha256
 from itertools import islice
 from pathlib import Path
 
+from ..entropy import RangeDecoder
+from ..fields import Fields
 from ..notation import Samples, Sections, clamp, dot, hold, trunc, wrap
-from ..refusal import Refused
+from ..refusal import Refused, must
 from . import default
-from .default_coder import Coder, Tables, between, locate, tables
-from .default_parameters import Beats, Design, Predictor
+from .default_coder import Coder, Tables, between, invert, locate, tables
+from .default_parameters import Predictor, Strip
 from .default_predicted import PredictedLead
 
 NETWORK_FILE = Path(__file__).resolve().parents[3] / "codecs" / "max-network.bin"
@@ -71,10 +73,10 @@ class Curve:
 class MixedLead(PredictedLead):
     """A predicted lead of `max`."""
 
-    def __init__(
-        self, design: Design, beats: Beats, predictor: Predictor, earlier: list[PredictedLead]
-    ) -> None:
-        super().__init__(design, beats, predictor, earlier)
+    def __init__(self, strip: Strip, predictor: Predictor, earlier: list[PredictedLead]) -> None:
+        super().__init__(strip, predictor, earlier)
+        if predictor.rank >= 2:
+            self.W = [list(row) for row in earlier[-1].W]
         self.first, self.second, output = network()
         self.out = [[256 * weight for weight in row] for row in output]
         self.shift_row = [0] * 192
@@ -87,7 +89,7 @@ class MixedLead(PredictedLead):
 
     def network_inputs(self, t: int) -> list[int]:
         """Form the 128 "Inputs"."""
-        b = (self.beats.lag_and_share(t)[0] + 2) >> 2
+        b = (self.strip.lag_and_share(t)[0] + 2) >> 2
         groups = [
             (self.E.rising(t - 16, 16), 0),
             (self.E.rising(t - b - 3, 8), 0),
@@ -144,7 +146,7 @@ class MixedLead(PredictedLead):
             offset = (hold(shift + read(self.out[2 * k], g), 8192) * self.scale + 512) >> 10
             power = hold(stretch + read(self.out[2 * k + 1], g), 1280) + 1280
             width = ((self.scale * (256 + (power & 255))) << (power >> 8)) >> 13
-            inverse = 2**32 // clamp(width, 8, 2**22)
+            inverse = invert(clamp(width, 8, 2**22))
             curves.append(Curve(tables(shape), self.centre + offset, inverse, share))
         return curves
 
@@ -183,6 +185,22 @@ class MixedLead(PredictedLead):
         return v
 
 
+def read_values(
+    strips: list[Strip], predictors: list[Predictor], _parameters: RangeDecoder, residues: Fields
+) -> Samples:
+    """Decode all predicted leads from the one stream."""
+    must(len(strips) == 1, "a block of `max` has several strips")
+    coder = Coder(residues.rest())
+    earlier: list[PredictedLead] = []
+    values = []
+    for predictor in predictors:
+        lead = MixedLead(strips[0], predictor, earlier)
+        values.append(lead.decode(coder))
+        earlier.append(lead)
+    coder.finish()
+    return values
+
+
 def decode(sections: Sections, leads: int, frames: int) -> Samples:
     """Decode a block of `max`."""
-    return default.decode(sections, leads, frames, MixedLead)
+    return default.decode(sections, leads, frames, read_values)

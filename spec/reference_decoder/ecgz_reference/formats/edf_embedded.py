@@ -2,15 +2,14 @@
 
 import math
 import re
-from decimal import Decimal
 from fractions import Fraction
 from itertools import pairwise
 
 from ..header import Signal, Track
 from ..refusal import limit
-from .edf_header import DECIMAL, Head, Slot, read_head
+from .edf_header import Head, Slot, read_head
 
-ONSET = re.compile(rb"(" + DECIMAL + rb")[\x14\x15]")
+ONSET = re.compile(rb"([+-]?\d{1,20}(?:\.\d{0,30})?)[\x14\x15]")
 
 Runs = dict[int, Fraction]
 """The records that start a run without gaps, with their seconds after the first onset."""
@@ -38,7 +37,7 @@ def read_records(file: bytes, head: Head) -> list[bytes]:
     """Give the records that are read, by steps 2 and 3."""
     size, start = head.record_size, head.size
     stated_end = head.stated_size + head.stated_records * size
-    if start < head.stated_size <= len(file) and stated_end == len(file):
+    if start < head.stated_size and head.stated_records >= 0 and stated_end == len(file):
         start = head.stated_size
     count = (len(file) - start) // size
     if head.stated_records > 0:
@@ -59,8 +58,7 @@ def onset_of(record: bytes, head: Head) -> Fraction | None:
     """Give a record's onset, if it has one."""
     slot = next((slot for slot in head.slots if slot.annotations and slot.count), None)
     match = ONSET.match(record, slot.start, slot.stop) if slot else None
-    # `Fraction` alone refuses a text of several thousand digits.
-    return Fraction(Decimal(match[1].decode())) if match else None
+    return Fraction(match[1].decode()) if match else None
 
 
 def find_runs(onsets: list[Fraction | None], head: Head, fastest: Fraction) -> Runs:

@@ -7,7 +7,7 @@ from fractions import Fraction
 from ..refusal import Refused, limit, must
 
 PADDING = b" \0\t\r\n"
-DECIMAL = rb"[+-]?(?:\d+(?:\.\d*)?|\.\d+)"
+NUMBER = re.compile(rb"[+-]?(?:\d+(?:\.\d*)?|\.\d+)(?:[eE][+-]?0*\d{1,2})?")
 ANNOTATION_LABELS = (b"edf annotations", b"bdf annotations")
 
 
@@ -71,7 +71,7 @@ def row(file: bytes, start: int, width: int, n: int) -> list[bytes]:
 def number(field: bytes) -> Fraction | None:
     """Give the exact value of a field, if it is a number."""
     text = field.strip(PADDING).replace(b",", b".")
-    return Fraction(text.decode()) if re.fullmatch(DECIMAL + rb"(?:[eE][+-]?\d+)?", text) else None
+    return Fraction(text.decode()) if NUMBER.fullmatch(text) else None
 
 
 def integer(field: bytes) -> int | None:

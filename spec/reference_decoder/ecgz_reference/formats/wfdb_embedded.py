@@ -1,4 +1,4 @@
-"""The samples of an embedded WFDB record, which format.md leaves to WFDB's own definition."""
+"""formats/wfdb.md, "The samples of an embedded record"."""
 
 import posixpath
 import re
