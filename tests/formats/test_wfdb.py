@@ -246,7 +246,9 @@ def test_lossy_restore_is_a_valid_record_with_right_checksums_and_a_note(tmp_pat
     )
     original = ecgcodec.read(header)
     data = ecgcodec.compress(original, max_error=3)
-    restored = ecgcodec.read(ecgcodec.restore(data, tmp_path / "out")[0])
+    with pytest.warns(ecgcodec.EcgCodecWarning, match="not the original samples"):
+        written = ecgcodec.restore(data, tmp_path / "out")
+    restored = ecgcodec.read(written[0])
     np.testing.assert_array_equal(restored.digital, ecgcodec.decompress(data))
     np.testing.assert_allclose(
         wfdb.rdsamp(str(tmp_path / "out/rec"))[0], original.physical, atol=3.01 / 200
