@@ -68,27 +68,28 @@ def publish_sizes() -> None:
     harness.publish(PAGE, "unseen", harness.table(headings, unseen))
 
 
-def _each(work: Callable[[Any], object], items: list[Any]) -> list[Any]:
-    return [work(item) for item in items]
+def _run(work: Callable[[Any], object], items: list[Any]) -> None:
+    for item in items:
+        work(item)
 
 
-def speed_rows(name: str, headers: list[Path]) -> list[list[str]]:
-    records = [harness.load(header) for header in headers]
+def speed_rows(name: str) -> list[list[str]]:
+    records = [harness.load(header) for header in harness.headers(name)]
     arrays, fs = [samples for samples, _ in records], records[0][1]
     tools: dict[str, tuple[Callable[[Any], Any], Callable[[Any], object]]] = {
         "libFLAC": (harness.flac_encode, harness.flac_decode),
+        "libFLAC, level 5": (partial(harness.flac_encode, level=5), harness.flac_decode),
         "pcodec": (pcodec_encode, pcodec_decode),
     }
-    for level in LEVELS:
-        for threads, label in ((1, ""), (2, ", two threads")):
-            tools[f"`{level}`{label}"] = (
-                partial(ecgcodec.compress, fs=fs, level=level, verify=False, threads=threads),
-                partial(ecgcodec.decompress, threads=threads),
-            )
+    for level, threads in (("fast", 1), ("fast", 2), ("default", 1), ("default", 2), ("max", 1)):
+        tools[f"`{level}`{', two threads' * (threads - 1)}"] = (
+            partial(ecgcodec.compress, fs=fs, level=level, verify=False, threads=threads),
+            partial(ecgcodec.decompress, threads=threads),
+        )
     works: dict[str, Callable[[], object]] = {}
     for tool, (encode, decode) in tools.items():
-        works[f"{tool} encode"] = partial(_each, encode, arrays)
-        works[f"{tool} decode"] = partial(_each, decode, _each(encode, arrays))
+        works[f"{tool} encode"] = partial(_run, encode, arrays)
+        works[f"{tool} decode"] = partial(_run, decode, list(map(encode, arrays)))
     seconds, samples = harness.best_times(works), sum(array.size for array in arrays)
     rows = []
     for tool in tools:
@@ -103,14 +104,14 @@ def publish_reading() -> None:
     headers = harness.headers("twelve-lead")
     names = [str(header.with_suffix("")) for header in headers]
     works: dict[str, Callable[[], object]] = {
-        "`wfdb.rdrecord`": partial(_each, wfdb.rdrecord, names)
+        "`wfdb.rdrecord`": partial(_run, wfdb.rdrecord, names)
     }
     with tempfile.TemporaryDirectory() as folder:
         for level in LEVELS:
             paths = [Path(folder, f"{header.stem}-{level}.ecgz") for header in headers]
             for header, path in zip(headers, paths, strict=True):
                 ecgcodec.write(path, ecgcodec.read(header), level=level)
-            works[f"`{level}`"] = partial(_each, lambda path: ecgcodec.read(path).digital, paths)
+            works[f"`{level}`"] = partial(_run, lambda path: ecgcodec.read(path).digital, paths)
         seconds = harness.best_times(works, rounds=5)
     rows = [
         [tool, f"{1e3 * time / len(headers):.2f}", f"{seconds['`wfdb.rdrecord`'] / time:.2f}"]
@@ -121,8 +122,7 @@ def publish_reading() -> None:
 
 def main() -> None:
     publish_sizes()
-    rows = speed_rows("mitdb", harness.headers("mitdb")[::24])
-    rows += speed_rows("twelve-lead", harness.headers("twelve-lead")[::2])
+    rows = [*speed_rows("mitdb"), *speed_rows("twelve-lead")]
     headings = ["Set", "Tool", "Encode, ns", "× libFLAC", "Decode, ns", "× libFLAC"]
     harness.publish(PAGE, "speeds", f"{harness.table(headings, rows)}\n\n{harness.machine()}.")
     publish_reading()
