@@ -1,6 +1,7 @@
 """Sizes and speeds of the lossless levels beside libFLAC and pcodec."""
 
 import tempfile
+from collections import Counter
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
@@ -18,7 +19,9 @@ from training.max_network import training_records
 PAGE = "docs/results/lossless.md"
 SETS = ("mitdb", "twelve-lead", "ludb", "cpsc2021", "qtdb", "single-lead", "nstdb")
 LEVELS = ("fast", "default", "max")
+WAYS = ("encode", "decode")
 Samples = NDArray[Any]
+Tool = tuple[Callable[[Any], Any], Callable[[Any], object]]
 
 
 def pcodec_encode(samples: Samples) -> list[bytes]:
@@ -73,31 +76,54 @@ def _run(work: Callable[[Any], object], items: list[Any]) -> None:
         work(item)
 
 
+def _level(level: str, fs: float, threads: int = 1) -> Tool:
+    return (
+        partial(ecgcodec.compress, fs=fs, level=level, verify=False, threads=threads),
+        partial(ecgcodec.decompress, threads=threads),
+    )
+
+
+def _seconds(tools: dict[str, Tool], arrays: list[Samples], rounds: int) -> Counter[str]:
+    """Return the sum over the arrays of each tool's best time, to encode and to decode."""
+    total: Counter[str] = Counter()
+    for samples in arrays:
+        works: dict[str, Callable[[], object]] = {}
+        for tool, (encode, decode) in tools.items():
+            works[f"{tool} encode"] = partial(encode, samples)
+            works[f"{tool} decode"] = partial(decode, encode(samples))
+        total.update(harness.best_times(works, rounds))
+    return total
+
+
 def speed_rows(name: str) -> list[list[str]]:
     records = [harness.load(header) for header in harness.headers(name)]
     arrays, fs = [samples for samples, _ in records], records[0][1]
-    tools: dict[str, tuple[Callable[[Any], Any], Callable[[Any], object]]] = {
+    tools: dict[str, Tool] = {
         "libFLAC": (harness.flac_encode, harness.flac_decode),
         "libFLAC, level 5": (partial(harness.flac_encode, level=5), harness.flac_decode),
         "pcodec": (pcodec_encode, pcodec_decode),
+        **{f"`{level}`": _level(level, fs) for level in LEVELS},
     }
-    for level, threads in (("fast", 1), ("fast", 2), ("default", 1), ("default", 2), ("max", 1)):
-        tools[f"`{level}`{', two threads' * (threads - 1)}"] = (
-            partial(ecgcodec.compress, fs=fs, level=level, verify=False, threads=threads),
-            partial(ecgcodec.decompress, threads=threads),
-        )
-    works: dict[str, Callable[[], object]] = {}
-    for tool, (encode, decode) in tools.items():
-        works[f"{tool} encode"] = partial(_run, encode, arrays)
-        works[f"{tool} decode"] = partial(_run, decode, list(map(encode, arrays)))
-    seconds, samples = harness.best_times(works), sum(array.size for array in arrays)
+    seconds, samples = _seconds(tools, arrays, 5), sum(array.size for array in arrays)
     rows = []
     for tool in tools:
         rows.append([f"`{name}`", tool])
-        for way in ("encode", "decode"):
+        for way in WAYS:
             time = seconds[f"{tool} {way}"]
             rows[-1] += [f"{1e9 * time / samples:.1f}", f"{seconds[f'libFLAC {way}'] / time:.3f}"]
     return rows
+
+
+def publish_threads() -> None:
+    records = [harness.load(header) for header in harness.headers("mitdb")]
+    arrays, fs = [samples for samples, _ in records], records[0][1]
+    rows = []
+    for label, given in (("Each record", arrays), ("All joined", [np.concatenate(arrays)])):
+        for level in LEVELS[:2]:
+            seconds = _seconds({"one": _level(level, fs), "two": _level(level, fs, 2)}, given, 7)
+            gains = [f"{seconds[f'one {way}'] / seconds[f'two {way}']:.2f}" for way in WAYS]
+            rows.append([label, f"`{level}`", *gains])
+    harness.publish(PAGE, "threads", harness.table(["`mitdb`", "Level", "Encode", "Decode"], rows))
 
 
 def publish_reading() -> None:
@@ -125,6 +151,7 @@ def main() -> None:
     rows = [*speed_rows("mitdb"), *speed_rows("twelve-lead")]
     headings = ["Set", "Tool", "Encode, ns", "× libFLAC", "Decode, ns", "× libFLAC"]
     harness.publish(PAGE, "speeds", f"{harness.table(headings, rows)}\n\n{harness.machine()}.")
+    publish_threads()
     publish_reading()
 
 

@@ -50,14 +50,30 @@ def ordered_map(work: Callable[[T], R], items: Iterable[T], threads: int) -> Ite
         return
     from concurrent.futures import Future, ThreadPoolExecutor
 
-    pool = ThreadPoolExecutor(threads)
-    pending: deque[Future[R]] = deque()
+    # The caller is one of the threads: waking it for each result costs more than a short block.
+    pool = ThreadPoolExecutor(threads - 1)
+    pending: deque[tuple[T, Future[R]]] = deque()
+
+    def oldest() -> R:
+        """Do work that no thread has begun until the oldest result is there, and return that."""
+        for at, (item, future) in enumerate(list(pending)):
+            if pending[0][1].done():
+                break
+            if not future.done() and future.cancel():
+                taken: Future[R] = Future()
+                pending[at] = item, taken
+                try:
+                    taken.set_result(work(item))
+                except Exception as error:
+                    taken.set_exception(error)
+        return pending.popleft()[1].result()
+
     try:
         for item in chain(first, items):
-            pending.append(pool.submit(work, item))
+            pending.append((item, pool.submit(work, item)))
             if len(pending) > 2 * threads:
-                yield pending.popleft().result()
+                yield oldest()
         while pending:
-            yield pending.popleft().result()
+            yield oldest()
     finally:
         pool.shutdown(cancel_futures=True)
