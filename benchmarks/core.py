@@ -55,8 +55,12 @@ def long_records(folder: Path) -> list[tuple[str, str]]:
 
 def start_up(folder: Path) -> list[tuple[str, str]]:
     source, packed = headers("mitdb")[0], folder / "100.ecgz"
-    cache = {"NUMBA_CACHE_DIR": str(folder / "cache")}
-    encodes = [run_measured(PROGRAM, "encode", source, "-fo", packed, env=cache)[0] for _ in "1234"]
+    encodes = []
+    for number in range(3):
+        cache = {"NUMBA_CACHE_DIR": str(folder / f"cache{number}")}
+        command = PROGRAM, "encode", source, "-fo", packed
+        encodes.append([run_measured(*command, env=cache)[0] for _ in ("first", "later")])
+    first, later = np.min(encodes, axis=0)
 
     def run(*command: object) -> None:
         environment = {k: v for k, v in os.environ.items() if k != "PYTHONDONTWRITEBYTECODE"}
@@ -77,7 +81,7 @@ def start_up(folder: Path) -> list[tuple[str, str]]:
         ),
         (
             "The first `encode`, which compiles, over a later one",
-            f"{encodes[0] / min(encodes):.1f}",
+            f"{first / later:.1f} ({first:.1f} s)",
         ),
     ]
 

@@ -1,5 +1,7 @@
 """The `ecgcodec` command. Each subcommand is a module here, imported only when it is run."""
 
+import atexit
+import gc
 from importlib import import_module
 from typing import Any
 
@@ -55,4 +57,8 @@ def group() -> None:
 
 
 def main() -> None:
+    # Importing and compiling make many objects and little garbage. Searching them for cycles,
+    # as they come and again at the exit, would take a fifth of a short command's time.
+    gc.set_threshold(100_000)
+    atexit.register(gc.freeze)
     group(prog_name="ecgcodec")

@@ -14,9 +14,7 @@ from llvmlite import ir
 from numba.core import cgutils, types
 from numpy.typing import NDArray
 
-from ecgcodec.toolkit import kernel
-
-from .native import FLOATS, I32, I64, INTS, LONGS, Call, LanesType, native
+from .native import FLOATS, I32, I64, INTS, LONGS, Call, LanesType, native, once_for_all_constants
 from .native import WIDTH as WIDTH
 
 Lanes = NDArray[Any]
@@ -24,9 +22,11 @@ Ints = NDArray[np.int32]
 Longs = NDArray[np.int64]
 Floats = NDArray[np.float32]
 
-loop = kernel(_nrt=False, error_model="numpy")
+loop = once_for_all_constants(_nrt=False, error_model="numpy")
 """Compiles a kernel that creates no array."""
-step = kernel(_nrt=False, error_model="numpy", forceinline=True, no_cpython_wrapper=True)
+step = once_for_all_constants(
+    _nrt=False, error_model="numpy", forceinline=True, no_cpython_wrapper=True
+)
 """Compiles a part of a kernel, which Python never calls."""
 
 

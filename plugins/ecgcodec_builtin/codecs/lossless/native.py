@@ -1,11 +1,13 @@
 """Teach numba a vector type, and give Python functions compiled twins in LLVM."""
 
 from collections.abc import Callable
-from typing import Any, TypeVar
+from typing import Any, TypeVar, cast
 
 from llvmlite import ir
 from numba.core import cgutils, types
 from numba.extending import lower_builtin, models, register_model, type_callable
+
+from ecgcodec.toolkit import kernel
 
 WIDTH = 8
 I32, I64 = ir.IntType(32), ir.IntType(64)
@@ -85,3 +87,16 @@ def native(
         return function
 
     return register
+
+
+def once_for_all_constants(**options: Any) -> Callable[[_Function], _Function]:
+    """Return `kernel` with these options, for a callee that numba would compile anew for each
+    constant that a caller passes. LLVM folds the constants anyway."""
+
+    def decorate(function: _Function) -> _Function:
+        compiled: Any = kernel(**options)(function)
+        if find := getattr(compiled, "get_call_template", None):
+            compiled.get_call_template = lambda args, kws: find([*map(types.unliteral, args)], kws)
+        return cast(_Function, compiled)
+
+    return decorate
