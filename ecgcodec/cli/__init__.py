@@ -57,8 +57,6 @@ def group() -> None:
 
 
 def main() -> None:
-    # Importing and compiling make many objects and little garbage. Searching them for cycles,
-    # as they come and again at the exit, would take a fifth of a short command's time.
-    gc.set_threshold(100_000)
+    # The last search for cycles, at the exit, would take much of a short command's time.
     atexit.register(gc.freeze)
     group(prog_name="ecgcodec")
