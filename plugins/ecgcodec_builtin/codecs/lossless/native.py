@@ -5,6 +5,7 @@ from typing import Any, TypeVar, cast
 
 from llvmlite import ir
 from numba.core import cgutils, types
+from numba.core.types.misc import unliteral
 from numba.extending import lower_builtin, models, register_model, type_callable
 
 from ecgcodec.toolkit import kernel
@@ -96,7 +97,7 @@ def once_for_all_constants(**options: Any) -> Callable[[_Function], _Function]:
     def decorate(function: _Function) -> _Function:
         compiled: Any = kernel(**options)(function)
         if find := getattr(compiled, "get_call_template", None):
-            compiled.get_call_template = lambda args, kws: find([*map(types.unliteral, args)], kws)
+            compiled.get_call_template = lambda args, kws: find([*map(unliteral, args)], kws)
         return cast(_Function, compiled)
 
     return decorate
