@@ -17,8 +17,7 @@ from .predictor import Predictor
 class DefaultCodec(Codec):
     """Linear prediction, switched by activity, from the lead, other leads and earlier beats."""
 
-    # The inputs of `max` would save 0.2 % of the size, and take a tenth longer to decode.
-    effort = Effort(candidates=15, rows=4000, short_rows=1500, inputs=(12, 7, 3, 4, 3, 8))
+    effort = Effort(candidates=15, rows=4000, short_rows=1500)
     predictor: Predictor = Lockstep()
 
     def __init__(self) -> None:
@@ -43,5 +42,5 @@ class DefaultCodec(Codec):
 class MaxCodec(DefaultCodec):
     """The same, with a small network that refines each sample's distribution."""
 
-    effort = Effort(candidates=64, rows=60000, short_rows=8000, inputs=(18, 8, 4, 4, 4, 8))
+    effort = Effort(candidates=64, rows=60000, short_rows=8000)
     predictor = InTurn()

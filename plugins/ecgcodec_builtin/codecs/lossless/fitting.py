@@ -27,13 +27,12 @@ _STRIP_SECONDS = 35
 
 @dataclass(frozen=True)
 class Effort:
-    """How hard the encoder looks: the earlier beats that it tries, the frames that it fits for
-    each class of a long lead and of a short one, and a long lead's inputs by group."""
+    """How hard the encoder looks: the earlier beats that it tries, and the frames that it fits
+    for each class of a long lead and of a short one."""
 
     candidates: int
     rows: int
     short_rows: int
-    inputs: tuple[int, ...]
 
 
 class Fitted(NamedTuple):
@@ -60,7 +59,7 @@ def fit_leads(
     strip = strip_frames(frames, strips)
     watched = indices[:8] if len(numbers) == len(indices) else indices[numbers[:8]]
     beats = find_beats(watched, fs, effort.candidates, strip, r_peaks)
-    leads.design[: columns.FRAMES] = [*_design(frames, fs, len(beats.found), effort), strips]
+    leads.design[: columns.FRAMES] = [*_design(frames, fs, len(beats.found)), strips]
 
     stride, unsigned = frames // 250 | 1, indices.view(np.uint32)
     steps = np.abs(unsigned[:, 1::stride].astype(np.int64) - unsigned[:, :-1:stride])
@@ -138,14 +137,16 @@ def _strips(leads: int, frames: int, fs: float, most: int) -> int:
     return next(strips for strips, cost in costs.items() if cost <= 1.3 * min(costs.values()))
 
 
-def _design(frames: int, fs: float, beats: int, effort: Effort) -> list[int]:
+def _design(frames: int, fs: float, beats: int) -> list[int]:
     """Choose as many inputs as the block is long enough to pay for."""
-    long = frames > _LONG
     # 31 inputs and the target fill four vectors, which halves the time that a fit takes.
-    own, template, hum, steps, templates, errors = effort.inputs if long else (10, 6, 2, 3, 3, 7)
+    long = frames > _LONG
+    own, template, hum, steps, templates, errors = (
+        (18, 8, 4, 4, 4, 8) if long else (10, 6, 2, 3, 3, 7)
+    )
     if frames < 500:
         own, hum, steps, errors = min(frames // 16, 4), 0, 0, min(frames // 32, 2)
-    elif not beats:
+    elif not beats and not long:
         own, steps = 18, 4
     if not beats:
         template = templates = 0

@@ -4,6 +4,8 @@ A sample waits for the one before it, so speed comes from taking a frame of eigh
 step, each with its own stream. The same kernel encodes and decodes.
 """
 
+from itertools import accumulate
+
 import numpy as np
 
 from . import leads as columns
@@ -27,8 +29,9 @@ from .lanes import (
 )
 from .leads import MAX_STRIPS, Leads, strip_frames
 from .lockstep_layout import GROUP, SERIES, SKEW, WINDOW_ROWS, arrange
-from .lockstep_model import learn, predict, update
-from .lockstep_values import code_values, invert, lessons
+from .lockstep_model import classify, find_centre, find_scale, learn, update
+from .lockstep_values import code_values, lessons, look_ahead
+from .pairs import TWO
 from .planes import HASTY_PERIODS, MARGIN, fold_beat, pitch_of, recall_beat
 from .predictor import Predictor
 from .rans import Streams
@@ -82,10 +85,11 @@ class Lockstep(Predictor):
 
 
 def _aligned(sizes: tuple[int, ...]) -> list[Ints]:
-    """Return arrays of zeros whose vectors each lie in one cache line."""
-    room = np.zeros(sum(sizes) + WIDTH, np.int32)
-    end = -room.__array_interface__["data"][0] // 4 % WIDTH
-    return [room[end : (end := end + size)] for size in sizes]
+    """Return arrays of zeros that each start on a cache line."""
+    starts = [*accumulate((size + -size % TWO for size in sizes), initial=0)]
+    room = np.zeros(starts[-1] + TWO, np.int32)
+    room = room[-room.__array_interface__["data"][0] // 4 % TWO :]
+    return [room[start : start + size] for start, size in zip(starts, sizes, strict=False)]
 
 
 @loop
@@ -125,8 +129,11 @@ def _run(
                 idle = frame | (load(state, group + at.LAST) - frame)
                 hum = (load(hums, hum_at) + 32) >> 6
                 store(window, here + at.HUM * width, hum)
-                kind, centre, scale = predict(state, group, window, here, width, offsets, idle)
-                scale, inverse = invert(scale, curves)
+                classes = classify(state, group, window, here, width)
+                scale = find_scale(state, group, window, here, width, idle, classes)
+                scale = look_ahead(state, group, scale, curves, states, column, decoding)
+                centre = find_centre(state, group, window, here, offsets, classes)
+                inverse = load(state, group + at.INVERSE)
                 value = load(window, here + at.VALUE * width)
                 symbol = 2 * now * width + column
                 value, middle, below, above = code_values(
@@ -138,7 +145,7 @@ def _run(
                 due = choose(idle, 0, (frame & pace) - 1)
                 if any_negative(due):
                     gain = lessons(state, group, frame, scale, inverse, below, above, curves)
-                    learn(state, group, kind, scale, choose(due, gain, 0))
+                    learn(state, group, classes, scale, choose(due, gain, 0))
 
                 surprise = update(state, group, window, here, width, idle, centre, middle) - hum
                 haste = choose(frame - HASTY_PERIODS[1] * period, 1, 0)

@@ -11,8 +11,9 @@ from ecgcodec.toolkit.entropy_kernels import bit_length
 from . import leads as columns
 from . import rows
 from .distribution import RANGE_BITS, TABLE_SIZE
-from .edges import BENDS_AT
+from .edges import BENDS_AT, WIDTH_BITS
 from .lanes import WIDTH, Ints, Longs, bound, loop, peek, poke, quotient
+from .pairs import TWO
 from .rows import CLASSES, FLAT_RUN, ROW
 from .scale import FIRST_SIZES, FIRST_WEIGHTS, MOST_NOISE
 
@@ -28,13 +29,15 @@ DELAY, LAST, ORIGIN, VALUES, PLANE, TOP, SPARE, CURVE, QUIET, BUSY, NOISE = rang
 BENDS, FIRST_BIN, BINS, BINS_END = range(88, 120, WIDTH)
 # PATIENCE falls with each frame that repeats the one before, and is negative in a flat run.
 LEVEL, ACTIVITY, PATIENCE = range(120, 144, WIDTH)
-SPAN = 144
+# What `look_ahead` finds for the current frame.
+INVERSE, REACH = range(144, 160, WIDTH)
+SPAN = 160
 """Not a vector: the group's first step, the step after its last, its lanes and all their bins."""
-SIZES = SPAN + WIDTH
+SIZES = SPAN + TWO
 SCALE_WEIGHTS = SIZES + WIDTH * WIDTH
 CLASS_PITCH = WIDTH * WIDTH
 WEIGHTS = SCALE_WEIGHTS + (CLASSES + 1) * CLASS_PITCH
-"""For each input that some lane uses, a vector for each class."""
+"""For every two inputs that some lane uses, a pair of vectors for each class."""
 GROUP = WEIGHTS + ROW * CLASSES * WIDTH
 
 
@@ -89,7 +92,7 @@ def arrange(
         poke(state, at + BENDS, bends)
         poke(state, at + FIRST_BIN, peek(lead, columns.FIRST_BIN))
         poke(state, at + BINS, bins)
-        poke(state, at + BINS_END, 64 * bins + peek(edges, bends + bins))
+        poke(state, at + BINS_END, 64 * bins + (peek(edges, bends + bins) >> WIDTH_BITS))
         poke(state, at + QUIET, peek(lead, columns.LIMITS))
         poke(state, at + BUSY, peek(lead, columns.LIMITS + 1))
         poke(state, at + NOISE, noise)
@@ -106,16 +109,18 @@ def arrange(
         poke(state, span + 1, max(peek(state, span + 1), SKEW * rank + length + WIDTH))
         poke(state, span + 2, (lane & 7) + 1)
         poke(state, span + 3, peek(state, span + 3) + bins)
-    for place in range(ROW):
-        used = 0
+    for turn in range(ROW):
+        # The lead's own newest step is the last input to be known, so it comes last.
+        place, used = (turn + rows.TEMPLATE) % ROW, 0
+        first_weight = WEIGHTS + (taps >> 1) * CLASSES * TWO + (taps & 1) * WIDTH
         for lane in range(lanes):
-            at = (lane >> 3) * GROUP + (lane & 7) + WEIGHTS + taps * CLASSES * WIDTH
+            at = (lane >> 3) * GROUP + (lane & 7) + first_weight
             for kind in range(CLASSES):
                 weight = peek(weights[lane % leads], kind * ROW + place)
-                poke(state, at + kind * WIDTH, weight)
+                poke(state, at + kind * TWO, weight)
                 used |= weight
         back = peek(_INPUTS, 3 * place + 2)
         row = peek(_INPUTS, 3 * place + 1) - SKEW * back
         poke(offsets, taps, (row * SERIES + peek(_INPUTS, 3 * place)) * width - back)
         taps += used != 0
-    return taps
+    return taps + (taps & 1)

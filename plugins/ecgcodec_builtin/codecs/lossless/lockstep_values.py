@@ -5,6 +5,7 @@ A vector that stands for a condition is negative where that holds.
 
 from . import lockstep_layout as at
 from .distribution import END, ESCAPE, INVERSES, MOMENTS, QUANTILES, RANGE_BITS, WIDE_SCALE
+from .edges import WIDTH_BITS
 from .lanes import (
     Ints,
     Lanes,
@@ -26,10 +27,27 @@ from .rans import FLOOR, SLOT_MASK
 
 
 @step
-def invert(scale: Lanes, curves: Ints) -> tuple[Lanes, Lanes]:
-    """Finish step 3: return the scales cut to twelve bits, and their inverses."""
+def look_ahead(
+    state: Ints,
+    group: int,
+    scale: Lanes,
+    curves: Ints,
+    states: Longs,
+    column: int,
+    decoding: bool,
+) -> Lanes:
+    """Finish step 3 and return the scales, cut to twelve bits. Note what needs no centre.
+
+    Looking up takes long, and the processor can sum the centre meanwhile. The results go to the
+    state because the compiler would otherwise put the work off until they are used.
+    """
     cut = choose(scale - WIDE_SCALE, 0, choose(scale - 16 * WIDE_SCALE, 4, 8))
-    return scale >> cut << cut, gather(curves, (scale >> cut) + INVERSES) >> cut
+    if decoding:
+        table = load(state, group + at.CURVE) + QUANTILES
+        quantile = gather(curves, table + ((narrow(load(states, column)) & SLOT_MASK) >> 12))
+        store(state, group + at.REACH, quantile * (scale >> cut) >> (cut * -1 + 12))
+    store(state, group + at.INVERSE, gather(curves, (scale >> cut) + INVERSES) >> cut)
+    return scale >> cut << cut
 
 
 @step
@@ -60,8 +78,7 @@ def code_values(
     if decoding:
         slot = narrow(load(states, column)) & SLOT_MASK
         # This first guess is nearly always right.
-        quantile = gather(curves, curve + QUANTILES + (slot >> 12))
-        value = _bin_near(state, group, edges, centre + _product(quantile, scale, 12))
+        value = _bin_near(state, group, edges, centre + load(state, group + at.REACH))
     escaped = choose(idle, 0, low + (ESCAPE - 1) - slot)
     if rarely(any_negative(escaped)):
         _consume(states, positions, column, words, escaped, low + ESCAPE, low + 4096)
@@ -73,8 +90,9 @@ def code_values(
         value = clip(value, low, high)
         start, end = value << 6, (value << 6) + 64
         if peek(state, group + at.SPAN + 3):
-            start = start + _bend(state, group, edges, value)
-            end = end + _bend(state, group, edges, value + 1)
+            entry = _bin_entry(state, group, edges, value)
+            start = start + (entry >> WIDTH_BITS)
+            end = start + (entry & ((1 << WIDTH_BITS) - 1))
         below, above = (
             _locate(start - centre, scale, inverse),
             _locate(end - centre, scale, inverse),
@@ -136,7 +154,9 @@ def _product(left: Lanes, right: Lanes, shift: int) -> Lanes:
 def _locate(distance: Lanes, scale: Lanes, inverse: Lanes) -> Lanes:
     # Twice the curve's reach is beyond it however the inverse was rounded, and cannot overflow.
     distance = clip(distance, scale * -8, scale * 8)
-    return clip(_product(distance, inverse, 17) + 65536, 0, END)
+    # The product has 35 bits. Two narrow ones are quicker than a wide one, and as exact.
+    product = distance * (inverse >> 8) + (distance * (inverse & 255) >> 8)
+    return clip((product >> 9) + 65536, 0, END)
 
 
 @step
@@ -155,8 +175,8 @@ def _look_up(
 
 
 @step
-def _bend(state: Ints, group: int, edges: Ints, value: Lanes) -> Lanes:
-    index = clip(value - load(state, group + at.FIRST_BIN), 0, load(state, group + at.BINS))
+def _bin_entry(state: Ints, group: int, edges: Ints, value: Lanes) -> Lanes:
+    index = clip(value - load(state, group + at.FIRST_BIN), -1, load(state, group + at.BINS))
     return gather(edges, load(state, group + at.BENDS) + index)
 
 
@@ -167,7 +187,8 @@ def _bin_near(state: Ints, group: int, edges: Ints, place: Lanes) -> Lanes:
         return place >> 6
     first, bins = load(state, group + at.FIRST_BIN), load(state, group + at.BINS)
     inside, end = place - (first << 6), load(state, group + at.BINS_END)
-    found = gather(edges, load(state, group + at.BENDS) + bins + 1 + (clip(inside, 0, end) >> 3))
+    guides = load(state, group + at.BENDS) + bins + 1
+    found = (gather(edges, guides + (clip(inside, 0, end) >> 3)) + (inside & 7)) >> 3
     return choose(
         inside, place >> 6, first + choose(inside - end, found, bins + ((inside - end) >> 6))
     )

@@ -17,19 +17,20 @@ _Function = TypeVar("_Function", bound=Callable[..., Any])
 
 
 class LanesType(types.Type):
-    def __init__(self, dtype: Any) -> None:
-        self.dtype = dtype
-        super().__init__(f"Lanes({dtype})")
+    def __init__(self, dtype: Any, count: int = WIDTH) -> None:
+        self.dtype, self.count = dtype, count
+        super().__init__(f"Lanes({dtype}, {count})")
 
 
 @register_model(LanesType)
 class _LanesModel(models.PrimitiveModel):  # type: ignore[misc]
     def __init__(self, manager: Any, lanes: LanesType) -> None:
         element = manager.lookup(lanes.dtype).get_value_type()
-        super().__init__(manager, lanes, ir.VectorType(element, WIDTH))
+        super().__init__(manager, lanes, ir.VectorType(element, lanes.count))
 
 
 INTS, LONGS, FLOATS = map(LanesType, (types.int32, types.int64, types.float32))
+PAIR = LanesType(types.int32, 2 * WIDTH)
 
 
 class Call:
@@ -46,10 +47,11 @@ class Call:
     def vector(self, place: int) -> Any:
         if isinstance(self.kinds[place], LanesType):
             return self.values[place]
-        return self.gather([self.scalar(place, self.kinds[0].dtype)] * WIDTH)
+        count = self.kinds[0].count if isinstance(self.kinds[0], LanesType) else WIDTH
+        return self.gather([self.scalar(place, self.kinds[0].dtype)] * count)
 
     def gather(self, scalars: list[Any]) -> Any:
-        vector = ir.VectorType(scalars[0].type, WIDTH)(ir.Undefined)
+        vector = ir.VectorType(scalars[0].type, len(scalars))(ir.Undefined)
         for lane, scalar in enumerate(scalars):
             vector = self.builder.insert_element(vector, scalar, I32(lane))
         return vector
