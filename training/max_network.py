@@ -18,7 +18,7 @@ from ecgcodec_builtin.codecs.lossless.codec import MaxCodec
 from ecgcodec_builtin.codecs.lossless.distribution import DENSITIES, ESCAPE, TABLES
 from ecgcodec_builtin.codecs.lossless.encoder import encode_block
 from ecgcodec_builtin.codecs.lossless.in_turn import InTurn
-from ecgcodec_builtin.codecs.lossless.lanes import Floats, Ints
+from ecgcodec_builtin.codecs.simd.lanes import Floats, Ints
 from ecgcodec_builtin.rectifier import Adam, Rectifier
 
 # The share of each set's samples that is kept, so that the long records do not drown the short.

@@ -11,7 +11,8 @@ from numpy.typing import NDArray
 
 from ecgcodec.toolkit import kernel
 from ecgcodec_builtin.codecs.fast.tables import ESCAPE, SCALE_LIMIT, STATE_BITS, STATES
-from ecgcodec_builtin.codecs.fast.vectors import dot_fours, load_word
+from ecgcodec_builtin.codecs.fast.vectors import load_fours, load_word, shift_in
+from ecgcodec_builtin.codecs.simd import lanes
 
 #: A regime's weights: own lags 10 to 3, lags 2 to -1 of each reference, own lags 2 and 1, a bias.
 ORDER = 10
@@ -158,6 +159,8 @@ def read_run(
     shift, calm, busy = int(settings[SHIFT]), int(settings[CALM]), int(settings[BUSY])
     scale, activity, level = int(settings[SCALE]), int(settings[ACTIVITY]), int(settings[LEVEL])
     expected, last = scale >> 3, int(rows[start - 1])
+    # Older values stay in a register: a vector load would wait for their stores to finish.
+    older = lanes.load(rows, start - ORDER)
     for frame in range(len(sums)):
         at = start + frame
         reduced, raw = expected, 0
@@ -185,16 +188,18 @@ def read_run(
         expected = (scale >> 3) + 4 * residue
         scale += 32 * residue
         regime = (calm - activity >> 63 & STRIDE) + (busy - activity >> 63 & STRIDE)
-        # The two newest values stay out of the vector load, which would wait for their stores.
-        total = (
-            dot_fours(weights, regime, rows, (at - 10, at - 6, at + first - 2, at + second - 2))
-            + int(weights[uint64(regime + 16)]) * int(rows[uint64(at - 2)])
+        before, references = int(rows[uint64(at - 2)]), (at + first - 2, at + second - 2)
+        terms = load_fours(rows, *references) * lanes.load(weights, regime + 8)
+        total = lanes.total(terms + older * lanes.load(weights, regime)) + (
+            int(weights[uint64(regime + 16)]) * before
             + int(weights[uint64(regime + 17)]) * last
             + int(weights[uint64(regime + 18)])
         )
+        older = shift_in(older, before)
         halves = (total + 0x80000000 & 0xFFFFFFFF) - 0x80000000 >> shift
         activity += 8 * abs(last) - (activity >> 2)
-        value = (halves >> 1) + 1 + (residue >> 1 ^ ((residue ^ halves) & 1) - 1)
+        distance = residue >> 1 ^ -(residue & 1)
+        value = (halves >> 1) + (distance + 1 if halves & 1 else -distance)
         last = (value + 0x80000000 & 0xFFFFFFFF) - 0x80000000
         rows[uint64(at)] = last
         level = level + last & 0xFFFFFFFF

@@ -2,8 +2,20 @@
 
 import numpy as np
 
+from ecgcodec_builtin.codecs.simd.lanes import (
+    WIDTH,
+    Floats,
+    Ints,
+    Longs,
+    bound,
+    load,
+    loop,
+    peek,
+    poke,
+    total,
+)
+
 from .beats import MAX_DEPTH, MIN_INTERVAL, Beats
-from .lanes import WIDTH, Floats, Ints, Longs, bound, load, loop, peek, poke, total
 
 _SHIFTS = 9
 _ALIKE = 0.2  # The most of its energy by which a beat may differ from its model.

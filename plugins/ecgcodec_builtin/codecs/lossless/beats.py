@@ -6,9 +6,9 @@ import numpy as np
 
 from ecgcodec.errors import DamagedError
 from ecgcodec.toolkit.entropy_kernels import Coder, Stream
+from ecgcodec_builtin.codecs.simd.lanes import WIDTH, Ints, Longs, bound, loop, peek, poke
 
 from .fields import FieldReader, FieldWriter, code_field
-from .lanes import WIDTH, Ints, Longs, bound, loop, peek, poke
 from .planes import MIN_LAG
 
 MAX_DEPTH = 6

@@ -7,8 +7,19 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ecgcodec_builtin.codecs.simd.lanes import (
+    Floats,
+    Ints,
+    Longs,
+    bound,
+    load,
+    loop,
+    peek,
+    poke,
+    total,
+)
+
 from .edges import MAX_LEVEL
-from .lanes import Floats, Ints, Longs, bound, load, loop, peek, poke, total
 
 _REACH = 256
 _MARGIN = 8

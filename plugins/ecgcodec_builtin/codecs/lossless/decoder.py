@@ -7,11 +7,11 @@ import numpy as np
 from ecgcodec.errors import DamagedError
 from ecgcodec.registry import BlockShape, Section, Sections
 from ecgcodec.toolkit import entropy_kernels as entropy
+from ecgcodec_builtin.codecs.simd.lanes import Ints
 
 from . import dictionary
 from .beats import Beats
 from .fields import FieldReader
-from .lanes import Ints
 from .lattices import read_lattices
 from .leads import INDEX_BITS, RAW_BITS, Leads
 from .predictor import Predictor

@@ -6,6 +6,7 @@ import numpy as np
 
 from ecgcodec.registry import Block, Section, Sections
 from ecgcodec.toolkit import entropy_kernels as entropy
+from ecgcodec_builtin.codecs.simd.lanes import Ints, Longs
 
 from . import dictionary, relations
 from . import leads as columns
@@ -14,7 +15,6 @@ from .decoder import Mode
 from .edges import MAX_BINS
 from .fields import FieldWriter
 from .fitting import Effort, Fitted, fit_leads
-from .lanes import Ints, Longs
 from .lattice_search import find_lattices
 from .lattices import PLAIN, Lattice, Rule, write_lattices
 from .leads import INDEX_BITS

@@ -7,8 +7,18 @@ import numpy as np
 from ecgcodec.errors import DamagedError
 from ecgcodec.toolkit import entropy_kernels as entropy
 from ecgcodec.toolkit.entropy_kernels import Coder, Stream
-
-from .lanes import WIDTH, Ints, Longs, clip, load, loop, magnitude, peek, poke, total
+from ecgcodec_builtin.codecs.simd.lanes import (
+    WIDTH,
+    Ints,
+    Longs,
+    clip,
+    load,
+    loop,
+    magnitude,
+    peek,
+    poke,
+    total,
+)
 
 MAX_PERIOD = 64
 # The models of the parameters. Kernels number those of the other sections as they like.

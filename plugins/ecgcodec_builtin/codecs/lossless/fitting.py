@@ -7,13 +7,14 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ecgcodec_builtin.codecs.simd.lanes import WIDTH, Ints, Longs
+
 from . import leads as columns
 from . import planes, regression, rows
 from .beat_search import find_beats
 from .beats import Beats
 from .bins import find_bins
 from .fields import best_period
-from .lanes import WIDTH, Ints, Longs
 from .leads import INDEX_BITS, LEAST_STRIP, Leads, strip_frames
 from .planes import MARGIN, MIN_LAG
 from .survey import find_errors, survey

@@ -6,6 +6,22 @@ from importlib.resources import files
 import numpy as np
 
 from ecgcodec.toolkit.entropy_kernels import bit_length
+from ecgcodec_builtin.codecs.simd.lanes import (
+    WIDTH,
+    Ints,
+    Longs,
+    bound,
+    clip,
+    load,
+    loop,
+    pack,
+    peek,
+    poke,
+    quotient,
+    step,
+    store,
+    total,
+)
 
 from . import leads as columns
 from . import planes
@@ -22,22 +38,6 @@ from .distribution import (
     locate,
 )
 from .edges import bin_near, lower_edge
-from .lanes import (
-    WIDTH,
-    Ints,
-    Longs,
-    bound,
-    clip,
-    load,
-    loop,
-    pack,
-    peek,
-    poke,
-    quotient,
-    step,
-    store,
-    total,
-)
 from .leads import Leads
 from .network import adapt, mixed_slot, new_network, refine
 from .planes import ERROR_LIMIT, MARGIN, STEP_LIMIT, advance, next_activity

@@ -5,9 +5,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ecgcodec.errors import DamagedError
+from ecgcodec_builtin.codecs.simd.lanes import Ints, Longs, loop, peek, poke
 
 from .fields import FieldReader, FieldWriter
-from .lanes import Ints, Longs, loop, peek, poke
 
 PLAIN, LINEAR, MIRRORED, LISTED = KINDS = range(4)
 BITS = 20

@@ -6,11 +6,11 @@ import numpy as np
 
 from ecgcodec.errors import DamagedError
 from ecgcodec.toolkit.entropy_kernels import Coder, Stream
+from ecgcodec_builtin.codecs.simd.lanes import WIDTH, Ints, Longs, bound, loop, peek, poke
 
 from .distribution import SHAPES
 from .edges import EVEN_SIZE, MAX_BINS, MAX_LEVEL, fill_table, new_edges
 from .fields import DESIGN, LEAD, LEVEL, SIZE, Fields, code_field, code_periodic
-from .lanes import WIDTH, Ints, Longs, bound, loop, peek, poke
 from .planes import MIN_LAG
 from .rows import CLASSES, ENDS, MAX_COUNTS, MAX_SHIFT, MAX_WEIGHT, ROW
 

@@ -8,10 +8,7 @@ from itertools import accumulate
 
 import numpy as np
 
-from . import leads as columns
-from . import lockstep_layout as at
-from .distribution import CURVES
-from .lanes import (
+from ecgcodec_builtin.codecs.simd.lanes import (
     WIDTH,
     Ints,
     Longs,
@@ -27,11 +24,15 @@ from .lanes import (
     store,
     transpose,
 )
+from ecgcodec_builtin.codecs.simd.pairs import TWO
+
+from . import leads as columns
+from . import lockstep_layout as at
+from .distribution import CURVES
 from .leads import MAX_STRIPS, Leads, strip_frames
 from .lockstep_layout import GROUP, SERIES, SKEW, WINDOW_ROWS, arrange
 from .lockstep_model import classify, find_centre, find_scale, learn, update
 from .lockstep_values import code_values, lessons, look_ahead
-from .pairs import TWO
 from .planes import HASTY_PERIODS, MARGIN, fold_beat, pitch_of, recall_beat
 from .predictor import Predictor
 from .rans import Streams

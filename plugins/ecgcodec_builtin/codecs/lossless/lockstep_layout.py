@@ -7,13 +7,13 @@ lanes share a `window` of their series' latest values: a row for each step, used
 import numpy as np
 
 from ecgcodec.toolkit.entropy_kernels import bit_length
+from ecgcodec_builtin.codecs.simd.lanes import WIDTH, Ints, Longs, bound, loop, peek, poke, quotient
+from ecgcodec_builtin.codecs.simd.pairs import TWO
 
 from . import leads as columns
 from . import rows
 from .distribution import RANGE_BITS, TABLE_SIZE
 from .edges import BENDS_AT, WIDTH_BITS
-from .lanes import WIDTH, Ints, Longs, bound, loop, peek, poke, quotient
-from .pairs import TWO
 from .rows import CLASSES, FLAT_RUN, ROW
 from .scale import FIRST_SIZES, FIRST_WEIGHTS, MOST_NOISE
 

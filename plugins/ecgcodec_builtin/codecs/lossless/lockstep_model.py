@@ -4,10 +4,22 @@
 vector that stands for a condition is negative where that holds.
 """
 
+from ecgcodec_builtin.codecs.simd.lanes import (
+    WIDTH,
+    Ints,
+    Lanes,
+    choose,
+    clip,
+    load,
+    magnitude,
+    peek,
+    step,
+    store,
+)
+from ecgcodec_builtin.codecs.simd.pairs import TWO, add_halves, join, load_pair, store_pair
+
 from . import lockstep_layout as at
-from .lanes import WIDTH, Ints, Lanes, choose, clip, load, magnitude, peek, step, store
 from .lockstep_layout import CLASS_PITCH, SERIES, SKEW
-from .pairs import TWO, add_halves, join, load_pair, store_pair
 from .planes import ERROR_LIMIT, STEP_LIMIT
 from .rows import CLASSES, FLAT_RUN
 from .scale import CEILING, FLOORS, LEAST_SCALE, MOST_SCALE, PACES

@@ -3,10 +3,7 @@
 A vector that stands for a condition is negative where that holds.
 """
 
-from . import lockstep_layout as at
-from .distribution import END, ESCAPE, INVERSES, MOMENTS, QUANTILES, RANGE_BITS, WIDE_SCALE
-from .edges import WIDTH_BITS
-from .lanes import (
+from ecgcodec_builtin.codecs.simd.lanes import (
     Ints,
     Lanes,
     Longs,
@@ -23,6 +20,10 @@ from .lanes import (
     store,
     widen,
 )
+
+from . import lockstep_layout as at
+from .distribution import END, ESCAPE, INVERSES, MOMENTS, QUANTILES, RANGE_BITS, WIDE_SCALE
+from .edges import WIDTH_BITS
 from .rans import FLOOR, SLOT_MASK
 
 

@@ -6,8 +6,22 @@ Values are in sixteenths of a count. The kernels here work on chunks of eight fr
 
 import numpy as np
 
+from ecgcodec_builtin.codecs.simd.lanes import (
+    WIDTH,
+    Ints,
+    Lanes,
+    bound,
+    clip,
+    load,
+    loop,
+    magnitude,
+    peek,
+    poke,
+    step,
+    store,
+)
+
 from . import rows
-from .lanes import WIDTH, Ints, Lanes, bound, clip, load, loop, magnitude, peek, poke, step, store
 
 MARGIN = 48
 MIN_LAG = 40

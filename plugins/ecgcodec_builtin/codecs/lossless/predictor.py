@@ -2,7 +2,8 @@
 
 from abc import ABC, abstractmethod
 
-from .lanes import Ints
+from ecgcodec_builtin.codecs.simd.lanes import Ints
+
 from .leads import Leads
 from .rans import Streams
 

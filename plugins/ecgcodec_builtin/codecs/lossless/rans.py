@@ -10,9 +10,19 @@ from typing import NamedTuple
 import numpy as np
 
 from ecgcodec.errors import DamagedError
+from ecgcodec_builtin.codecs.simd.lanes import (
+    WIDTH,
+    Ints,
+    Longs,
+    bound,
+    loop,
+    peek,
+    poke,
+    quotient,
+    step,
+)
 
 from .distribution import ESCAPE, RANGE_BITS
-from .lanes import WIDTH, Ints, Longs, bound, loop, peek, poke, quotient, step
 
 FLOOR = 1 << 31
 SLOT_MASK = (1 << RANGE_BITS) - 1

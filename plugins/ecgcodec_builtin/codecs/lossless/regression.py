@@ -3,8 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from . import planes
-from .lanes import (
+from ecgcodec_builtin.codecs.simd.lanes import (
     WIDTH,
     Floats,
     Ints,
@@ -19,6 +18,8 @@ from .lanes import (
     store,
     total,
 )
+
+from . import planes
 from .planes import MARGIN
 from .rows import MAX_SHIFT, MAX_WEIGHT, WEIGHT_BITS
 

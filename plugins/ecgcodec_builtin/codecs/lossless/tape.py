@@ -2,9 +2,10 @@
 
 import numpy as np
 
+from ecgcodec_builtin.codecs.simd.lanes import WIDTH, Ints
+
 from . import leads as columns
 from . import planes
-from .lanes import WIDTH, Ints
 from .leads import Leads
 from .planes import MARGIN
 

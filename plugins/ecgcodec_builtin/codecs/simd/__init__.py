@@ -1,0 +1,1 @@
+"""Vector instructions for kernels, each beside its plain definition in numpy."""
