@@ -168,3 +168,9 @@ def test_a_live_block_cannot_start_with_a_piece_that_continues():
     pieces, _ = example("live.md")
     with pytest.raises(DamagedError, match="start with its models"):
         LIVE.decode({11: join_pieces([(4, pieces[1])])}, BlockShape(1, 4))
+
+
+def test_steps_of_the_lowest_integer_choose_the_same_weights_both_ways():
+    samples = beats(1, 20_000).astype(np.int64)
+    samples[0, 1000:1200] = np.tile([0, -(2**31)], 100)
+    assert bits(samples) < 5

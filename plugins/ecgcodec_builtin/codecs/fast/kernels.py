@@ -52,7 +52,7 @@ def fold_run(
             regimes[uint64(frame)] = (activity > calm) + (activity > busy)
             totals[uint64(frame)] = weights[18]
             # The product comes first because it widens: numba's abs(-2**31) stays negative.
-            activity += abs(8 * int(rows[uint64(at + frame - 1)])) - (activity >> 2)
+            activity += abs(8 * int(rows[uint64(at + frame - 2)])) - (activity >> 2)
         for tap in range(0, TAPS, 2):
             lags = (-10, -10, first - 10, second - 14, -18)
             origin = at + tap + lags[tap >> 2]
@@ -197,7 +197,8 @@ def read_run(
         )
         older = shift_in(older, before)
         halves = (total + 0x80000000 & 0xFFFFFFFF) - 0x80000000 >> shift
-        activity += 8 * abs(last) - (activity >> 2)
+        # The newest value is left out, so that the choice of weights need not wait for it.
+        activity += abs(8 * before) - (activity >> 2)
         distance = residue >> 1 ^ -(residue & 1)
         value = (halves >> 1) + (distance + 1 if halves & 1 else -distance)
         last = (value + 0x80000000 & 0xFFFFFFFF) - 0x80000000

@@ -17,7 +17,7 @@ def measure_activity(rows: Int32, starts: Int64, frames: Int64, activity: Int64)
         for index in range(len(frames)):
             at, total = int(starts[lead] + frames[index]), 0
             for lag in range(8):
-                total += abs(9 * int(rows[uint64(at - 9 + lag)])) - (total >> 2)
+                total += abs(9 * int(rows[uint64(at - 10 + lag)])) - (total >> 2)
             activity[lead, index] = total
 
 

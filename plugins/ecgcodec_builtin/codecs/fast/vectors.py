@@ -27,7 +27,11 @@ def load_fours(array: Ints, first: int, second: int) -> Lanes:
     return np.concatenate([array[first : first + 4], array[second : second + 4]])
 
 
-@native(lambda lanes, value: lanes, lambda call: _from_lane(call, *map(call.vector, (0, 1)), 1))
+def _emit_shift_in(call: Call) -> Any:
+    return _from_lane(call, call.vector(0), call.vector(1), 1)
+
+
+@native(lambda lanes, value: lanes, _emit_shift_in)
 def shift_in(lanes: Lanes, value: int) -> Lanes:
     """Drop the first lane, and add an int32 after the last."""
     return np.append(lanes[1:], np.int32(value))

@@ -140,7 +140,7 @@ class Run:
         u = stream.rank(self.scale)
         self.scale += 32 * u - (self.scale >> 3)
         halves = wrap(prediction) >> shift
-        self.activity += 8 * abs(self.v[len(self.v) - 1]) - (self.activity >> 2)
+        self.activity += 8 * abs(self.v[len(self.v) - 2]) - (self.activity >> 2)
         r = unfold(u)
         value = wrap((halves >> 1) + 1 + r if halves & 1 else (halves >> 1) - r)
         self.v.append(value)
