@@ -3,7 +3,9 @@
 import io
 import math
 import struct
-from collections.abc import Mapping
+from collections.abc import Sequence
+from itertools import repeat
+from operator import call
 from types import SimpleNamespace
 from typing import IO, Any
 
@@ -23,6 +25,7 @@ WORDS = (
 )
 _WORD_CODES = {word: code for code, word in enumerate(WORDS)}
 _SPELLED = 64
+_ONE_BYTE = [bytes([value]) for value in range(0x80)]
 
 
 def read_exactly(stream: IO[bytes], count: int) -> bytes:
@@ -35,22 +38,25 @@ def read_exactly(stream: IO[bytes], count: int) -> bytes:
 
 def read_uint(stream: IO[bytes]) -> int:
     """Read seven bits a byte, low bits first, while the top bit is set."""
-    value = 0
-    for shift in range(0, 70, 7):
+    value = shift = 0
+    while shift < 70:
         if not (data := stream.read(1)):
             raise ConstructError("it ends early")
         byte = data[0]
-        value |= (byte & 0x7F) << shift
         if byte < 0x80:
-            if value >> 64:
+            if shift == 63 and byte > 1:
                 break
-            return value
+            return value | byte << shift
+        value |= (byte & 0x7F) << shift
+        shift += 7
     raise ConstructError("an integer passes 64 bits")
 
 
 def pack_uint(value: int) -> bytes:
     """The inverse of `read_uint`."""
     value = int(value)
+    if 0 <= value < 0x80:
+        return _ONE_BYTE[value]
     if not 0 <= value < 1 << 64:
         raise InputError(f"{value} does not fit a field of the format")
     data = bytearray()
@@ -157,40 +163,34 @@ FileName = Field(
 )
 
 
-def table(**columns: Field) -> Field:
-    """A count, then that many rows, as tuples."""
-    fields = tuple(columns.values())
-
-    def read(stream: IO[bytes]) -> list[tuple[Any, ...]]:
-        return [tuple([field.read(stream) for field in fields]) for _ in range(read_uint(stream))]
-
-    def pack(rows: list[tuple[Any, ...]]) -> bytes:
-        cells = (field.pack(cell) for row in rows for field, cell in zip(fields, row, strict=True))
-        return pack_uint(len(rows)) + b"".join(cells)
-
-    return Field(read, pack)
-
-
 def row(**columns: Field) -> Field:
     """Fields in order, as a tuple."""
-    fields = tuple(columns.values())
+    readers, packers = zip(*((field.read, field.pack) for field in columns.values()), strict=True)
 
-    def pack(cells: tuple[Any, ...]) -> bytes:
-        return b"".join([field.pack(cell) for field, cell in zip(fields, cells, strict=True)])
+    def pack(cells: Sequence[Any]) -> bytes:
+        if len(cells) != len(packers):
+            raise ValueError(f"{len(cells)} cells for the fields {', '.join(columns)}")
+        return b"".join(map(call, packers, cells))
 
-    return Field(lambda stream: tuple([field.read(stream) for field in fields]), pack)
+    return Field(lambda stream: tuple(map(call, readers, repeat(stream))), pack)
+
+
+def table(**columns: Field) -> Field:
+    """A count, then that many rows, as tuples."""
+    each = row(**columns)
+    return Field(
+        lambda stream: [each.read(stream) for _ in range(read_uint(stream))],
+        lambda rows: pack_uint(len(rows)) + b"".join(map(each.pack, rows)),
+    )
 
 
 def named(**columns: Field) -> Field:
     """Fields in order, read as attributes and packed from a mapping."""
-
-    def read(stream: IO[bytes]) -> SimpleNamespace:
-        return SimpleNamespace(**{name: field.read(stream) for name, field in columns.items()})
-
-    def pack(cells: Mapping[str, Any]) -> bytes:
-        return b"".join([field.pack(cells[name]) for name, field in columns.items()])
-
-    return Field(read, pack)
+    cells = row(**columns)
+    return Field(
+        lambda stream: SimpleNamespace(**dict(zip(columns, cells.read(stream), strict=True))),
+        lambda values: cells.pack([values[name] for name in columns]),
+    )
 
 
 def whole(layout: Field) -> Field:

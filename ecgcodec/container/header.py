@@ -6,6 +6,7 @@ from enum import IntEnum
 from fractions import Fraction
 from functools import cached_property, lru_cache
 from itertools import chain, groupby, islice, repeat
+from operator import attrgetter
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -72,8 +73,7 @@ class Lead(NamedTuple):
 
     @classmethod
     def of(cls, signal: Signal, track: int) -> "Lead":
-        fields = {name: getattr(signal, name) for name in cls._fields if name != "track"}
-        return cls(track=track, **fields)
+        return cls(signal.name, track, *attrgetter(*cls._fields[2:])(signal))
 
     def signal(self, source: SampleSource, channel: int) -> Signal:
         return Signal(
@@ -203,8 +203,11 @@ def _parse(body: bytes) -> Header:
     count = sum(len(fields.tracks[style[0]][-1]) for style in styles)
     limits.check(count, limits.SEGMENTS, "segments")
     calibrations = zip(_rows(fields.scales, count), _rows(fields.ranges, count), strict=True)
+    if not all(numerator and denominator for _, numerator, denominator, *_ in fields.tracks):
+        raise _malformed("a track has no rate")
+    tracks = [(group, Fraction(a, b), *rest) for group, a, b, *rest in fields.tracks]
     leads = tuple(
-        _lead(name, style, fields.tracks[style[0]], calibrations)
+        _lead(name, style, tracks[style[0]], calibrations)
         for (name,), style in zip(fields.names, styles, strict=True)
     )
     header = Header(leads, fields.flags, extras)
@@ -220,9 +223,9 @@ def _lead(
     name: str, style: tuple[Any, ...], track: tuple[Any, ...], calibrations: Iterator[Any]
 ) -> Lead:
     number, unit, bits, traits = style
-    group, numerator, denominator, tail, spans = track
-    if not (numerator and denominator and spans and traits < 8 and traits % 4 < len(_KINDS)):
-        raise _malformed(f"signal {name!r} has no rate, no span or unknown traits")
+    group, rate, tail, spans = track
+    if not (spans and traits < 8 and traits % 4 < len(_KINDS)):
+        raise _malformed(f"signal {name!r} has no span or unknown traits")
     segments, end = [], 0
     for (gap, length, lag), (scale, (low, high, mark)) in zip(
         spans, islice(calibrations, len(spans)), strict=True
@@ -233,8 +236,7 @@ def _lead(
         segments.append(Segment(end + gap, length, scale[0], scale[1], invalid, low, high, lag))
         end += gap + length
     limits.check(end + tail, limits.POSITION, "samples in one signal")
-    rate, kind = Fraction(numerator, denominator), _KINDS[traits % 4]
-    calibrated = bool(traits & _CALIBRATED)
+    kind, calibrated = _KINDS[traits % 4], bool(traits & _CALIBRATED)
     return Lead(
         name, number, group, rate, end + tail, tuple(segments), unit, bits, kind, calibrated
     )

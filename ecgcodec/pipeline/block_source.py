@@ -29,6 +29,11 @@ class BlockSource(SampleSource):
         self._blocks = sum(map(len, container.blocks))
 
     def read(self, channels: Sequence[int], start: int, stop: int) -> Samples:
+        if self._blocks == 1 and not self._kept[0] and self._is_everything(channels, start, stop):
+            # Handing the block over spares a copy, and much of a short record's cache misses.
+            samples = np.require(self._decode(0, 0), requirements=["C", "W", "O"])
+            self._report()
+            return samples
         samples = allocate((len(channels), stop - start), np.dtype(np.int32))
         self.read_into(samples, channels, start)
         return samples
@@ -52,6 +57,10 @@ class BlockSource(SampleSource):
         ]
         for _ in ordered_map(lambda block: self._decode(*block), rest, self._threads):
             self._report()
+
+    def _is_everything(self, channels: Sequence[int], start: int, stop: int) -> bool:
+        stored = self._container.header.leads[0].stored
+        return self._tracks == [list(channels)] and (start, stop) == (0, stored)
 
     def _fill(
         self, track: int, rows: list[tuple[NDArray[Any], int]], start: int, stop: int
