@@ -162,6 +162,13 @@ def test_mains_hum_costs_little(mains_hz):
 
 
 @both
+@pytest.mark.parametrize("bits", [8, 12, 16, 24, 32])
+def test_noise_grows_by_under_one_percent(name, bits):
+    noise = np.random.default_rng(bits).integers(-(2 ** (bits - 1)), 2 ** (bits - 1), (2, 20_000))
+    assert size(noise, name) < 1.01 * noise.size * bits / 8
+
+
+@both
 def test_pacing_spikes_clipping_and_lead_off_stay_cheap(name):
     samples = ecg(60)
     plain = size(samples, name)

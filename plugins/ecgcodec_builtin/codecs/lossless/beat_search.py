@@ -2,19 +2,7 @@
 
 import numpy as np
 
-from ecgcodec_builtin.codecs.simd.lanes import (
-    WIDTH,
-    Floats,
-    Ints,
-    Longs,
-    bound,
-    load,
-    loop,
-    peek,
-    poke,
-    total,
-)
-
+from ..simd.lanes import WIDTH, Floats, Ints, Longs, bound, load, loop, peek, poke, total
 from .beats import MAX_DEPTH, MIN_INTERVAL, Beats
 
 _SHIFTS = 9

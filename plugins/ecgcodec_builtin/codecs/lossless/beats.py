@@ -6,8 +6,8 @@ import numpy as np
 
 from ecgcodec.errors import DamagedError
 from ecgcodec.toolkit.entropy_kernels import Coder, Stream
-from ecgcodec_builtin.codecs.simd.lanes import WIDTH, Ints, Longs, bound, loop, peek, poke
 
+from ..simd.lanes import WIDTH, Ints, Longs, bound, loop, peek, poke
 from .fields import FieldReader, FieldWriter, code_field
 from .planes import MIN_LAG
 

@@ -7,18 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ecgcodec_builtin.codecs.simd.lanes import (
-    Floats,
-    Ints,
-    Longs,
-    bound,
-    load,
-    loop,
-    peek,
-    poke,
-    total,
-)
-
+from ..simd.lanes import Floats, Ints, Longs, bound, load, loop, peek, poke, total
 from .edges import MAX_LEVEL
 
 _REACH = 256

@@ -7,8 +7,8 @@ import numpy as np
 from ecgcodec.errors import DamagedError
 from ecgcodec.registry import BlockShape, Section, Sections
 from ecgcodec.toolkit import entropy_kernels as entropy
-from ecgcodec_builtin.codecs.simd.lanes import Ints
 
+from ..simd.lanes import Ints
 from . import dictionary
 from .beats import Beats
 from .fields import FieldReader

@@ -7,7 +7,8 @@ import zlib
 import numpy as np
 
 from ecgcodec.errors import DamagedError
-from ecgcodec_builtin.codecs.simd.lanes import Ints
+
+from ..simd.lanes import Ints
 
 ZLIB, BZ2, LZMA = range(3)
 _DICTIONARY_BYTES = 1 << 22

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ecgcodec_builtin.codecs.simd.lanes import Ints, Longs, guard, peek, step
+from ..simd.lanes import Ints, Longs, guard, peek, step
 
 RANGE_BITS = 24
 ESCAPE = (1 << RANGE_BITS) - 4096

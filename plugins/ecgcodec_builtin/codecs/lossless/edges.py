@@ -8,7 +8,7 @@ count, which gives it as (guide + place % 8) // 8. The table at 0 is empty.
 
 import numpy as np
 
-from ecgcodec_builtin.codecs.simd.lanes import WIDTH, Ints, Longs, bound, peek, poke, step, store
+from ..simd.lanes import WIDTH, Ints, Longs, bound, peek, poke, step, store
 
 MAX_BINS = 1024
 MAX_LEVEL = 31

@@ -6,15 +6,15 @@ import numpy as np
 
 from ecgcodec.registry import Block, Section, Sections
 from ecgcodec.toolkit import entropy_kernels as entropy
-from ecgcodec_builtin.codecs.simd.lanes import Ints, Longs
 
+from ..simd.lanes import Ints, Longs
 from . import dictionary, relations
 from . import leads as columns
 from .bins import find_bins
 from .decoder import Mode
 from .edges import MAX_BINS
 from .fields import FieldWriter
-from .fitting import Effort, Fitted, fit_leads
+from .fitting import Effort, Fitted, fit_leads, raw_leads
 from .lattice_search import find_lattices
 from .lattices import PLAIN, Lattice, Rule, write_lattices
 from .leads import INDEX_BITS
@@ -76,13 +76,13 @@ def encode_block(
         parts.append(_write_derived(derived, indices, lattices, fields))
     if predicted:
         fitted = fit_leads(indices, predicted, block.fs, effort, predictor.most_strips, r_peaks)
+        fitted, streams = _unless_noise(fitted, indices, predicted, predictor)
         weights = FieldWriter(fitted.leads.weights.size)
         fitted.leads.code(fields, weights, predictor.most_strips)
         sections[Section.WEIGHTS] = weights.finish()
         sections[Section.BEAT_POSITIONS] = fitted.beats.write(frames)
         for lead, bits in zip(predicted, fitted.leads.table[:, columns.RAW_BITS], strict=True):
             parts += [np.packbits(indices[lead] >> bit & 1).tobytes() for bit in range(bits)]
-        streams = _write_streams(fitted, predictor)
         fields.put("length", [len(stream) // 4 - 2 for stream in streams[:-1]])
         parts += streams
     sections[Section.PARAMETERS] = fields.finish()
@@ -95,6 +95,22 @@ def _write_streams(fitted: Fitted, predictor: Predictor) -> list[bytes]:
     streams = Streams.to_write(steps, width)
     predictor.code(fitted.leads, fitted.guide, fitted.values, streams)
     return streams.pack(count)
+
+
+def _unless_noise(
+    fitted: Fitted, indices: Ints, tops: dict[int, int], predictor: Predictor
+) -> tuple[Fitted, list[bytes]]:
+    """Return the settings and their streams, or those of raw bits where prediction loses."""
+
+    def bits(leads: Fitted, streams: list[bytes]) -> int:
+        raw_bits = sum(leads.leads.table[:, columns.RAW_BITS].tolist())
+        return raw_bits * indices.shape[1] + 8 * sum(map(len, streams))
+
+    choices = [(fitted, _write_streams(fitted, predictor))]
+    if bits(*choices[0]) > indices.shape[1] * sum(top.bit_length() for top in tops.values()):
+        raw = raw_leads(indices, tops)
+        choices.append((raw, _write_streams(raw, predictor)))
+    return min(choices, key=lambda choice: bits(*choice))
 
 
 def _predicted_sizes(

@@ -7,18 +7,8 @@ import numpy as np
 from ecgcodec.errors import DamagedError
 from ecgcodec.toolkit import entropy_kernels as entropy
 from ecgcodec.toolkit.entropy_kernels import Coder, Stream
-from ecgcodec_builtin.codecs.simd.lanes import (
-    WIDTH,
-    Ints,
-    Longs,
-    clip,
-    load,
-    loop,
-    magnitude,
-    peek,
-    poke,
-    total,
-)
+
+from ..simd.lanes import WIDTH, Ints, Longs, clip, load, loop, magnitude, peek, poke, total
 
 MAX_PERIOD = 64
 # The models of the parameters. Kernels number those of the other sections as they like.

@@ -7,8 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ecgcodec_builtin.codecs.simd.lanes import WIDTH, Ints, Longs
-
+from ..simd.lanes import WIDTH, Ints, Longs
 from . import leads as columns
 from . import planes, regression, rows
 from .beat_search import find_beats
@@ -24,6 +23,7 @@ from .tape import Tape
 _TWO_CLASSES, _THREE_CLASSES, _LONG = 1500, 8000, 20000
 # A strip starts without earlier beats, which costs about half a percent at this length.
 _STRIP_SECONDS = 35
+_HUM_RATE = 5  # An average over 32 periods. One over 64 makes MIT-BIH 0.3 % larger.
 
 
 @dataclass(frozen=True)
@@ -84,6 +84,19 @@ def fit_leads(
     fitted = Fitted(leads, beats, beats.guide(frames), values)
     _fit_weights(fitted, slopes, effort)
     return fitted
+
+
+def raw_leads(indices: Ints, tops: dict[int, int]) -> Fitted:
+    """Return settings that predict nothing, and store as many bits raw as the format allows."""
+    frames = indices.shape[1]
+    leads, values = Leads.blank(list(tops), list(tops.values()), frames), indices.copy()
+    leads.design[columns.HUM_RATE : columns.FRAMES] = _HUM_RATE, MIN_LAG, 1
+    leads.table[:, columns.LIMITS : columns.SHIFTS] = (1 << INDEX_BITS) - 1
+    for (number, top), lead in zip(tops.items(), leads.table, strict=True):
+        lead[columns.RAW_BITS] = raw_bits = min(top.bit_length(), columns.MAX_RAW_BITS)
+        values[number] = indices[number].view(np.uint32) >> raw_bits
+    beats = Beats(np.zeros(0, np.int64), 0)
+    return Fitted(leads, beats, beats.guide(frames), values)
 
 
 def _fit_weights(fitted: Fitted, slopes: list[int], effort: Effort) -> None:
@@ -155,7 +168,7 @@ def _design(frames: int, fs: float, beats: int) -> list[int]:
     tenth = min(max(fs, 1), 1e5) / 10
     periods = [tenth * (math.ceil(MIN_LAG / tenth) + more) for more in range(5)]
     period = round(min(periods, key=lambda period: round(abs(period - round(period)), 3)))
-    return [own, template, hum, steps, templates, errors, 5, max(period, MIN_LAG)]
+    return [own, template, hum, steps, templates, errors, _HUM_RATE, max(period, MIN_LAG)]
 
 
 def _raw_bits(indices: Ints, top: int, typical: int, large: int) -> int:

@@ -6,7 +6,8 @@ from importlib.resources import files
 import numpy as np
 
 from ecgcodec.toolkit.entropy_kernels import bit_length
-from ecgcodec_builtin.codecs.simd.lanes import (
+
+from ..simd.lanes import (
     WIDTH,
     Ints,
     Longs,
@@ -22,7 +23,6 @@ from ecgcodec_builtin.codecs.simd.lanes import (
     store,
     total,
 )
-
 from . import leads as columns
 from . import planes
 from .distribution import (

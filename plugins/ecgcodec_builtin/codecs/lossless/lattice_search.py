@@ -2,8 +2,7 @@
 
 import numpy as np
 
-from ecgcodec_builtin.codecs.simd.lanes import Ints, Longs, loop, peek, poke
-
+from ..simd.lanes import Ints, Longs, loop, peek, poke
 from .lattices import BITS, LINEAR, LISTED, MAX_LISTED, MIRRORED, ONE, PLAIN, Lattice, Rule, skips
 
 _DENSE_RANGE = 1 << 17

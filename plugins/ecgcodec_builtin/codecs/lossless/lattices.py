@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ecgcodec.errors import DamagedError
-from ecgcodec_builtin.codecs.simd.lanes import Ints, Longs, loop, peek, poke
 
+from ..simd.lanes import Ints, Longs, loop, peek, poke
 from .fields import FieldReader, FieldWriter
 
 PLAIN, LINEAR, MIRRORED, LISTED = KINDS = range(4)

@@ -6,8 +6,8 @@ import numpy as np
 
 from ecgcodec.errors import DamagedError
 from ecgcodec.toolkit.entropy_kernels import Coder, Stream
-from ecgcodec_builtin.codecs.simd.lanes import WIDTH, Ints, Longs, bound, loop, peek, poke
 
+from ..simd.lanes import WIDTH, Ints, Longs, bound, loop, peek, poke
 from .distribution import SHAPES
 from .edges import EVEN_SIZE, MAX_BINS, MAX_LEVEL, fill_table, new_edges
 from .fields import DESIGN, LEAD, LEVEL, SIZE, Fields, code_field, code_periodic
@@ -15,6 +15,7 @@ from .planes import MIN_LAG
 from .rows import CLASSES, ENDS, MAX_COUNTS, MAX_SHIFT, MAX_WEIGHT, ROW
 
 INDEX_BITS = 24
+MAX_RAW_BITS = 31
 MAX_STRIPS = 16
 LEAST_STRIP = 256
 """Frames. With fewer, rounding up to whole chunks could leave the last strip empty."""
@@ -28,7 +29,7 @@ RAW_BITS, SHAPE, SPLITS, HUM_BITS, NUMBER, TOP, BINS, FIRST_BIN, UNIT, PERIOD, B
 LIMITS = BINS_AT + 1
 SHIFTS = LIMITS + CLASSES - 1
 STARTS = SHIFTS + CLASSES
-_HIGHS = np.array([31, SHAPES - 1, CLASSES - 1, 20])
+_HIGHS = np.array([MAX_RAW_BITS, SHAPES - 1, CLASSES - 1, 20])
 _SHIFT, _WEIGHT = range(2)
 
 

@@ -8,7 +8,7 @@ from itertools import accumulate
 
 import numpy as np
 
-from ecgcodec_builtin.codecs.simd.lanes import (
+from ..simd.lanes import (
     WIDTH,
     Ints,
     Longs,
@@ -24,8 +24,7 @@ from ecgcodec_builtin.codecs.simd.lanes import (
     store,
     transpose,
 )
-from ecgcodec_builtin.codecs.simd.pairs import TWO
-
+from ..simd.pairs import TWO
 from . import leads as columns
 from . import lockstep_layout as at
 from .distribution import CURVES

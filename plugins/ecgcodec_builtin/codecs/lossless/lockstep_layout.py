@@ -7,9 +7,9 @@ lanes share a `window` of their series' latest values: a row for each step, used
 import numpy as np
 
 from ecgcodec.toolkit.entropy_kernels import bit_length
-from ecgcodec_builtin.codecs.simd.lanes import WIDTH, Ints, Longs, bound, loop, peek, poke, quotient
-from ecgcodec_builtin.codecs.simd.pairs import TWO
 
+from ..simd.lanes import WIDTH, Ints, Longs, bound, loop, peek, poke, quotient
+from ..simd.pairs import TWO
 from . import leads as columns
 from . import rows
 from .distribution import RANGE_BITS, TABLE_SIZE

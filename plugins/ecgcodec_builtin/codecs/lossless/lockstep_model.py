@@ -4,20 +4,8 @@
 vector that stands for a condition is negative where that holds.
 """
 
-from ecgcodec_builtin.codecs.simd.lanes import (
-    WIDTH,
-    Ints,
-    Lanes,
-    choose,
-    clip,
-    load,
-    magnitude,
-    peek,
-    step,
-    store,
-)
-from ecgcodec_builtin.codecs.simd.pairs import TWO, add_halves, join, load_pair, store_pair
-
+from ..simd.lanes import WIDTH, Ints, Lanes, choose, clip, load, magnitude, peek, step, store
+from ..simd.pairs import TWO, add_halves, join, load_pair, store_pair
 from . import lockstep_layout as at
 from .lockstep_layout import CLASS_PITCH, SERIES, SKEW
 from .planes import ERROR_LIMIT, STEP_LIMIT

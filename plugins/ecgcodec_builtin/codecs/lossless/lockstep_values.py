@@ -3,7 +3,7 @@
 A vector that stands for a condition is negative where that holds.
 """
 
-from ecgcodec_builtin.codecs.simd.lanes import (
+from ..simd.lanes import (
     Ints,
     Lanes,
     Longs,
@@ -20,7 +20,6 @@ from ecgcodec_builtin.codecs.simd.lanes import (
     store,
     widen,
 )
-
 from . import lockstep_layout as at
 from .distribution import END, ESCAPE, INVERSES, MOMENTS, QUANTILES, RANGE_BITS, WIDE_SCALE
 from .edges import WIDTH_BITS

@@ -7,7 +7,7 @@ values and the mixture share one int32 array, laid out below. Values are in 256t
 import numpy as np
 from numpy.typing import NDArray
 
-from ecgcodec_builtin.codecs.simd.lanes import (
+from ..simd.lanes import (
     WIDTH,
     Ints,
     Lanes,
@@ -23,7 +23,6 @@ from ecgcodec_builtin.codecs.simd.lanes import (
     store,
     total,
 )
-
 from . import planes, rows
 from .distribution import DENSITIES, MOMENTS, TABLE_SIZE, TABLES, UNIT, between, locate
 from .edges import bin_near, lower_edge

@@ -6,7 +6,7 @@ Values are in sixteenths of a count. The kernels here work on chunks of eight fr
 
 import numpy as np
 
-from ecgcodec_builtin.codecs.simd.lanes import (
+from ..simd.lanes import (
     WIDTH,
     Ints,
     Lanes,
@@ -20,7 +20,6 @@ from ecgcodec_builtin.codecs.simd.lanes import (
     step,
     store,
 )
-
 from . import rows
 
 MARGIN = 48

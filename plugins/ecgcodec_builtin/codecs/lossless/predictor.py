@@ -2,8 +2,7 @@
 
 from abc import ABC, abstractmethod
 
-from ecgcodec_builtin.codecs.simd.lanes import Ints
-
+from ..simd.lanes import Ints
 from .leads import Leads
 from .rans import Streams
 

@@ -10,18 +10,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ecgcodec.errors import DamagedError
-from ecgcodec_builtin.codecs.simd.lanes import (
-    WIDTH,
-    Ints,
-    Longs,
-    bound,
-    loop,
-    peek,
-    poke,
-    quotient,
-    step,
-)
 
+from ..simd.lanes import WIDTH, Ints, Longs, bound, loop, peek, poke, quotient, step
 from .distribution import ESCAPE, RANGE_BITS
 
 FLOOR = 1 << 31

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from ecgcodec_builtin.codecs.simd.lanes import (
+from ..simd.lanes import (
     WIDTH,
     Floats,
     Ints,
@@ -18,7 +18,6 @@ from ecgcodec_builtin.codecs.simd.lanes import (
     store,
     total,
 )
-
 from . import planes
 from .planes import MARGIN
 from .rows import MAX_SHIFT, MAX_WEIGHT, WEIGHT_BITS

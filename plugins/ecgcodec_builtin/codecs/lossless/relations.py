@@ -8,8 +8,8 @@ from numpy.typing import NDArray
 
 from ecgcodec.errors import DamagedError
 from ecgcodec.toolkit.entropy_kernels import Coder, Stream, code_adaptive_bit
-from ecgcodec_builtin.codecs.simd.lanes import Ints, Longs, bound, loop, peek, poke
 
+from ..simd.lanes import Ints, Longs, bound, loop, peek, poke
 from .fields import FieldReader, FieldWriter
 
 EXACT, BY_LEADS, BY_TIME = range(3)

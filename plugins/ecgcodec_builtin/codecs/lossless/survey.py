@@ -1,7 +1,6 @@
 """What the encoder needs of a lead's series to fit weights, without coding the lead."""
 
-from ecgcodec_builtin.codecs.simd.lanes import WIDTH, Ints, bound, guard, loop, peek, poke, total
-
+from ..simd.lanes import WIDTH, Ints, bound, guard, loop, peek, poke, total
 from . import planes
 from .edges import lower_edge
 from .planes import ERROR_LIMIT, MARGIN, STEP_LIMIT, advance, next_activity

@@ -2,8 +2,7 @@
 
 import numpy as np
 
-from ecgcodec_builtin.codecs.simd.lanes import WIDTH, Ints
-
+from ..simd.lanes import WIDTH, Ints
 from . import leads as columns
 from . import planes
 from .leads import Leads

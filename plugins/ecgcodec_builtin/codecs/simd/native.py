@@ -1,4 +1,7 @@
-"""Teach numba a vector type, and give Python functions compiled twins in LLVM."""
+"""Teach numba a vector type, and give Python functions compiled twins in LLVM.
+
+Keep this module's name: numba's cache files, which outlive an upgrade, pickle the types by it.
+"""
 
 from collections.abc import Callable
 from typing import Any, TypeVar, cast
