@@ -10,8 +10,10 @@ import subprocess
 import sys
 import tempfile
 import time
+from collections.abc import Callable
 from functools import partial
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 import wfdb
@@ -22,6 +24,18 @@ from benchmarks.harness import best_times, data_dir, headers, machine, publish, 
 
 PAGE = "docs/results/archives.md"
 KILLS = 50
+# The command, which at its end writes its own processor seconds, without its workers', to a file.
+_TIMED = (
+    "import atexit, pathlib, sys, time; from ecgcodec.cli import main; "
+    "out = pathlib.Path(sys.argv.pop()); "
+    "atexit.register(lambda: out.write_text(str(time.process_time()))); main()"
+)
+
+
+class Run(NamedTuple):
+    seconds: float
+    megabytes: float
+    head_seconds: float
 
 
 def grow_tree(root: Path, start: int, stop: int) -> None:
@@ -55,30 +69,53 @@ def zipped(tree: Path, scratch: Path) -> tuple[float, int]:
     return result
 
 
-def converted(tree: Path, archive: Path, jobs: int) -> tuple[float, float]:
+def converted(tree: Path, archive: Path, jobs: int, level: str = "default") -> Run:
     shutil.rmtree(archive, ignore_errors=True)
     os.sync()
-    return run_measured(PROGRAM, "archive", "convert", tree, archive, "-j", jobs)
+    head = archive.with_suffix(".seconds")
+    words = "archive", "convert", tree, archive, "-j", jobs, "--level", level
+    return Run(*run_measured(sys.executable, "-c", _TIMED, *words, head), float(head.read_text()))
 
 
-def random_reads(tree: Path, folder: Path) -> list[tuple[str, str]]:
+def random_reads(tree: Path, folder: Path) -> tuple[str, str]:
+    """Return the speed of reading over wfdb's, and the time to open over that to read a record."""
     opening = best_times({"open": lambda: ecgcodec.Archive(folder).close()})["open"]
     with ecgcodec.Archive(folder) as archive:
         names = [name.removesuffix(".hea") for name in random.Random(0).sample(archive.names, 300)]
-        times = best_times(
-            {
-                "ours": lambda: [archive[name].physical for name in names],
-                "wfdb": lambda: [wfdb.rdrecord(str(tree / name)) for name in names],
-            }
+        readers: dict[str, Callable[[str], object]] = {
+            "ours": lambda name: archive[name].physical,
+            "wfdb": lambda name: wfdb.rdrecord(str(tree / name)),
+        }
+        works = {tool: partial(_each, read, names) for tool, read in readers.items()}
+        seconds = best_times(works, rounds=5)
+    rate = len(names) / seconds["ours"]
+    return (
+        f"{seconds['wfdb'] / seconds['ours']:.2f} ({rate:,.0f} a second)",
+        f"{opening * rate:.2f}",
+    )
+
+
+def _each(read: Callable[[str], object], names: list[str]) -> None:
+    for name in names:
+        read(name)
+
+
+def needs(records: int, source_bytes: int, archive: Path, one: float, head: float) -> str:
+    """Scale an archive of `records` up, given the seconds a record of a core and of the head."""
+    manifest = (archive / "manifest.sqlite").stat().st_size
+    rows = []
+    for label, count in (("A million records", 1e6), ("A petabyte", 1e15 * records / source_bytes)):
+        sizes = (
+            count / records * size / 1e9 for size in (source_bytes, size_of(archive), manifest)
         )
-    speed = f"{times['wfdb'] / times['ours']:.2f} ({len(names) / times['ours']:,.0f} a second)"
-    return [
-        ("A random record's `physical`: speed over `wfdb.rdrecord` on the source", speed),
-        (
-            "Opening the larger archive, over reading one record",
-            f"{opening * len(names) / times['ours']:.2f}",
-        ),
-    ]
+        hours = (count * seconds / 3600 for seconds in (one, head))
+        rows.append([label, *(f"{float(f'{n:.2g}'):,.10g}" for n in (*sizes, *hours))])
+    headings = "Source, GB", "Archive, GB", "Manifest, GB", "Core hours", "Hours of the head"
+    return (
+        f"{table(('Collection', *headings), rows)}\n\nThe head takes as long as "
+        f"{one / head:.0f} worker cores do, which together read "
+        f"{source_bytes / records / head / 1e6:.0f} MB a second."
+    )
 
 
 def kills(tree: Path, archive: Path) -> str:
@@ -86,7 +123,7 @@ def kills(tree: Path, archive: Path) -> str:
     command = [PROGRAM, "archive", "convert", str(tree), str(archive)]
     check = [PROGRAM, "archive", "verify", str(archive), "--against", str(tree)]
     run = partial(subprocess.run, stdout=subprocess.DEVNULL, check=True)
-    whole, _ = converted(tree, archive, 0)
+    whole = converted(tree, archive, 0).seconds
     moments, killed, proved = random.Random(0), 0, 0
     shutil.rmtree(archive)
     while killed < KILLS:
@@ -107,34 +144,45 @@ def main() -> None:
         scratch = Path(folder)
         tree, archive, real = scratch / "tree", scratch / "a.ecga", data_dir() / "twelve-lead"
         converted(real, archive, 1)
-        rows = [
-            (
-                "Size of `twelve-lead`, over its zip",
-                f"{size_of(archive) / zipped(real, scratch)[1]:.3f}",
-            )
-        ]
+        share_of_zip = size_of(archive) / zipped(real, scratch)[1]
         grow_tree(tree, 0, 200)
         survived = kills(tree, archive)
         grow_tree(tree, 200, small)
-        zip_seconds, _ = zipped(tree, scratch)
-        (one, _), (two, memory) = converted(tree, archive, 1), converted(tree, archive, 2)
-        rate = f"{small / one:.0f} records, {size_of(tree) / one / 1e6:.1f} MB a second"
-        grow_tree(tree, small, 10 * small)
-        large, large_memory = converted(tree, archive, 2)
-        rows += [
-            (
-                f"`convert` of {small:,} records on one core: speed over `zip -6`",
-                f"{zip_seconds / one:.2f} ({rate})",
-            ),
-            ("Two cores: speed over one", f"{one / two:.2f}"),
-            (f"{10 * small:,} records on two cores: time over {small:,}", f"{large / two:.1f}"),
-            ("Peak memory of a process, at each size", f"{memory:.0f} MB, {large_memory:.0f} MB"),
-            ("The larger archive: size over its source", f"{size_of(archive) / size_of(tree):.3f}"),
-            ("Its shards", str(len(list((archive / "shards").iterdir())))),
-            *random_reads(tree, archive),
-            ("Runs killed at a random moment that resume and verify against the source", survived),
+        converted(tree, archive, 2, "fast")
+        fast_reads, _ = random_reads(tree, archive)
+        rounds = [
+            (zipped(tree, scratch)[0], converted(tree, archive, 1), converted(tree, archive, 2))
+            for _ in range(2)
         ]
-    publish(PAGE, "archives", f"{table(('What', 'Measured'), rows)}\n\nMachine: {machine()}.")
+        zip_seconds, one, two = map(min, zip(*rounds, strict=True))
+        rate = f"{small / one.seconds:.0f} records, {size_of(tree) / one.seconds / 1e6:.1f} MB"
+        grow_tree(tree, small, 10 * small)
+        large, source_bytes = converted(tree, archive, 2), size_of(tree)
+        reads, opening = random_reads(tree, archive)
+        rows = {
+            "Size of `twelve-lead`, over its zip": f"{share_of_zip:.3f}",
+            f"`convert` of {small:,} records on one core: speed over `zip -6`": (
+                f"{zip_seconds / one.seconds:.2f} ({rate} a second)"
+            ),
+            "Two cores: speed over one": f"{one.seconds / two.seconds:.2f}",
+            f"{10 * small:,} records on two cores: time over {small:,}": (
+                f"{large.seconds / two.seconds:.1f}"
+            ),
+            "Peak memory of a process, at each size": (
+                f"{two.megabytes:.0f} MB, {large.megabytes:.0f} MB"
+            ),
+            "The larger archive: size over its source": f"{size_of(archive) / source_bytes:.3f}",
+            "Its shards": len(list((archive / "shards").iterdir())),
+            "A random record's `physical`: speed over `wfdb.rdrecord` on the source": reads,
+            "The same from the smaller archive at `--level fast`": fast_reads,
+            "Opening the larger archive, over reading one record": opening,
+            "Runs killed at a random moment that resume and verify against the source": survived,
+        }
+        seconds = one.seconds / small, large.head_seconds / (10 * small)
+        scaled = needs(10 * small, source_bytes, archive, *seconds)
+    measured = table(("What", "Measured"), rows.items())
+    publish(PAGE, "archives", f"{measured}\n\nMachine: {machine()}.")
+    publish(PAGE, "needs", scaled)
 
 
 if __name__ == "__main__":

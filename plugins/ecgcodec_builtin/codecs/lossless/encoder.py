@@ -103,8 +103,8 @@ def _unless_noise(
     """Return the settings and their streams, or those of raw bits where prediction loses."""
 
     def bits(leads: Fitted, streams: list[bytes]) -> int:
-        raw_bits = sum(leads.leads.table[:, columns.RAW_BITS].tolist())
-        return raw_bits * indices.shape[1] + 8 * sum(map(len, streams))
+        raw_bits = int(leads.leads.table[:, columns.RAW_BITS].sum())
+        return raw_bits * len(indices[0]) + 8 * sum(map(len, streams))
 
     choices = [(fitted, _write_streams(fitted, predictor))]
     if bits(*choices[0]) > indices.shape[1] * sum(top.bit_length() for top in tops.values()):
