@@ -5,7 +5,7 @@ import re
 from ecgcodec_builtin.formats.shared.encodings import wide_encoding
 
 _TEXT_SUFFIXES = (".csv", ".tsv", ".txt")
-_CONTROLS = re.compile(r"[\x00-\x08\x0e-\x19\x1b-\x1f]")
+_CONTROLS = bytes([*range(0x09), *range(0x0E, 0x1A), *range(0x1B, 0x20)])
 _ROW = re.compile(r"(?<![^\r\n])[-+−\d.,;:|/\"' \teETZ]*+(?<=[\d.,;|\"' \tZ])(?=[\r\n])")
 _MIXED_ROW = re.compile(r"[,;|\t][ \"]*[-+]?\d[^\r\n]{0,80}[\r\n]")
 
@@ -32,7 +32,7 @@ def dicom(name: str, head: bytes) -> int:
 
 
 def _xml(head: bytes, root: str) -> int:
-    text = _text(head)
+    text = _text(head) if b"<" in head else ""
     return 90 if text.startswith("<") and re.search(rf"[<:]{root}[\s>]", text) else 0
 
 
@@ -42,7 +42,7 @@ def muse(name: str, head: bytes) -> int:
 
 def aecg(name: str, head: bytes) -> int:
     # Comments can push the root beyond the first bytes.
-    text = _text(head)
+    text = _text(head) if b"<" in head else ""
     only_comments = text.startswith("<?xml") and not re.search(r"<\w", text)
     return _xml(head, "AnnotatedECG") or (10 if only_comments else 0)
 
@@ -57,7 +57,8 @@ def npy(name: str, head: bytes) -> int:
 
 def text(name: str, head: bytes) -> int:
     content = _text(head).rstrip("\0")
-    controls = len(_CONTROLS.findall(content))
+    narrow = content.encode()
+    controls = len(narrow) - len(narrow.translate(None, _CONTROLS))
     if not content or content.startswith("<") or controls > len(content) / 100:
         return 0
     if content.startswith(("# OpenSignals", "[Header]")):

@@ -6,12 +6,13 @@ from collections.abc import Iterable, Iterator
 from ecgcodec.errors import SourceError
 
 WIDE = ("utf-32-le", "utf-32-be", "utf-16-le", "utf-16-be")
+_MARKS = {encoding: "\ufeff".encode(encoding) for encoding in WIDE}
 
 
 def wide_encoding(head: bytes) -> str:
     """Name a file's UTF-16 or UTF-32 by its byte-order mark or its zero bytes, else ""."""
-    for encoding in WIDE:
-        if head.startswith("\ufeff".encode(encoding)):
+    for encoding, mark in _MARKS.items():
+        if head.startswith(mark):
             return encoding
     even, odd = head[0:64:2], head[1:64:2]
     if odd and 0 not in even and odd.count(0) > len(odd) // 2:

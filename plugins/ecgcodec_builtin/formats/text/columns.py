@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import dataclass, field, replace
+from functools import cached_property, partial
 
 import numpy as np
 from numpy.typing import NDArray
@@ -9,7 +10,7 @@ from numpy.typing import NDArray
 from ecgcodec.toolkit.floats import sample_range
 from ecgcodec.toolkit.grids import find_grid, finest_grid
 from ecgcodec_builtin.formats.shared.fields import text_of
-from ecgcodec_builtin.formats.text.kernels import CLOCK
+from ecgcodec_builtin.formats.text.cell_kernels import CLOCK, WORD, tally
 from ecgcodec_builtin.formats.text.pages import Page, Pages
 from ecgcodec_builtin.formats.text.styles import Style, guess_style, shortened
 
@@ -35,14 +36,12 @@ class Column:
 
     def integers(self, page: Page) -> NDArray[np.int64]:
         """Return the column's integers. Cells without a number are `invalid`, or 0."""
-        here = page.present[self.index]
         if self.on_grid:
-            values = np.full(len(here), self.invalid or 0, np.int64)
-            values[here] = self.style.grid.counts(page.floats(self.index))
+            values = np.full(len(page.lines), self.invalid or 0, np.int64)
+            values[page.present[self.index]] = self.style.grid.counts(page.floats(self.index))
             return values
         scale = round(np.log10(self.gain)) if self.style.pattern else self.style.scale
-        values = page.scaled(self.index, scale)
-        return values if here.all() else np.where(here, values, self.invalid or 0)
+        return page.scaled(self.index, scale, self.invalid or 0)
 
 
 @dataclass
@@ -61,10 +60,10 @@ class Survey:
     blanks: int = 0
     first_blank: int = 0
 
-    @property
+    @cached_property
     def numeric(self) -> list[int]:
         """The columns that hold mostly numbers."""
-        return [int(column) for column in np.flatnonzero(self.numbers > self.faults)]
+        return list((self.numbers > self.faults).nonzero()[0].tolist())
 
     @property
     def text_columns(self) -> int:
@@ -82,7 +81,7 @@ def survey(pages: Pages, line: int) -> Survey:
         if len(page.lines):
             found.first_page = found.first_page or page
             _add_page(found, page, number)
-            for column in np.flatnonzero(found.faults).tolist():
+            for column in found.faults.nonzero()[0].tolist():
                 if column not in first_faults:
                     row = int(page.faulty[column].argmax())
                     first_faults[column] = line + page.lines[row], page.token(column, row)[:40]
@@ -107,23 +106,13 @@ def survey(pages: Pages, line: int) -> Survey:
 
 
 def _add_page(found: Survey, page: Page, number: int) -> None:
-    counts = np.count_nonzero(page.present, axis=1)
-    mantissas = page.mantissas
-    if counts.sum() < page.present.size:
-        found.faults += np.count_nonzero(page.faulty, axis=1)
-        mantissas = mantissas * page.present
+    tally(page.states, page.mantissas, page.exponents, found.numbers, found.scales, found.peaks)
     found.rows += len(page.lines)
-    found.numbers += counts
+    if page.states.max() == WORD:
+        found.faults += np.count_nonzero(page.faulty, axis=1)
     found.clocks += page.states[:, 0] == CLOCK
-    finest, coarsest = page.exponents.min(axis=1), page.exponents.max(axis=1)
-    np.maximum(found.scales, -finest, out=found.scales)
-    peaks = np.maximum(mantissas.max(axis=1), -mantissas.min(axis=1)) * 10.0**coarsest
-    for column in np.flatnonzero(counts).tolist():
+    for column in found.numbers.nonzero()[0].tolist():
         found.first_pages.setdefault(column, number)
-        # The quick bound mixes cells, so measure where it is near a limit of width.
-        if finest[column] < coarsest[column] and peaks[column] >= 2**15 * 10.0 ** finest[column]:
-            peaks[column] = np.abs(page.floats(column)).max()
-    np.maximum(found.peaks, peaks, out=found.peaks)
 
 
 def fit_columns(pages: Pages, found: Survey, times: list[int]) -> list[Column]:
@@ -161,22 +150,23 @@ def _completed(column: Column, page: Page, found: Survey, group: str) -> Column:
     index, is_signal, peak = column.index, column.is_signal, float(found.peaks[column.index])
     bits = sample_range(0, peak * column.gain + abs(column.style.baseline) + 1)
     lacking = is_signal and found.numbers[index] < found.rows
-    column = replace(column, bits=bits, invalid=-(1 << bits - 1) if lacking else None)
+    invalid = -(1 << bits - 1) if lacking else None
     if column.rounded:
-        marks = guess_style(page, index, Style(), column.integers(page), group)
-        return replace(column, style=replace(column.style, mark=marks.mark))
-    return replace(
-        column, style=guess_style(page, index, column.style, column.integers(page), group)
-    )
+        marks = guess_style(page, index, Style(), partial(column.integers, page), group)
+        style = replace(column.style, mark=marks.mark)
+    else:
+        style = guess_style(page, index, column.style, partial(column.integers, page), group)
+    return Column(index, style, is_signal, bits, invalid, column.rounded, column.on_grid)
 
 
 def _float_style(page: Page, index: int) -> Style | None:
     """Find the step of numbers that were printed as floats, all digits and all."""
-    rows = np.flatnonzero(page.present[index])
-    rows = rows[np.unique(page.floats(index), return_index=True)[1]]
+    values = page.floats(index)
+    order = values.argsort()
+    rows = np.flatnonzero(page.present[index])[order[np.diff(values[order], prepend=np.inf) != 0]]
     # Neighbours show the step, and a spread of values sharpens it.
     middle = rows[len(rows) // 2 :][:_PROBES]
-    rows = np.union1d(middle, np.append(rows[:: len(rows) // _PROBES + 1], rows[-1]))
+    rows = np.concatenate([middle, rows[:: len(rows) // _PROBES + 1], rows[-1:]])
     try:
         words = (page.text[a:b].decode().replace(",", ".") for a, b in page.spans(index, rows))
         probes = np.unique([float(word.replace("−", "-")) for word in words])

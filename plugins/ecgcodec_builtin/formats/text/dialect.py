@@ -2,7 +2,9 @@
 
 import re
 from collections import Counter
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cache
 from itertools import pairwise, product, zip_longest
 from statistics import pstdev
 
@@ -23,7 +25,7 @@ _NUMBER = (
 _DATE = r"(?:\d[-\w/. ]{4,20}|[A-Z][a-z]{2} [\w, ]{4,20})[ T]"
 _VALUE = re.compile(rf"{_NUMBER}|\[?(?:{_DATE})?\d+:\d\d[-+\d:.,/ ]*(?:Z|[AP]M|UTC)?\]?")
 _GROUPED = re.compile(r"[-+]?\d{1,3}[.,]\d{3}")
-_DIGIT = re.compile(r"\d")
+_DIGIT, _LETTERS = re.compile(r"\d"), re.compile(r"[A-Za-z]{2}")
 _LONG_LIST = re.compile(rf"(?:{_NUMBER}([,; \t]) *){{{_MOST_COLUMNS}}}")
 _UNIT_LINE = re.compile(r"[,;:=\t] *\"?(?:m|u|\xc2?\xb5|\xce\xbc)V\"?\s*$", re.M)
 
@@ -58,10 +60,17 @@ def cells_of(line: str, separator: str) -> list[str]:
 
 def _shape(line: str, separator: str) -> str:
     """Return a letter for each cell: a (n)umber, (m)issing, (e)mpty or a (w)ord."""
-    return "".join(
-        "n" if _VALUE.fullmatch(c) else "e" if not c else "m" if c.lower() in MISSING_WORDS else "w"
-        for c in cells_of(line, separator)
-    )
+    return "".join(["n" if c.isdecimal() else _letter(c) for c in cells_of(line, separator)])
+
+
+def _letter(cell: str) -> str:
+    if not cell:
+        return "e"
+    return "n" if _VALUE.fullmatch(cell) else "m" if _is_missing(cell) else "w"
+
+
+def _is_missing(cell: str) -> bool:
+    return cell.lower() in MISSING_WORDS
 
 
 def sniff(head: str, whole: bool, options: TextOptions, shown: str) -> Dialect:
@@ -73,13 +82,14 @@ def sniff(head: str, whole: bool, options: TextOptions, shown: str) -> Dialect:
         listed = (_LONG_LIST.match(head, start) for start, _ in _lines(head, origin, newline, 64))
         if found := next(filter(None, listed), None):
             return Dialect(found[1], "\0", "", 1, 0, found.start())
+    shapes_by = cache(lambda separator: [_shape(line, separator) for line in sample])
     if options.separator:
         separator = _SEPARATORS[options.separator]
     else:
-        separator = _separator(sample, options)
+        separator = _separator(sample, shapes_by, options)
         if separator == "," and all(_shape(line, " ") == "n" for line in sample[1:-1] or sample):
             separator = _one_column_or_two(head, origin, newline, options, shown)
-    shapes = [shape for line in sample if "n" in (shape := _shape(line, separator))]
+    shapes = [shape for shape in shapes_by(separator) if "n" in shape]
     if not shapes:
         raise SourceError(f"{shown}: has no rows of numbers near its start; is it a table?")
     usual = Counter(shapes).most_common(1)[0][0]
@@ -105,21 +115,31 @@ def _sample(head: str, newline: str, whole: bool) -> list[str]:
     """Return late lines with digits, which are the least likely to be part of a heading."""
     lines = head.rsplit(newline, 8 * _SAMPLE_LINES)
     lines = lines[len(lines) > 8 * _SAMPLE_LINES : None if whole else -1]
-    lines = [line for line in lines if _DIGIT.search(line) and not line.startswith("#")]
-    plain = [line for line in lines if not re.search(r"[A-Za-z]{2}", line)]
-    return (plain if 4 * len(plain) > len(lines) else lines)[-_SAMPLE_LINES:]
+    every, plain = [], []
+    for line in reversed(lines):
+        if _DIGIT.search(line) and not line.startswith("#"):
+            every.append(line)
+            if not _LETTERS.search(line):
+                plain.append(line)
+        if len(plain) == len(every) == _SAMPLE_LINES:
+            break
+    return (plain if 4 * len(plain) > len(every) else every)[_SAMPLE_LINES - 1 :: -1]
 
 
-def _separator(sample: list[str], options: TextOptions) -> str:
+def _separator(
+    sample: list[str], shapes_by: Callable[[str], list[str]], options: TextOptions
+) -> str:
     def score(separator: str) -> float:
-        shapes = "".join(_shape(line, separator) for line in sample)
+        shapes = "".join(shapes_by(separator))
         return shapes.count("n") / max(shapes.count("n") + shapes.count("w"), 1)
 
     best, highest = " ", -1.0
     for separator in _SEPARATORS.values():
         if separator == "," and options.decimal == "comma" and '"' not in "".join(sample):
             continue
-        if separator == " " or any(len(cells_of(line, separator)) > 1 for line in sample):
+        if separator == " " or any(
+            separator in line and len(cells_of(line, separator)) > 1 for line in sample
+        ):
             if (found := score(separator)) > highest:
                 best, highest = separator, found
             if found == 1:
@@ -182,7 +202,7 @@ def _first_row(
         stop = head.find(newline, start) % (len(head) + 1)
         line, offset = head[start:stop], start
         start, number = stop + 1, number + 1
-        is_remark = line.startswith("#") and _shape(line, separator)[0] != "m"
+        is_remark = line.startswith("#") and not _is_missing(cells_of(line[:32], separator)[0])
         if is_remark or not line.strip(f"-{_PADDING}{separator}"):
             continue
         above, shape = shape, _shape(line, separator)
@@ -234,8 +254,10 @@ def _group(
     marks = [
         m for m in marks if not re.search(rf"[{m}](?:(?<=\b0.)|(?<=\d{{4}}.)|(?!\d{{3}}\b))", body)
     ]
+    if not marks:
+        return "", []
     # A column of 998 and 1,002 has no decimals.
-    rows = (cells_of(line, separator) for line in body.split(newline) if marks)
+    rows = (cells_of(line, separator) for line in body.split(newline))
     doubts = []
     for column, mark in product(zip_longest(*rows, fillvalue=""), marks):
         grouped = [cell for cell in column if mark in cell and ":" not in cell]

@@ -11,10 +11,21 @@ from numpy.typing import NDArray
 from ecgcodec.errors import SourceError
 from ecgcodec.recording import Blob
 from ecgcodec_builtin.formats.shared.encodings import narrowed
-from ecgcodec_builtin.formats.text import kernels
+from ecgcodec_builtin.formats.text import cell_kernels
+from ecgcodec_builtin.formats.text.cell_kernels import (
+    CLOCK,
+    DIVISORS,
+    EMPTY,
+    NOT_PLAIN,
+    NUMBER,
+    UNIT_EXPONENT,
+    WORD,
+    Bytes,
+    Table,
+)
 from ecgcodec_builtin.formats.text.dialect import MISSING_WORDS, Dialect
-from ecgcodec_builtin.formats.text.kernels import CLOCK, EMPTY, NUMBER, WORD, Bytes, Table
 
+LONG_MINUS = "−".encode()
 PAGE_BYTES = 1 << 20
 MOST_PAGE_CELLS = 1 << 20
 # Scanned pages take about 30 bytes a cell.
@@ -23,21 +34,21 @@ _REMEMBERED_CELLS, _REMEMBERED_PAGES = 1 << 20, 16
 _MISSING = np.array(
     [0, *(int.from_bytes(bytes(b | 32 for b in w.encode()[:7])) for w in MISSING_WORDS)]
 )
-_DIVISORS = 10.0 ** np.arange(300, -301, -1)
-_TENS = 10 ** np.arange(19, dtype=np.int64)
 
 
 @dataclass(frozen=True, eq=False)
 class Page:
     """The cells of the rows in some text. `lines` has each row's line, counted from 0.
 
-    `strays` are the lines that hold something else, and `blanks` the empty ones before a row.
+    `places` counts the decimals written in each plain number. `strays` are the lines that hold
+    something else, and `blanks` the empty ones before a row.
     """
 
     text: bytes
     states: Table
     mantissas: Table
     exponents: Table
+    places: Table
     begins: Table
     ends: Table
     lines: NDArray[np.intp]
@@ -67,31 +78,40 @@ class Page:
         begins, ends = self.begins[column, rows].tolist(), self.ends[column, rows].tolist()
         return list(zip(begins, ends, strict=True))
 
-    def floats(self, column: int) -> NDArray[np.float64]:
-        """Return a column's numbers, to within a rounding or two."""
-        values, here = self._floats[column], self.present[column]
+    def floats(self, column: int, rows: int | None = None) -> NDArray[np.float64]:
+        """Return a column's numbers, or those in its first rows, to within a rounding or two."""
+        cells = column, slice(rows)
+        divisors = DIVISORS.take(self.exponents[cells] + UNIT_EXPONENT)
+        values, here = self.mantissas[cells] / divisors, self.present[cells]
         return np.asarray(values if here.all() else values[here])
 
-    @cached_property
-    def _floats(self) -> Table:
-        return np.asarray(self.mantissas / _DIVISORS.take(self.exponents + len(_DIVISORS) // 2))
+    def scaled(self, column: int, scale: int, absent: int = 0) -> NDArray[np.int64]:
+        """Return a column times 10**scale, which must make it whole. Other cells are `absent`."""
+        integers = np.empty(len(self.lines), np.int64)
+        cells = self.states, self.mantissas, self.exponents
+        cell_kernels.rescale(*cells, column, scale, absent, integers)
+        return integers
 
-    def scaled(self, column: int, scale: int) -> NDArray[np.int64]:
-        """Return a column times 10**scale, which must make it whole. Other cells are arbitrary."""
-        exponents = self.exponents[column]
-        if not scale and not exponents.any():
-            return np.asarray(self.mantissas[column])
-        return np.asarray(self.mantissas[column] * _TENS.take(exponents + scale, mode="clip"))
+    @cached_property
+    def common_places(self) -> list[int]:
+        """For each column, the decimals of its cells if all are plain and alike, or NOT_PLAIN."""
+        fewest, most = self.places.min(axis=1).tolist(), self.places.max(axis=1).tolist()
+        return [a if a == b else NOT_PLAIN for a, b in zip(fewest, most, strict=True)]
+
+    @cached_property
+    def has_long_minus(self) -> bool:
+        return not self.text.isascii() and LONG_MINUS in self.text
 
 
 def scan_page(text: bytes, dialect: Dialect, is_last: bool) -> Page:
-    newline, data = ord(dialect.newline), np.frombuffer(text, np.uint8)
-    count = int(np.count_nonzero(data == newline)) + (text[-1] != newline)
-    types = (np.uint8, np.int64, np.int16, np.int32, np.int32)
+    newline = ord(dialect.newline)
+    data = np.frombuffer(text if text[-1] == newline else text + bytes([newline]), np.uint8)
+    count = int(np.count_nonzero(data == newline))
+    types = (np.uint8, np.int64, np.int16, np.int8, np.int32, np.int32)
     tables = [np.empty((dialect.columns, count), dtype) for dtype in types]
     group = ord(dialect.group or "\0")
     separator = -1 if dialect.separator == "\0" else ord(dialect.separator)
-    surplus = kernels.scan(data, newline, separator, group, *tables)
+    surplus = cell_kernels.scan(data, newline, separator, group, *tables)
     is_row, strays = tables[0][dialect.key] == NUMBER, np.zeros(0, np.intp)
     blanks = strays
     if not is_row.all():
@@ -100,17 +120,14 @@ def scan_page(text: bytes, dialect: Dialect, is_last: bool) -> Page:
         blanks = np.flatnonzero((tables[0][:, :last] == EMPTY).all(axis=0))
         if not is_row.all():
             tables = [np.ascontiguousarray(table[:, is_row]) for table in tables]
-    states, mantissas, exponents, begins, ends = tables
-    lines = np.flatnonzero(is_row)
-    return Page(
-        text, states, mantissas, exponents, begins, ends, lines, count, strays, surplus, blanks
-    )
+    lines = is_row.nonzero()[0]
+    return Page(text, *tables, lines, count, strays, surplus, blanks)  # type: ignore[call-arg, arg-type]
 
 
 def _judge_lines(data: Bytes, tables: list[Table], key: int, is_row: Table, is_last: bool) -> Table:
     """Decide on the lines without a number in the key column. Return those that are skipped."""
     rest = np.flatnonzero(~is_row)
-    states, mantissas, _, begins, _ = (table[:, rest] for table in tables)
+    states, mantissas, _, _, begins, _ = (table[:, rest] for table in tables)
     has_number = (states == NUMBER).any(axis=0)
     missing = (states == WORD) & np.isin(mantissas, _MISSING)
     starts_with_hash = data[np.minimum(begins[0], len(data) - 1)] == ord("#")
@@ -163,10 +180,9 @@ class Pages:
     def _discover(self) -> Page:
         start, newline = self._offsets[-1], self.dialect.newline.encode()
         text, stop = self._text(start, start + PAGE_BYTES), self._file.size
-        breaks = np.frombuffer(text, np.uint8) == newline[0]
-        most_lines = MOST_PAGE_CELLS // self.dialect.columns
-        if crowded := np.count_nonzero(breaks) >= most_lines:
-            text = text[: np.flatnonzero(breaks)[most_lines - 1] + 1]
+        data, most_lines = np.frombuffer(text, np.uint8), MOST_PAGE_CELLS // self.dialect.columns
+        if crowded := len(text) >= most_lines <= np.count_nonzero(data == newline[0]):
+            text = text[: np.flatnonzero(data == newline[0])[most_lines - 1] + 1]
         if crowded or start + PAGE_BYTES < stop:
             text = text[: text.rfind(newline) + 1]
             if not text:

@@ -2,8 +2,9 @@
 
 import re
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import asdict, dataclass, replace
+from itertools import accumulate
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,11 +12,10 @@ from numpy.typing import NDArray
 
 from ecgcodec.toolkit.grids import Grid
 from ecgcodec_builtin.formats.shared.skeleton import require
-from ecgcodec_builtin.formats.text import kernels
-from ecgcodec_builtin.formats.text.kernels import Bytes, Table
+from ecgcodec_builtin.formats.text.cell_kernels import NOT_PLAIN, Bytes, Table
 from ecgcodec_builtin.formats.text.pages import Page
+from ecgcodec_builtin.formats.text.template_kernels import LONGEST_TOKEN, STYLE_FIELDS
 
-_LONG_MINUS = "−".encode()
 _PARTS = re.compile(rb"([-+]|\xe2\x88\x92)?(\d*)([.,]?)(\d*)([eE]?)")
 _PROBES = 24
 _MOST_PRECISION = 29
@@ -44,7 +44,7 @@ class Style:
         return Grid(self.factor, self.divide, self.baseline)
 
     def to_json(self) -> dict[str, Any]:
-        return {key: value for key, value in vars(self).items() if value != _PLAIN[key]}
+        return {key: value for key, value in vars(self).items() if value != _DEFAULTS[key]}
 
     @staticmethod
     def from_json(stored: dict[str, Any]) -> "Style":
@@ -62,7 +62,7 @@ class Style:
         if self.pattern != "shortest":
             words = [format(value, self.pattern) for value in values.tolist()]
         elif self.single:
-            words = list(map(repr, shortened(values)))
+            words = _shortest_words(values)
         else:
             words = list(map(repr, values.tolist()))
         if exact:
@@ -89,7 +89,16 @@ def shortened(singles: NDArray[Any]) -> list[float]:
         return list(map(float, singles.astype(bytes).tolist()))
 
 
-_PLAIN = asdict(Style())
+def _shortest_words(singles: NDArray[Any]) -> list[str]:
+    with np.printoptions(legacy=False):
+        words: list[str] = list(map(bytes.decode, singles.astype(bytes).tolist()))
+    # Only for small and large values does numpy differ from Python in using an exponent.
+    for place in np.flatnonzero((np.abs(singles) < 1e-3) | (np.abs(singles) > 1e5)):
+        words[place] = repr(float(words[place]))
+    return words
+
+
+_DEFAULTS = asdict(Style())
 
 
 class Printing(NamedTuple):
@@ -99,7 +108,6 @@ class Printing(NamedTuple):
     styles: Table
     tokens: Bytes
     bounds: Table
-    spelled: Bytes
 
 
 def prepare(
@@ -109,11 +117,10 @@ def prepare(
     tokens: list[bytes] = []
     for row, style, changed in zip(values, styles, fresh, strict=True):
         if style.pattern:
-            counts, indices = np.unique(row, return_inverse=True)
+            counts, indices = _levels(row)
             row[:] = indices + len(tokens)
             tokens += style.tokens(counts, exact=changed)
-    sizes = np.fromiter(map(len, tokens), np.int64, len(tokens))
-    require(sizes.max(initial=0) <= kernels.LONGEST_TOKEN, "too long a number")
+    require(max(map(len, tokens), default=0) <= LONGEST_TOKEN, "too long a number")
     fields = [
         (
             s.scale,
@@ -126,16 +133,25 @@ def prepare(
             bool(s.pattern),
             f,
             f and s.mark == separator,
+            s.digits == 1 and not (s.width or s.plus or s.long_minus or s.pattern),
         )
         for s, f in zip(styles, fresh, strict=True)
     ]
     return Printing(
         values,
-        np.array(fields, np.int64).reshape(-1, kernels.STYLE_FIELDS),
+        np.array(fields, np.int64).reshape(-1, STYLE_FIELDS),
         np.frombuffer(b"".join(tokens), np.uint8),
-        np.concatenate([[0], np.cumsum(sizes)]),
-        np.empty(kernels.LONGEST_TOKEN, np.uint8),
+        np.fromiter(accumulate(map(len, tokens), initial=0), np.int64),
     )
+
+
+def _levels(row: Table) -> tuple[Table, Table]:
+    """Return a row's distinct integers and each cell's index among them."""
+    if not len(row) or int(row.max()) - int(low := row.min()) > 8 * len(row):
+        return np.unique(row, return_inverse=True)
+    # Counting is several times as fast as sorting.
+    used = np.bincount(offsets := row - low) > 0
+    return used.nonzero()[0] + low, (used.cumsum() - 1)[offsets]
 
 
 def probe_rows(page: Page, column: int) -> NDArray[np.intp]:
@@ -144,8 +160,13 @@ def probe_rows(page: Page, column: int) -> NDArray[np.intp]:
     return rows[:: len(rows) // _PROBES | 1]
 
 
-def guess_style(page: Page, column: int, style: Style, counts: NDArray[Any], group: str) -> Style:
+def guess_style(
+    page: Page, column: int, style: Style, counts: Callable[[], Table], group: str
+) -> Style:
     """Complete a style, given its scale or grid, the page's values and the thousands mark."""
+    common = page.common_places[column]
+    if common != NOT_PLAIN and not style.pattern and b" " not in page.text:
+        return Style(style.scale, common, mark=_mark(page, column, page.token(column, 0), group))
     rows = probe_rows(page, column)
     spans = page.spans(column, rows)
     tokens = [page.text[begin:end] for begin, end in spans]
@@ -154,7 +175,7 @@ def guess_style(page: Page, column: int, style: Style, counts: NDArray[Any], gro
         style,
         width=_width(page.text, spans),
         plus=b" +" in joined,
-        long_minus=_LONG_MINUS in page.text,
+        long_minus=page.has_long_minus,
         mark=_mark(page, column, joined, group),
     )
     if not style.pattern and not re.search(rb"[.,eE]|[ +-]0\d", joined):
@@ -164,7 +185,7 @@ def guess_style(page: Page, column: int, style: Style, counts: NDArray[Any], gro
     if style.pattern or 2 * sum(bool(part[4]) for part in parts) > len(parts):
         if not style.pattern:
             style = replace(style, scale=0, factor=10.0**style.scale)
-        return _guess_pattern(style, tokens, counts[rows], places.most_common(1)[0][0])
+        return _guess_pattern(style, tokens, counts()[rows], places.most_common(1)[0][0])
     # Only a zero at either end of a number shows how far it is padded.
     padded = [len(part[3]) for part in parts if part[3].endswith(b"0")]
     least = min(places) if len(places) == 1 or not padded else Counter(padded).most_common(1)[0][0]
@@ -194,7 +215,7 @@ def _width(text: bytes, spans: list[tuple[int, int]]) -> int:
         # Between two numbers, one blank is the separator.
         widths.append(end - begin + len(before) - len(bare) - bare[-1:].isdigit())
     width, uses = Counter(widths).most_common(1)[0]
-    return width if 4 * uses > 3 * len(widths) and width <= kernels.LONGEST_TOKEN else 0
+    return width if 4 * uses > 3 * len(widths) and width <= LONGEST_TOKEN else 0
 
 
 def _guess_pattern(style: Style, tokens: list[bytes], counts: NDArray[Any], places: int) -> Style:

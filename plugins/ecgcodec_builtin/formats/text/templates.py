@@ -10,7 +10,8 @@ import numpy as np
 from ecgcodec.recording import Blob, BytesBlob, Envelope, JoinedBlob, Recording, read_stored
 from ecgcodec_builtin.formats.shared import encodings, skeleton
 from ecgcodec_builtin.formats.shared.skeleton import require
-from ecgcodec_builtin.formats.text import kernels
+from ecgcodec_builtin.formats.text import template_kernels as kernels
+from ecgcodec_builtin.formats.text.cell_kernels import Table
 from ecgcodec_builtin.formats.text.columns import Column
 from ecgcodec_builtin.formats.text.pages import MOST_PAGE_CELLS, Page, Pages
 from ecgcodec_builtin.formats.text.styles import Style, prepare
@@ -51,20 +52,26 @@ class TemplatePart(Blob):
 
 
 def _subtract(page: Page, columns: Sequence[Column], newline: int) -> bytes:
-    values = np.stack([column.integers(page) for column in columns])
-    times = values[[not column.is_signal for column in columns]]
-    steps = np.diff(times, axis=1, prepend=0).astype("<i8")
-    planes = steps.view(np.uint8).reshape(*steps.shape, 8).transpose(0, 2, 1)
-    styles, rounded = [c.style for c in columns], [c.rounded for c in columns]
-    values, *printing = prepare(values, styles, rounded)
-    places = [page.present, page.begins, page.ends]
-    if len(columns) < len(page.states):
-        places = [table[[column.index for column in columns]] for table in places]
+    values = np.empty((len(columns), len(page.lines)), np.int64)
+    for row, column in zip(values, columns, strict=True):
+        row[:] = column.integers(page)
+    times = b"".join(_planes(r) for r, c in zip(values, columns, strict=True) if not c.is_signal)
+    printing = prepare(values, [c.style for c in columns], [c.rounded for c in columns])
+    indices = np.array([column.index for column in columns])
+    cells = indices, page.present, page.exponents, page.places, page.begins, page.ends
+    spelled = np.empty(kernels.LONGEST_TOKEN, np.uint8)
     template = np.empty(2 * (len(page.text) + values.size), np.uint8)
     text = np.frombuffer(page.text, np.uint8)
-    size = kernels.subtract(text, newline, values, *places, *printing, template)  # type: ignore[call-arg]
+    size = kernels.subtract(text, newline, *cells, *printing, spelled, template)
     head = _PAGE_HEAD.pack(len(page.lines), size, len(page.text))
-    return head + template[:size].tobytes() + planes.tobytes()
+    return head + template[:size].tobytes() + times
+
+
+def _planes(times: Table) -> bytes:
+    """Return the differences of a column: the lowest byte of each, then the next, and so on."""
+    steps = times.astype("<i8")
+    steps[1:] -= times[:-1]
+    return steps.view(np.uint8).reshape(-1, 8).T.copy().tobytes()
 
 
 def rebuild(recording: Recording, envelope: Envelope) -> Iterator[bytes]:

@@ -23,6 +23,7 @@ _COUNTER = re.compile(
 )
 # One factor of 1,000 wide, so that at most one unit of time gives a rate inside it.
 _SLOWEST_HZ, _FASTEST_HZ = 20, 20_000
+_EARLY_ROWS = 65
 
 
 class Pace(NamedTuple):
@@ -48,17 +49,21 @@ def time_columns(found: Survey, heading: Heading, page: Page, chosen: int | None
         elif len(numeric) > 1:
             named = _TIME.search(name) or unit.lower() in SECONDS
             leading = numeric.index(column) == len(times) and (not times or not name)
-            if (named or leading) and _rises(page.floats(column), bool(named), bool(name)):
+            if (named or leading) and _rises(page, column, bool(named), bool(name)):
                 times.append(column)
     if len(times) == len(numeric) > 1 and times[-1] not in clocks:
         times.pop()
     return times
 
 
-def _rises(values: NDArray[np.float64], is_time: bool, has_name: bool) -> bool:
+def _rises(page: Page, column: int, is_time: bool, has_name: bool) -> bool:
+    early = page.floats(column, _EARLY_ROWS)
+    if not is_time and len(early) == _EARLY_ROWS and early[-1] <= early[0]:
+        return False
+    values = page.floats(column)
     if len(values) < 2:
         return is_time
-    if not is_time and (values[min(len(values) - 1, 64)] <= values[0] or len(values) < 3):
+    if not is_time and (values[:_EARLY_ROWS][-1] <= values[0] or len(values) < 3):
         return False
     steps = np.diff(values)
     forward, back = np.count_nonzero(steps > 0), np.count_nonzero(steps < 0)
