@@ -87,3 +87,11 @@ def test_real_files_agree_with_pydicom(data_dir):
             ours = ecgcodec.Recording(signals)
             np.testing.assert_allclose(ours.physical, theirs.waveform_array(number), rtol=1e-12)
             assert ours.fs == theirs.WaveformSequence[number].SamplingFrequency
+
+
+def test_width_of_samples_without_an_interpretation_is_their_bits_allocated():
+    group = [
+        element for element in dicom_group(RHYTHM.astype(np.int32)) if element[0] != 0x54001006
+    ]
+    group = [(0x54001004, "US", 32) if e[0] == 0x54001004 else e for e in group]
+    np.testing.assert_array_equal(ecgcodec.read(dicom_bytes([group])).digital, RHYTHM)

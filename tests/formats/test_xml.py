@@ -110,3 +110,16 @@ def test_real_files_agree_with_a_tree_parser(data_dir):
         for element in root.iter("WaveFormData"):
             theirs.append(np.frombuffer(base64.b64decode(element.text), "<i2").tolist())
         assert sorted(s.digital.tolist() for s in ecgcodec.read(path).signals) == sorted(theirs)
+
+
+def test_unit_in_an_attribute_is_decoded():
+    text = aecg_text([" ".join(TOKENS)]).replace('unit="uV"', 'unit="µV"')
+    (signal,) = read(text.encode()).signals
+    assert signal.unit == "µV"
+    np.testing.assert_allclose(signal.physical, RHYTHM[:, 0] * 2.5 + 10)
+
+
+def test_muse_lead_that_starts_later_gets_a_warning():
+    text = MUSE.replace("<LeadID>V1", "<LeadTimeOffset>2500</LeadTimeOffset><LeadID>V1")
+    with pytest.warns(ecgcodec.EcgCodecWarning, match="V1 is read without its LeadTimeOffset"):
+        read(text.encode("latin-1"))

@@ -32,6 +32,7 @@ _BIG_ENDIAN, _DEFLATED = "1.2.840.10008.1.2.2", "1.2.840.10008.1.2.1.99"
 _LARGEST_INFLATED = 1 << 28
 _ITEMS = {"SB": "i1", "UB": "u1", "SS": "i2", "US": "u2", "SL": "i4", "UL": "u4"}
 _ITEMS |= {"SV": "i8", "UV": "u8"}
+_SIGNED = {8: "SB", 16: "SS", 32: "SL", 64: "SV"}
 # SCP-ECG's lead numbers, which the MDC codes share.
 _LEADS = {1: "I", 2: "II", 61: "III", 62: "aVR", 63: "aVL", 64: "aVF"}
 _LEADS |= {number + 2: f"V{number}" for number in range(1, 7)}
@@ -41,7 +42,7 @@ _ACQUIRED, _CONTENT_DATE, _CONTENT_TIME = 0x0008002A, 0x00080023, 0x00080033
 _ORIGINALITY, _CHANNEL_COUNT, _FRAME_COUNT = 0x003A0004, 0x003A0005, 0x003A0010
 _FREQUENCY, _GROUP_LABEL, _CHANNEL_LABEL = 0x003A001A, 0x003A0020, 0x003A0203
 _SENSITIVITY, _CORRECTION, _BASELINE, _BITS = 0x003A0210, 0x003A0212, 0x003A0213, 0x003A021A
-_INTERPRETATION, _PADDING, _DATA = 0x54001006, 0x5400100A, 0x54001010
+_ALLOCATED, _INTERPRETATION, _PADDING, _DATA = 0x54001004, 0x54001006, 0x5400100A, 0x54001010
 _TEXT, _REFERENCED, _POSITIONS, _OFFSETS = 0x00700006, 0x0040A0B0, 0x0040A132, 0x0040A138
 
 
@@ -151,7 +152,10 @@ def _parse(file: Blob, shown: str, inflated: bool = False) -> Parsed:
 
 def _layout(group: DataSet, label: str, odd: list[str]) -> Records | None:
     channels, stated = group.integer(_CHANNEL_COUNT), group.integer(_FRAME_COUNT, "I")
-    item = _ITEMS.get(group.text(_INTERPRETATION) or "SS")
+    allocated = group.integer(_ALLOCATED)
+    item = _ITEMS.get(group.text(_INTERPRETATION) or _SIGNED.get(allocated or 16, ""))
+    if item and allocated not in (0, 8 * int(item[1])):
+        odd.append(f"group {label!r} is read as {group.text(_INTERPRETATION)}, not {allocated}-bit")
     start, stop = group.spans.get(_DATA, (0, 0))
     if item and 0 < channels <= stop - start and (group.number(_FREQUENCY) or 0) > 0:
         held = (stop - start) // (channels * int(item[1]))

@@ -12,6 +12,9 @@ from ecgcodec_builtin.formats.markup.tree import Element
 from ecgcodec_builtin.formats.shared import fields
 from ecgcodec_builtin.formats.shared.skeleton import Cut
 
+# These are 0 in resting ECGs whose leads were taken together. Other readers differ on their units.
+_SHIFTS = ("LeadTimeOffset", "LeadOffsetFirstSample", "FirstSampleBaseline")
+
 
 class Muse(XmlFormat):
     def find_signals(self, root: Element, found: Findings) -> None:
@@ -58,6 +61,8 @@ def _add_lead(lead: Element, group: str, rate: Fraction, found: Findings) -> Non
     samples, cut = read
     if lead.number("LeadSampleCountTotal") not in (None, len(samples)):
         found.odd.append(f"{group} lead {name} misstates its length of {len(samples)} samples")
+    if shifts := [tag for tag in _SHIFTS if lead.number(tag)]:
+        found.odd.append(f"{group} lead {name} is read without its {' and '.join(shifts)}")
     step, bits = lead.number("LeadAmplitudeUnitsPerBit"), 8 * int(width)
     low, high = -(1 << bits - 1), (1 << bits - 1) - 1
     signal = Signal(

@@ -77,6 +77,7 @@ def parse(file: Blob, shown: str) -> Element:
     def start(tag: str, attributes: dict[str, str]) -> None:
         if len(stack) > _DEEPEST:
             raise SourceError(f"{shown}: line {parser.CurrentLineNumber} nests too deeply")
+        attributes = {key: _decode(value, encoding) for key, value in attributes.items()}
         element = Element(tag.rpartition(":")[2], attributes, origin + parser.CurrentByteIndex)
         stack[-1].children.append(element)
         stack.append(element)

@@ -71,9 +71,29 @@ def _plain_number(text: Bytes, at: int, point: int, comma: int) -> tuple[int, in
 
 
 @_inline
+def _thin_mark(text: Bytes, at: int, stop: int) -> int:
+    """Return the size of a no-break space, thin space or curled apostrophe at `at`, or 0."""
+    if text[at] == 0xA0 or (at + 1 < stop and text[at] == 0xC2 and text[at + 1] == 0xA0):
+        return 1 + (text[at] == 0xC2)
+    is_punctuation = at + 2 < stop and text[at] == 0xE2 and text[at + 1] == 0x80
+    return 3 if is_punctuation and np.int64(text[at + 2]) in (0x89, 0x99, 0xAF) else 0
+
+
+@_inline
+def _three_digits(text: Bytes, at: int, stop: int) -> bool:
+    end = at
+    while end < stop and _is_digit(text[end]):
+        end += 1
+    return end == at + 3
+
+
+@_inline
 def _number(text: Bytes, at: int, stop: int, group: int) -> tuple[int, int, int]:
     """Read a number. Return its end, or -1, and its value as mantissa * 10**exponent."""
     sign = 1
+    # Hebrew and Arabic locales put a left-to-right mark before a sign.
+    if at + 2 < stop and text[at] == 0xE2 and text[at + 1] == 0x80 and text[at + 2] == 0x8E:
+        at += 3
     if at < stop and (text[at] == _MINUS or text[at] == _PLUS):
         sign = -1 if text[at] == _MINUS else 1
         at += 1
@@ -98,6 +118,11 @@ def _number(text: Bytes, at: int, stop: int, group: int) -> tuple[int, int, int]
                     zeros -= 1
                     mantissa = 10 * mantissa + (0 if zeros else digit)
                     exponent -= 1
+        elif byte >= 0xA0 and digits and not fraction:
+            size = _thin_mark(text, at, stop)
+            if not size or not _three_digits(text, at + size, stop):
+                break
+            at += size - 1
         elif fraction or (byte != _POINT and byte != _COMMA):
             break
         elif byte != group:
@@ -231,6 +256,30 @@ def tally(
                     peak = size
         numbers[column] += count
         scales[column], peaks[column] = max(scales[column], -finest), max(peaks[column], peak)
+
+
+@kernel(_nrt=False)
+def track_steps(
+    states: Table, mantissas: Table, exponents: Table, lasts: Table, steps: Table
+) -> None:
+    """Widen each column's least and greatest step from one number to the next.
+
+    `lasts` has each column's number before these, or NaN. A clock's seconds wrap at a minute.
+    """
+    for column in range(len(states)):
+        last, least, most = lasts[column], steps[column, 0], steps[column, 1]
+        for row in range(states.shape[1]):
+            if NUMBER <= states[column, row] <= CLOCK:
+                divisor = DIVISORS[np.uint64(exponents[column, row] + UNIT_EXPONENT)]
+                value = mantissas[column, row] / divisor
+                step, last = value - last, value
+                if states[column, row] == CLOCK and step < -30:
+                    step += 60
+                if step < least:
+                    least = step
+                if step > most:
+                    most = step
+        lasts[column], steps[column, 0], steps[column, 1] = last, least, most
 
 
 @kernel(_nrt=False)

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from ecgcodec.toolkit.floats import sample_range
 from ecgcodec.toolkit.grids import find_grid, finest_grid
 from ecgcodec_builtin.formats.shared.fields import text_of
-from ecgcodec_builtin.formats.text.cell_kernels import CLOCK, WORD, tally
+from ecgcodec_builtin.formats.text.cell_kernels import CLOCK, WORD, tally, track_steps
 from ecgcodec_builtin.formats.text.pages import Page, Pages
 from ecgcodec_builtin.formats.text.styles import Style, guess_style, shortened
 
@@ -46,13 +46,17 @@ class Column:
 
 @dataclass
 class Survey:
-    """What one pass over all pages finds. Arrays have an entry for each column."""
+    """What one pass over all pages finds. Arrays have an entry for each column.
+
+    `steps` are the least and greatest change between rows, and are kept only for several pages.
+    """
 
     numbers: NDArray[np.int64]
     clocks: NDArray[np.int64]
     faults: NDArray[np.int64]
     scales: NDArray[np.int64]
     peaks: NDArray[np.float64]
+    steps: NDArray[np.float64] | None = None
     rows: int = 0
     first_page: Page | None = None
     first_pages: dict[int, int] = field(default_factory=dict)
@@ -75,12 +79,16 @@ def survey(pages: Pages, line: int) -> Survey:
     columns = pages.dialect.columns
     numbers, clocks, faults, scales = np.zeros((4, columns), np.int64)
     found = Survey(numbers, clocks, faults, scales, np.zeros(columns))
-    strays, surplus, first_stray = 0, 0, 0
+    strays, surplus, first_stray, lasts = 0, 0, 0, np.full(columns, np.nan)
     first_faults: dict[int, tuple[int, bytes]] = {}
     for number, page in enumerate(pages):
         if len(page.lines):
             found.first_page = found.first_page or page
             _add_page(found, page, number)
+            if pages.are_several:
+                if found.steps is None:
+                    found.steps = np.tile([np.inf, -np.inf], (columns, 1))
+                track_steps(page.states, page.mantissas, page.exponents, lasts, found.steps)
             for column in found.faults.nonzero()[0].tolist():
                 if column not in first_faults:
                     row = int(page.faulty[column].argmax())

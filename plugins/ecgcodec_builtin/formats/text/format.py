@@ -1,5 +1,6 @@
 """Read CSV, TSV and the text that devices export, and make it again."""
 
+import re
 from collections.abc import Iterable, Sequence
 from fractions import Fraction
 
@@ -24,7 +25,7 @@ from ecgcodec.registry import Format
 from ecgcodec_builtin.formats.options import TextOptions
 from ecgcodec_builtin.formats.shared import encodings, fields, skeleton, tables
 from ecgcodec_builtin.formats.text import templates, timing
-from ecgcodec_builtin.formats.text.columns import Column, fit_columns, survey
+from ecgcodec_builtin.formats.text.columns import Column, Survey, fit_columns, survey
 from ecgcodec_builtin.formats.text.dialect import Dialect, sniff
 from ecgcodec_builtin.formats.text.export import export
 from ecgcodec_builtin.formats.text.heading import Heading, read_heading
@@ -32,6 +33,8 @@ from ecgcodec_builtin.formats.text.pages import Pages
 
 _HEAD_BYTES = 1 << 16
 _MOST_TEXT_COLUMNS = 4
+_MOST_USUAL_LEADS = 32
+_NUMBERED_SAMPLE = re.compile(r"samples?[ _]?\d+", re.I)
 
 
 class TextSource(SampleSource):
@@ -82,13 +85,15 @@ class Text(Format):
                 "records; if it holds samples, name its column of times with --read time=N, or 0 "
                 "for none"
             )
-        rate = to_rate(options.fs) if options.fs else heading.rate
-        rate = rate or timing.rate_from_times(found, heading, page, times, odd)
+        timed = timing.measure_times(found, heading, page, times, odd)
+        rate = to_rate(options.fs) if options.fs else timing.file_rate(heading, timed, odd)
         if not rate:
+            cause = f" ({heading.doubt})" if heading.doubt else cause
             raise UsageError(
                 f"{shown}: neither a header nor a column of times gives the sampling rate{cause}; "
                 "give it with --fs or fs="
             )
+        odd += _doubts_of_shape(found, heading)
         columns = fit_columns(pages, found, times)
         leads = [column for column in columns if column.is_signal]
         source, rate = TextSource(pages, leads), fields.rate_of(rate, shown)
@@ -138,6 +143,17 @@ def _read_top(file: Blob, encoding: str, options: TextOptions, shown: str) -> tu
     head = encodings.narrowed(file.read(0, _HEAD_BYTES), encoding, shown)
     dialect = sniff(head.decode("latin-1"), file.size <= _HEAD_BYTES, options, shown)
     return dialect, head[: dialect.start]
+
+
+def _doubts_of_shape(found: Survey, heading: Heading) -> list[str]:
+    """Say if time seems to run along the rows, as in packets of samples or tables of beats."""
+    numbered = sum(bool(_NUMBERED_SAMPLE.fullmatch(name)) for name in heading.names)
+    if numbered < 4 and len(found.numeric) <= max(found.rows, _MOST_USUAL_LEADS):
+        return []
+    return [
+        "its columns are read as leads, but each row may hold a run of samples "
+        "(if so, save it with a row for each sample)"
+    ]
 
 
 def _signal(

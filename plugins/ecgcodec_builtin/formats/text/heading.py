@@ -10,56 +10,38 @@ from typing import Any
 from ecgcodec.recording import Kind
 from ecgcodec_builtin.formats.shared.fields import lead_name, moment_of, number_of, text_of
 from ecgcodec_builtin.formats.text.dialect import cells_of
+from ecgcodec_builtin.formats.text.rates import SECONDS, UnclearRateError, stated_rate, states_rate
 
-SECONDS = {
-    spelling: Fraction(1, 1000**power)
-    for power, spellings in enumerate(
-        (
-            ("s", "sec", "secs", "second", "seconds"),
-            ("ms", "msec", "millis", "millisecond", "milliseconds"),
-            ("us", "µs", "μs", "usec", "micros", "microseconds"),
-            ("ns", "nanoseconds"),
-        )
-    )
-    for spelling in spellings
-} | {"min": Fraction(60)}
 _VOLTS = {"v": "V", "mv": "mV", "uv": "uV", "µv": "µV", "μv": "µV", "nv": "nV"}
 _VOLTS |= {"volts": "V", "millivolts": "mV", "microvolts": "uV"}
+_VOLTS |= {"volt": "V", "millivolt": "mV", "microvolt": "uV", "milliv": "mV", "microv": "uV"}
+_VOLTS |= {"мв": "mV", "мкв": "µV", "毫伏": "mV", "微伏": "µV"}
 _UNITS = {*SECONDS, *_VOLTS, "hh:mm:ss.mmm", "mmhg", "adu", "bpm", "%"}
 
 _BRACKETED = re.compile(r"(.*?)\s*[(\[\uff08]([^()\[\]]*)[)\]\uff09]")
-_SUFFIXED = re.compile(r"(.+?)(?: in |\s*/\s*|[_ ,]+)(\w+)")
+_SUFFIXED = re.compile(r"(.+?)(?: in |\s*/\s*|[_ ,]+|(?<=[a-z])(?=[MUN][a-z]))(\w+)")
 _PAIR = re.compile(r"[#%/;\s\"']*([^,;:=\t]*?)[\"'\s]*(?::=|[,;:=\t])[\"'\s]*(.*?)[\"',;\s]*")
-_FIGURE = r"(\d+(?:[.,]\d+)?(?:e[-+]?\d+)?)"
-_RATE = re.compile(
-    r"(?:sampl\w*[ _.-]*(?:rate|freq\w*)|abtast\w*|\b(?:fs|sfreq|srate)\b|samples per second)"
-    rf"[^\d\n]{{0,16}}{_FIGURE}\s*(k)?",
-    re.I,
-)
-_HERTZ = re.compile(rf"{_FIGURE}\s*(k)?(?:hz|hertz|herz|hercios?|гц|герц|ヘルツ|赫|헤르츠)", re.I)
-_FILTER = re.compile(r"filt|pass|notch|low|high|mains|line|band|cut|power|[hl]pf", re.I)
-_PERIOD = re.compile(
-    rf"(?:^\W*(?:sampl\w*[ _])?(?:interval|period)[^\d\n]{{1,8}}{_FIGURE}\s*(\w+))"
-    rf"|{_FIGURE}\s*(\w+)/sample",
-    re.I,
-)
 _STAMP = re.compile(
     r"(?:(\d{4})[-/.](\d\d?)[-/.](\d\d?)[ T,]+)?(\d\d?):(\d\d?):(\d\d?)(?:[.,](\d{1,9}))?"
     r"(?:\s*([AP])M)?",
     re.I,
 )
 _NAME = re.compile(r"""(?!.*\d[.,]\d)[#%\s"'(\[]*-?\w[^=]{0,39}""")
+# "Lead I" in the languages of Apple Watch.
+_FIRST_LEAD = re.compile(r"\w+\sI|[^\x00-\x7f]+I|(?:第 ?)?I ?[^\x00-\x7f]+|I-\w+")
+_OF_TIME = re.compile(r"time|^t\b", re.I)
 _KEYS = re.compile(r"units?|leads?|name|date|device|patient|sampl\w+ (rate|frequency)|fs", re.I)
 
 
 @dataclass
 class Heading:
-    """Lists have an entry for each column."""
+    """Lists have an entry for each column. `doubt` says why a stated rate is not taken."""
 
     names: list[str]
     units: list[str]
     kinds: list[Kind]
     rate: Fraction | None = None
+    doubt: str = ""
     start_time: dt.datetime | dt.time | None = None
     comments: list[str] = field(default_factory=list)
 
@@ -89,12 +71,17 @@ def read_heading(raw: bytes, separator: str, columns: int, used: int) -> Heading
         heading.comments = lines
         return heading
     # Above a single column, only a word on the very line before it is a name, and no title.
-    has_labels = used > 1 or bool(every and _NAME.fullmatch(every[-1]) and not _rate(every[-1:]))
+    has_labels = used > 1 or bool(
+        every and _NAME.fullmatch(every[-1]) and not states_rate(every[-1])
+    )
     heading.comments = _take_labels(lines, separator, used, heading) if has_labels else lines
     _read_pairs(heading.comments, used, heading)
     # PhysioNet's tables have "sample interval" above "0.004 sec".
     first_column = f"{heading.names[0]} {heading.units[0]}"
-    heading.rate = _rate([line[:300] for line in (*heading.comments, first_column)])
+    try:
+        heading.rate = stated_rate([line[:300] for line in (*heading.comments, first_column)])
+    except UnclearRateError as error:
+        heading.doubt = str(error)
     return heading
 
 
@@ -132,13 +119,17 @@ def _take_labels(lines: list[str], separator: str, used: int, heading: Heading) 
         cells = [c.replace('""', '"') for c in _labels(lines[number], separator, columns)]
         filled = max((n + 1 for n, cell in enumerate(cells) if cell), default=0)
         pair = _PAIR.fullmatch(lines[number][:300]) if used <= 2 else None
-        if pair and (_KEYS.fullmatch(pair[1]) or (columns == 1 and pair[2]) or _rate([pair[0]])):
+        if pair and (
+            _KEYS.fullmatch(pair[1]) or (columns == 1 and pair[2]) or states_rate(pair[0])
+        ):
             continue
         if filled < used or (filled > columns and separator == " ") or lines[number] == "[Data]":
             continue
         if used == 1 and lines[number].startswith("#") and " " in cells[0]:
             continue
-        if "".join(cells).isdigit():
+        # A key and a number, such as "Gain,10", or a faulty row.
+        has_figure = used == 2 and number_of(cells[1]) is not None and not _OF_TIME.search(cells[0])
+        if has_figure or "".join(cells).isdigit():
             continue
         # LabChart starts each line of its heading with a key, and one of them has the names.
         if cells[0].endswith("="):
@@ -171,7 +162,7 @@ def _read_pairs(lines: list[str], used: int, heading: Heading) -> None:
             heading.units = [unit or _VOLTS[value.lower()] for unit in heading.units]
         elif key in ("label", "labels", "lead"):
             labels.append(lead_name(value))
-        elif value.lower() == f"{key} i" or re.fullmatch(r"\w+ I|(?:第 ?)?I ?[^\x00-\x7f]+", value):
+        elif value.lower() == f"{key} i" or _FIRST_LEAD.fullmatch(value):
             labels += ["I"] if used == 1 and "nam" not in key else []
         elif not heading.start_time and not re.search(r"birth|end|stop|export|durat|length", key):
             stamp = stamp_in(value)
@@ -179,28 +170,6 @@ def _read_pairs(lines: list[str], used: int, heading: Heading) -> None:
                 heading.start_time = stamp
     if labels and not any(heading.names) and len(labels) in (used, used - 1):
         heading.name_columns([""] * (used - len(labels)) + labels)
-
-
-def _figure(text: str, kilo: str | None) -> Fraction | None:
-    # No ECG is sampled at 1.000 Hz, so that is a thousand.
-    thousands = not kilo and re.fullmatch(r"[1-9][.,]\d{3}", text)
-    number = number_of(text)
-    return number * (1000 if kilo or thousands else 1) if number else None
-
-
-def _rate(lines: list[str]) -> Fraction | None:
-    for line in lines:
-        if match := _RATE.search(line):
-            return _figure(match[1], match[2])
-    for line in lines:
-        if match := _PERIOD.search(line):
-            figure, unit = filter(None, match.groups())
-            if (period := number_of(figure)) and unit.lower() in SECONDS:
-                return 1 / (period * SECONDS[unit.lower()])
-    # In another language the key is unknown, but a lone frequency above the mains is the rate.
-    matches = (_HERTZ.search(line) for line in lines if not _FILTER.search(line))
-    rates = {_figure(match[1], match[2]) or Fraction(0) for match in matches if match}
-    return rates.pop() if len(rates) == 1 and min(rates) > 60 else None
 
 
 def _read_opensignals(lines: list[str], heading: Heading) -> bool:

@@ -166,6 +166,11 @@ class Pages:
             self._remember(number, page)
         return page
 
+    @property
+    def are_several(self) -> bool:
+        """Whether the file goes on after the first page, which must have been found."""
+        return self._offsets[1] < self._file.size
+
     def holding(self, row: int) -> int:
         return bisect_right(self.first_rows, row) - 1
 
