@@ -16,7 +16,7 @@ from ecgcodec.pipeline.lossy.bounds import Amount
 from ecgcodec.pipeline.settings import Settings
 from ecgcodec.recording import Step, unit_factor
 from ecgcodec.toolkit.floats import FloatCode, Pieces, fit_floats, round_floats
-from ecgcodec.toolkit.grids import Floats, Grid
+from ecgcodec.toolkit.grids import Floats, Grid, find_grid
 
 # Rounding takes about a hundredth of a bound, and leaves the rest to the codec.
 _STEPS_IN_LARGEST_ERROR = 32
@@ -61,11 +61,7 @@ def code_leads(
         elif settings.lossy:
             return _within_bounds(table, units, settings)
         else:
-            raise InputError(
-                f"the floats of lead {number} are not integers times a step, so they cannot be "
-                "stored exactly; allow a loss with a bound such as max_error= or prdn=, or round "
-                "them with resolution="
-            )
+            raise InputError(_refusal(lead, number))
     bounds = settings.bounds
     if replace(bounds, ratio=None) and not bounds.exact and any(map(_too_narrow, table, codes)):
         finest = min(1 / code.grid.gain for code in codes)
@@ -77,6 +73,22 @@ def code_leads(
             "for an error in the array's units, give unit= and a bound such as '10uV'"
         )
     return Coded(codes, (), settings)
+
+
+def _refusal(lead: Floats, number: int) -> str:
+    levels = np.unique(lead[:_PIECE_FRAMES]).astype(lead.dtype.newbyteorder("="))
+    grid = find_grid(levels[np.isfinite(levels)])
+    if grid and not grid.baseline and grid.holds(lead[np.isfinite(lead)]):
+        return (
+            f"the floats of lead {number} have a step but rounding errors too, as a lead computed "
+            "from others has, so they cannot be stored exactly; remove the errors with "
+            f"resolution={1 / grid.gain:.12g}, or allow a loss with a bound such as max_error="
+        )
+    return (
+        f"the floats of lead {number} are not integers times a step, so they cannot be stored "
+        "exactly; allow a loss with a bound such as max_error= or prdn=, or round them with "
+        "resolution="
+    )
 
 
 def _too_narrow(lead: Floats, code: FloatCode) -> bool:

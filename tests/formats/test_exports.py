@@ -1,6 +1,7 @@
 import csv
 import dataclasses
 import datetime as dt
+import warnings
 from fractions import Fraction
 
 import edfio
@@ -144,3 +145,12 @@ def test_stripped_file_keeps_samples_and_beat_labels_only(kind, tmp_path):
     assert again.annotations == (dataclasses.replace(beat, text=""),)
     for ours, theirs in zip(again.signals, source.signals, strict=True):
         np.testing.assert_array_equal(ours.physical, theirs.physical)
+
+
+@pytest.mark.parametrize("target", ["edf", "csv", "npy"])
+def test_window_beyond_the_median_beats_exports_the_rhythm_alone(tmp_path, target):
+    window = ecgcodec.read(sources.dicom(tmp_path), start=1, stop=3)
+    with warnings.catch_warnings(action="ignore"):
+        (path,) = ecgcodec.export(window, tmp_path / "out", target)
+    again = ecgcodec.read(path, fs=250)
+    np.testing.assert_allclose(again.physical, window.physical, atol=1e-9)

@@ -110,3 +110,11 @@ def test_bound_holds_where_the_type_cannot_hold_every_step(dtype, offset):
     values = (np.where(COUNTS > 0, offset, 0) + COUNTS * 17.0 + 1).astype(dtype)
     decoded = ecgcodec.decompress(ecgcodec.compress(values, fs=360, max_error=15, level="fast"))
     assert 0 < np.abs(decoded.astype(float) - values).max() <= 15
+
+
+def test_lead_computed_from_others_is_refused_with_the_resolution_that_fits():
+    first, second = (waves(2000) / 200).T
+    with pytest.raises(ecgcodec.EcgCodecError, match=r"resolution=0\.005,"):
+        ecgcodec.compress(second - first, fs=360)
+    restored = ecgcodec.decompress(ecgcodec.compress(second - first, fs=360, resolution=0.005))
+    np.testing.assert_allclose(restored, second - first, rtol=0, atol=1e-15)

@@ -168,3 +168,24 @@ def test_key_and_number_above_a_table_are_no_names():
 def test_list_on_one_line_may_have_either_mark(separator, mark):
     text = separator.join(f"{count / 8:g}".replace(".", mark) for count in COUNTS)
     np.testing.assert_array_equal(read(text, 360).physical[:, 0], COUNTS / 8)
+
+
+@pytest.mark.parametrize(
+    ("day", "date"),
+    [
+        ("14/03/2021", "2021-03-14 "),
+        ("3/14/2021", "2021-03-14 "),
+        ("02.03.2021", "2021-03-02 "),
+        ("2 Mar 2021", "2021-03-02 "),
+        ("March 2, 2021", "2021-03-02 "),
+        ("02/03/2021", ""),
+        ("14/03/21", ""),
+    ],
+)
+def test_start_has_its_date_where_that_reads_in_one_way(day, date):
+    recording = read(f"Start time: {day} 10:20:30\n\n{ONE_COLUMN}", 360)
+    assert str(recording.start_time) == f"{date}10:20:30"
+
+
+def test_birth_date_under_an_unknown_key_is_no_start():
+    assert read(f"Geboren: 02.05.1951 00:00:00\n\n{ONE_COLUMN}", 360).start_time is None

@@ -22,6 +22,9 @@ def split(
     tables: dict[tuple[str, float], list[Signal]] = {}
     for signal in recording.signals:
         tables.setdefault((signal.group, signal.fs if by_rate else 0), []).append(signal)
+    first = next(iter(tables))
+    # A window of a rhythm strip mostly lies beyond the end of its median beats.
+    tables = {k: v for k, v in tables.items() if k == first or any(s.length for s in v)}
     (first_group, _), *others = tables
     stems = [name]
     for group, fs in others:

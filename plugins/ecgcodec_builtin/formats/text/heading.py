@@ -9,8 +9,8 @@ from typing import Any
 
 from ecgcodec.recording import Kind
 from ecgcodec_builtin.formats.shared.fields import lead_name, moment_of, number_of, text_of
-from ecgcodec_builtin.formats.text.dialect import cells_of
 from ecgcodec_builtin.formats.text.rates import SECONDS, UnclearRateError, stated_rate, states_rate
+from ecgcodec_builtin.formats.text.shapes import cells_of
 
 _VOLTS = {"v": "V", "mv": "mV", "uv": "uV", "µv": "µV", "μv": "µV", "nv": "nV"}
 _VOLTS |= {"volts": "V", "millivolts": "mV", "microvolts": "uV"}
@@ -22,7 +22,8 @@ _BRACKETED = re.compile(r"(.*?)\s*[(\[\uff08]([^()\[\]]*)[)\]\uff09]")
 _SUFFIXED = re.compile(r"(.+?)(?: in |\s*/\s*|[_ ,]+|(?<=[a-z])(?=[MUN][a-z]))(\w+)")
 _PAIR = re.compile(r"[#%/;\s\"']*([^,;:=\t]*?)[\"'\s]*(?::=|[,;:=\t])[\"'\s]*(.*?)[\"',;\s]*")
 _STAMP = re.compile(
-    r"(?:(\d{4})[-/.](\d\d?)[-/.](\d\d?)[ T,]+)?(\d\d?):(\d\d?):(\d\d?)(?:[.,](\d{1,9}))?"
+    r"(?:(\d{1,4}|[a-z]{3,9})[-/. ](\d\d?|[a-z]{3,9})(?:[-/.]|,? )(\d{1,4})[ T,]+)?"
+    r"(\d\d?):(\d\d?):(\d\d?)(?:[.,](\d{1,9}))?"
     r"(?:\s*([AP])M)?",
     re.I,
 )
@@ -30,6 +31,10 @@ _NAME = re.compile(r"""(?!.*\d[.,]\d)[#%\s"'(\[]*-?\w[^=]{0,39}""")
 # "Lead I" in the languages of Apple Watch.
 _FIRST_LEAD = re.compile(r"\w+\sI|[^\x00-\x7f]+I|(?:第 ?)?I ?[^\x00-\x7f]+|I-\w+")
 _OF_TIME = re.compile(r"time|^t\b", re.I)
+_MONTHS = {
+    name: number
+    for number, name in enumerate("jan feb mar apr may jun jul aug sep oct nov dec".split(), 1)  # noqa: SIM905
+}
 _KEYS = re.compile(r"units?|leads?|name|date|device|patient|sampl\w+ (rate|frequency)|fs", re.I)
 
 
@@ -50,16 +55,28 @@ class Heading:
 
 
 def stamp_in(text: str) -> dt.datetime | dt.time | None:
-    """Return the first time of day in a text, with its date if that has the year first."""
+    """Return the first time of day in a text, with its date if that reads in one way only."""
     if not (match := _STAMP.search(text)):
         return None
     hour, minute, second = map(int, match.group(4, 5, 6))
     if match[8]:
         hour = hour % 12 + 12 * (match[8] in "pP")
     clock = hour, minute, second, int((match[7] or "").ljust(6, "0")[:6])
-    date = [int(number) for number in match.group(1, 2, 3) if number]
+    date = _date(*match.group(1, 2, 3), dotted="." in match[0][:3]) if match[1] else None
     moment = moment_of(*(date or (2000, 1, 1)), *clock)
     return moment if date or not moment else moment.time()
+
+
+def _date(first: str, second: str, third: str, dotted: bool) -> tuple[int, int, int] | None:
+    """Return the year, month and day. 02/03/2021 has none, but 02.03.2021 is day first."""
+    a, b = (int(w) if w.isdigit() else _MONTHS.get(w[:3].lower(), 0) for w in (first, second))
+    if len(first) == 4 and first.isdigit():
+        return (a, b, int(third)) if b else None
+    if len(third) != 4 or not a or not b:
+        return None
+    if first.isalpha() or b > 12:
+        return int(third), a, b
+    return (int(third), b, a) if second.isalpha() or dotted or a > 12 or a == b else None
 
 
 def read_heading(raw: bytes, separator: str, columns: int, used: int) -> Heading:
@@ -166,7 +183,8 @@ def _read_pairs(lines: list[str], used: int, heading: Heading) -> None:
             labels += ["I"] if used == 1 and "nam" not in key else []
         elif not heading.start_time and not re.search(r"birth|end|stop|export|durat|length", key):
             stamp = stamp_in(value)
-            if isinstance(stamp, dt.datetime) or "start" in key:
+            # Midnight is how a bare date is written, such as a birth date in another language.
+            if "start" in key or (isinstance(stamp, dt.datetime) and stamp.time() != dt.time()):
                 heading.start_time = stamp
     if labels and not any(heading.names) and len(labels) in (used, used - 1):
         heading.name_columns([""] * (used - len(labels)) + labels)

@@ -23,7 +23,8 @@ from ecgcodec_builtin.formats.text.cell_kernels import (
     Bytes,
     Table,
 )
-from ecgcodec_builtin.formats.text.dialect import MISSING_WORDS, Dialect
+from ecgcodec_builtin.formats.text.dialect import Dialect
+from ecgcodec_builtin.formats.text.shapes import MISSING_WORDS
 
 LONG_MINUS = "−".encode()
 PAGE_BYTES = 1 << 20
