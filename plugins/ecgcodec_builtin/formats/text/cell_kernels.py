@@ -74,7 +74,7 @@ def _plain_number(text: Bytes, at: int, point: int, comma: int) -> tuple[int, in
 def _thin_mark(text: Bytes, at: int, stop: int) -> int:
     """Return the size of a no-break space, thin space or curled apostrophe at `at`, or 0."""
     if text[at] == 0xA0 or (at + 1 < stop and text[at] == 0xC2 and text[at + 1] == 0xA0):
-        return 1 + (text[at] == 0xC2)
+        return 2 if text[at] == 0xC2 else 1
     is_punctuation = at + 2 < stop and text[at] == 0xE2 and text[at + 1] == 0x80
     return 3 if is_punctuation and np.int64(text[at + 2]) in (0x89, 0x99, 0xAF) else 0
 

@@ -18,7 +18,14 @@ _SEPARATORS = {"semicolon": ";", "tab": "\t", "bar": "|", "comma": ",", "space":
 _MOST_COLUMNS = 256
 _SAMPLE_LINES = 12
 _GROUPED = re.compile(r"[-+]?\d{1,3}[.,]\d{3}")
-_THIN_MARK = re.compile(r"(?<=\d)(?:\xc2?\xa0|\xe2\x80[\x89\x99\xaf])(?=\d{3}(?!\d))")
+# No-break spaces in UTF-8 and Latin-1, a thin space, a curled apostrophe, a narrow no-break space.
+# These patterns start with a literal, which the search finds many times as fast as a digit.
+_THIN_MARKS = {
+    mark: re.compile(rf"{mark}(?<=\d{mark})(?=\d{{3}}(?!\d))")
+    for mark in ("\xc2\xa0", "\xa0", "\xe2\x80\x89", "\xe2\x80\x99", "\xe2\x80\xaf")
+}
+_SEPARATING_COMMA = re.compile(r",(?<=\d,)(?:[-+ ]|\d++,\d)")
+_DECIMAL_POINT = re.compile(r"\.(?<=\d\.)\d")
 _BOTH_MARKS = re.compile(r"^[-+]?[1-9]\d{0,2}([.,])\d{3}(?!\1)[.,]\d+\r?$", re.M)
 _DIGIT, _LETTERS = re.compile(r"\d"), re.compile(r"[A-Za-z]{2}")
 # Each byte can match in one way only, or a long line that is no list would take for ever.
@@ -79,8 +86,10 @@ def sniff(head: str, whole: bool, options: TextOptions, shown: str) -> Dialect:
 
 def _without_thin_marks(head: str) -> str:
     """Write numbers in ASCII with the same offsets, for judging their shape and not their value."""
-    head = _THIN_MARK.sub(lambda mark: "0" * len(mark[0]), head)
-    return head.replace("\xe2\x80\x8e-", "   -")
+    for mark, pattern in _THIN_MARKS.items():
+        if mark[-1] in head:
+            head = pattern.sub("0" * len(mark), head)
+    return head.replace("\xe2\x80\x8e-", "   -") if "\x8e" in head else head
 
 
 def _sample(head: str, newline: str, whole: bool) -> list[str]:
@@ -109,9 +118,8 @@ def _separator(
     for separator in _SEPARATORS.values():
         if separator == "," and options.decimal == "comma" and '"' not in "".join(sample):
             continue
-        if separator == " " or any(
-            separator in line and len(cells_of(line, separator)) > 1 for line in sample
-        ):
+        splits = (len(cells_of(line, separator)) > 1 for line in sample if separator in line)
+        if separator == " " or any(splits):
             if (found := score(separator)) > highest:
                 best, highest = separator, found
             if found == 1:
@@ -126,18 +134,19 @@ def _one_column_or_two(
     start, _ = find_first_row(head, origin, newline, " ", "n", options)
     heading, body = head[origin:start], head[start:]
     # Where only the peaks have two marks, as in 1.254,348, the first sets off thousands.
-    if (both := _BOTH_MARKS.search(body)) and 2 * body.count(both[1]) < body.count(newline):
+    both = _BOTH_MARKS.search(body) if "." in body else None
+    if both and 2 * body.count(both[1]) < body.count(newline):
         body = body.replace(both[1], "")
         if "," not in body:
             return " "
-    if options.decimal or re.search(r"\d,[-+ ]|\d\.\d|\d,\d+,\d", body):
+    if options.decimal or _DECIMAL_POINT.search(body) or _SEPARATING_COMMA.search(body):
         return ","
-    pairs = re.findall(r"(\d*),(\d+)", body[:16384])
-    if re.search(r"-0,|,0\d", body) or _UNIT_LINE.search(heading) or '"' in body[:2]:
+    if _UNIT_LINE.search(heading) or '"' in body[:2] or re.search(r"-0,|,0\d", body):
         return " "
     names = cells_of(heading.rstrip().rpartition(newline)[2], ",")
     if len(names) == 2 and names[1] and not names[1][0].isdigit():
         return ","
+    pairs = re.findall(r"(\d*),(\d+)", body[:16384])
     first, second = ([int(pair[n][:18] or 0) for pair in pairs] for n in (0, 1))
     if len(set(first)) > 8:
         # The digits after a decimal comma are noise, where a lead is smooth.

@@ -26,8 +26,8 @@ def _is_row(shape: str, above: str, usual: str, separator: str) -> bool:
 
 def _is_like_row(line: str, shape: str, usual: str, separator: str) -> bool:
     """Tell whether the last line of a heading may be a row of faulty numbers."""
-    if len(shape) == len(usual) > 2 and shape.count("n") > 1:
-        return True
+    if not line or (len(shape) == len(usual) > 2 and shape.count("n") > 1):
+        return bool(line)
     raw = cells_of(line, separator) if len(usual) > 1 else [line]
     cells = [text_of(cell.encode("latin-1")) for cell in raw]
     if len(cells) != len(usual) or not all(cell[-1:].isdigit() for cell in cells):

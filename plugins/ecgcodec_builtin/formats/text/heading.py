@@ -62,7 +62,7 @@ def stamp_in(text: str) -> dt.datetime | dt.time | None:
     if match[8]:
         hour = hour % 12 + 12 * (match[8] in "pP")
     clock = hour, minute, second, int((match[7] or "").ljust(6, "0")[:6])
-    date = _date(*match.group(1, 2, 3), dotted="." in match[0][:3]) if match[1] else None
+    date = _date(match[1], match[2], match[3], dotted="." in match[0][:3]) if match[1] else None
     moment = moment_of(*(date or (2000, 1, 1)), *clock)
     return moment if date or not moment else moment.time()
 

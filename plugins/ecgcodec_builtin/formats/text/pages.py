@@ -115,7 +115,7 @@ def scan_page(text: bytes, dialect: Dialect, is_last: bool) -> Page:
     surplus = cell_kernels.scan(data, newline, separator, group, *tables)
     is_row, strays = tables[0][dialect.key] == NUMBER, np.zeros(0, np.intp)
     blanks = strays
-    if not is_row.all():
+    if np.count_nonzero(is_row) < count:
         strays = _judge_lines(data, tables, dialect.key, is_row, is_last)
         last = np.flatnonzero(is_row).max(initial=0) if is_last else count
         blanks = np.flatnonzero((tables[0][:, :last] == EMPTY).all(axis=0))

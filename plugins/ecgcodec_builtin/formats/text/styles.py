@@ -166,6 +166,8 @@ def guess_style(
     """Complete a style, given its scale or grid, the page's values and the thousands mark."""
     common = page.common_places[column]
     if common != NOT_PLAIN and not style.pattern and b" " not in page.text:
+        if not style.scale and not common:
+            return style
         return Style(style.scale, common, mark=_mark(page, column, page.token(column, 0), group))
     rows = probe_rows(page, column)
     spans = page.spans(column, rows)
