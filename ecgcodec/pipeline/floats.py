@@ -25,6 +25,8 @@ _STEPS_IN_PEAK = 1 << 15
 _HARMLESS_STEPS = 1 / 16
 _PIECE_FRAMES = 1 << 20
 _LARGEST_CODES = 1 << 28
+# Rounding errors are kept in the header, at some bytes each.
+_MOST_ERRORS = 1 << 21
 
 
 class Coded(NamedTuple):
@@ -53,15 +55,23 @@ def code_leads(
     """Decide how a (leads, frames) table of floats becomes integers."""
     if resolution is not None:
         return _at_resolution(table, units, settings, resolution)
-    codes, grid = [], None
+    codes, grid, room = [], None, _MOST_ERRORS
     for number, lead in enumerate(table):
         if code := fit_floats(_pieces(lead), grid):
             codes.append(code)
             grid = code.grid
         elif settings.lossy:
             return _within_bounds(table, units, settings)
+        elif code := fit_floats(_pieces(lead), most_errors=room):
+            codes.append(code)
+            room -= code.exceptions.shape[1]
         else:
             raise InputError(_refusal(lead, number))
+    if room < _MOST_ERRORS:
+        warn(
+            f"{_MOST_ERRORS - room:,} floats are off their step by a rounding error, as in a lead "
+            "computed from others; they are kept, but resolution= would give a far smaller file"
+        )
     bounds = settings.bounds
     if replace(bounds, ratio=None) and not bounds.exact and any(map(_too_narrow, table, codes)):
         finest = min(1 / code.grid.gain for code in codes)
@@ -80,8 +90,8 @@ def _refusal(lead: Floats, number: int) -> str:
     grid = find_grid(levels[np.isfinite(levels)])
     if grid and not grid.baseline and grid.holds(lead[np.isfinite(lead)]):
         return (
-            f"the floats of lead {number} have a step but rounding errors too, as a lead computed "
-            "from others has, so they cannot be stored exactly; remove the errors with "
+            f"the floats of lead {number} have a step but, as a lead computed from others has, "
+            "more rounding errors than can be stored exactly; remove the errors with "
             f"resolution={1 / grid.gain:.12g}, or allow a loss with a bound such as max_error="
         )
     return (

@@ -33,7 +33,7 @@ class FloatCode:
 
     invalid: the sample that stands for what is not finite, and `missing` its usual bits.
     corrections: samples, and what to add to the bits that the grid gives for them.
-    exceptions: positions and their bits, for negative zero and the other non-finite values.
+    exceptions: positions and their bits, for values that their sample alone does not give.
     single: the values were 32-bit floats before they were widened.
     """
 
@@ -64,9 +64,8 @@ class FloatCode:
         wanted = bits.astype(patterns.dtype).view(values.dtype)
         # After a lossy step, an exception stands only where its sample still means it.
         with np.errstate(invalid="ignore"):
-            stands = np.where(
-                np.isfinite(wanted), wanted == values[at], samples[at] == self.invalid
-            )
+            near = (wanted == values[at]) | (self.grid.counts(wanted) == samples[at])
+            stands = np.where(np.isfinite(wanted), near, samples[at] == self.invalid)
         patterns[at[stands]] = _bits(wanted)[stands]
         return values
 
@@ -128,12 +127,13 @@ def sample_range(low: float, high: float) -> int:
 
 
 def fit_floats(
-    pieces: Pieces, likely: Grid | None = None, *, insist: bool = False
+    pieces: Pieces, likely: Grid | None = None, *, insist: bool = False, most_errors: int = 0
 ) -> FloatCode | None:
     """Return a code that gives back the very bits of a lead, or None if it has no step.
 
     `likely`, such as another lead's grid, is taken if it is exact and no coarser one shows. With
-    `insist` it is taken whenever it is exact.
+    `insist` it is taken whenever it is exact. A lead that was computed from others has rounding
+    errors on top of its step: up to `most_errors` of those are kept, as exceptions.
     """
     levels: Floats | None = None
     probed = False
@@ -156,17 +156,14 @@ def fit_floats(
     if grid is None:
         return None
     counts = grid.counts(levels).astype(np.int64)
+    width = sample_range(counts.min(initial=0), counts.max(initial=0))
     if (np.diff(counts) == 0).any():
         # Two floats share a count, which a correction cannot tell apart.
-        return None
+        return _with_errors(FloatCode(grid, width, single=single), pieces, most_errors)
     given = grid.values(counts, np.float32 if single else levels.dtype).astype(levels.dtype)
     steps = (_bits(levels) - _bits(given)).astype(np.int64)
-    code = FloatCode(
-        grid,
-        sample_range(counts.min(initial=0), counts.max(initial=0)),
-        corrections=np.stack([counts, steps])[:, steps != 0],
-        single=single,
-    )
+    corrections = np.stack([counts, steps])[:, steps != 0]
+    code = FloatCode(grid, width, corrections=corrections, single=single)
     return _with_exceptions(code, pieces, zeros=True)
 
 
@@ -212,5 +209,19 @@ def _with_exceptions(code: FloatCode, pieces: Pieces, zeros: bool) -> FloatCode:
             odd |= bits == np.iinfo(bits.dtype).min
         at = np.flatnonzero(odd)
         found.append(np.stack([at + start, bits[at]]))
+        start += len(piece)
+    return replace(code, exceptions=np.hstack(found))
+
+
+def _with_errors(code: FloatCode, pieces: Pieces, most: int) -> FloatCode | None:
+    """Add an exception for every value that the code gets wrong, unless there are too many."""
+    code, found, start = _with_exceptions(code, pieces, zeros=False), [_no_pairs()], 0
+    plain = replace(code, exceptions=_no_pairs())
+    for piece in pieces():
+        given = plain.to_floats(plain.to_samples(piece), piece.dtype)
+        at = np.flatnonzero(_bits(given) != _bits(piece))
+        if (most := most - len(at)) < 0:
+            return None
+        found.append(np.stack([at + start, _bits(piece)[at]]))
         start += len(piece)
     return replace(code, exceptions=np.hstack(found))

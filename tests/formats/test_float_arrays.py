@@ -58,6 +58,7 @@ def test_values_that_are_not_finite_keep_their_bits_even_under_loss():
     np.testing.assert_allclose(lossy, values, atol=0.01001)
 
 
+@pytest.mark.filterwarnings("ignore:.*off their step")
 @given(arrays(floating_dtypes(sizes=(16, 32, 64)), st.tuples(st.integers(0, 6), st.integers(1, 2))))
 def test_any_floats_come_back_exactly_or_are_refused(values):
     try:
@@ -112,7 +113,20 @@ def test_bound_holds_where_the_type_cannot_hold_every_step(dtype, offset):
     assert 0 < np.abs(decoded.astype(float) - values).max() <= 15
 
 
-def test_lead_computed_from_others_is_refused_with_the_resolution_that_fits():
+@pytest.mark.parametrize("dtype", ["<f8", ">f8"])
+def test_lead_computed_from_others_comes_back_bit_for_bit(dtype):
+    first, second = (waves(2000) / 200).astype(dtype).T
+    values = np.column_stack([first, second - first, -(first + second) / 2]).astype(dtype)
+    values[[5, 9, 11], 1] = np.nan, -np.inf, -0.0
+    with pytest.warns(ecgcodec.EcgCodecWarning, match="rounding error"):
+        data = ecgcodec.compress(values, fs=360)
+    assert ecgcodec.decompress(data).tobytes() == values.tobytes()
+    lossy = ecgcodec.decompress(ecgcodec.compress(ecgcodec.read(data), max_error=3))
+    assert 0.005 < np.abs(lossy[12:] - values[12:]).max() < 0.0151
+
+
+def test_too_many_rounding_errors_are_refused_with_the_resolution_that_fits(monkeypatch):
+    monkeypatch.setattr("ecgcodec.pipeline.floats._MOST_ERRORS", 100)
     first, second = (waves(2000) / 200).T
     with pytest.raises(ecgcodec.EcgCodecError, match=r"resolution=0\.005,"):
         ecgcodec.compress(second - first, fs=360)

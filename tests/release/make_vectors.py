@@ -115,6 +115,8 @@ def records(scratch):
         "array-floats",
         ecgcodec.compress(np.append(waves(60, 1) / 200, np.nan), 360, level="fast"),
     )
+    computed = np.diff(waves(400) / 200, axis=1)
+    yield "array-floats-rounding-errors", ecgcodec.compress(computed, 360, level="fast")
     spans = (ecgcodec.Segment(2, 30, 200, 0.5), ecgcodec.Segment(50, 20, -1e3, 7, -2048, lag=0.25))
     common = {"segments": spans, "source": ArraySource(waves(50).T), "unit": "µV", "length": 80}
     signals = [

@@ -212,6 +212,13 @@ def test_source_files_of_a_vector_give_its_samples_when_read_as_embedded(name):
     assert hash_of(signal.samples for signal in signals) == LISTING[name]["samples"]
 
 
+@pytest.mark.parametrize("name", [name for name in LISTING if name.startswith("array-floats")])
+def test_both_decoders_give_the_same_floats(name):
+    data = (SPEC / "vectors" / name).read_bytes()
+    (column,) = ecgz_reference.decode(data).elements()
+    assert struct.pack(f"<{len(column)}d", *column) == ecgcodec.decompress(data).tobytes()
+
+
 @pytest.mark.parametrize("source", ["wfdb", "edf"])
 def test_command_prints_csv_and_restores_with_the_standard_library_alone(tmp_path, source):
     (folder := tmp_path / "in").mkdir()

@@ -59,9 +59,14 @@ class FloatCode:
         result = from_bits(self.missing if d == self.invalid else bits, size)
         if p in self.exceptions:
             x = from_bits(self.exceptions[p], size)
-            if x == result if math.isfinite(x) else d == self.invalid:
+            if (x == result or self.is_nearest(x, d)) if math.isfinite(x) else d == self.invalid:
                 return x
         return result
+
+    def is_nearest(self, x: float, d: int) -> bool:
+        """Tell whether a finite float is nearest to the sample `d`."""
+        count = (x * self.factor if self.divides else x / self.factor) + self.baseline
+        return math.isfinite(count) and round(count) == d
 
 
 def binary64(number: Any) -> float:
