@@ -50,7 +50,7 @@ class CoefficientModel:
         start[:, 1:4] = ((np.arange(_SHAPE) * 4 - 56) << (12 + TERM_SHIFT))[:, None]
 
     def code(self, values: Integers, before: Integers, table: Integers, zones: Zones) -> None:
-        """Code a series in place. `before` is the series of the lead before, or zeros."""
+        """Code a series in place. `before` is the series of the lead before, or empty."""
         coder, stream, model = self.channel.coder, self.channel.stream, (self._terms, self._escapes)
         beats = zones.centres, zones.ends, zones.kinds
         _code_bands(coder, stream, model, (values, before, table), beats)
@@ -115,7 +115,7 @@ def _code_band(
                 above |= _at(parents, place)
             if above == 0:
                 for place in range(index, stop):
-                    beside |= int(before[np.uint64(place)])
+                    beside |= _at(before, place)
                     inside |= int(values[np.uint64(place)])
                 at = (
                     (_ACTIVITY + half_octaves(recent)) * ROW + _GROUP_FLAG,
@@ -132,7 +132,7 @@ def _code_band(
         parity = index & 1
         parent = _at(parents, index >> 1)
         uncle = _at(parents, (index >> 1) + 2 * parity - 1)
-        beside = int(before[np.uint64(index)])
+        beside = _at(before, index)
         near = 6 * abs(last) + 3 * abs(second) + 3 * abs(parent) + 2 * abs(uncle)
         activity = 2 * near + (recent >> 8)
         shift = max(0, bit_length(activity) - 8)

@@ -62,76 +62,67 @@ def analyse(series: Integers, levels: int) -> Integers:
 
 def synthesise(coefficients: Integers, levels: int) -> Integers:
     """Return the series that has these coefficients."""
-    series = np.empty_like(coefficients)
-    spare = np.empty((len(series) + 1) // 2, dtype=np.int64)
-    _synthesise(coefficients, band_table(len(series), levels), series, spare)
+    series = coefficients.copy()
+    synthesise_in_place(series, levels, np.empty((len(series) + 1) // 2, dtype=np.int64))
     return series
 
 
-@inline_kernel
-def _lift(factor: int, one: int, other: int) -> int:
-    return (factor * (one + other) + 2048) >> 12
+def synthesise_in_place(values: Integers, levels: int, spare: Integers) -> None:
+    """Turn coefficients into their series. `spare` has room for half of them, rounded up."""
+    _synthesise(values, band_table(len(values), levels), spare)
 
 
 @inline_kernel
-def _mirror(position: int, length: int) -> int:
-    """Reflect a position at the first and the last of at least two values until it is inside."""
-    while not 0 <= position < length:
-        position = -position if position < 0 else 2 * (length - 1) - position
-    return position
+def _lift(sign: int, factor: int, target: Integers, source: Integers, lag: int) -> None:
+    """Add to or take from `target[i]` a share of `source[i - lag]` and the one after it.
+
+    Mirroring a series at its ends repeats the first and the last value of each half.
+    """
+    inner = min(len(target) - lag, len(source) - 1)
+    if lag:
+        target[0] += sign * ((factor * 2 * int(source[0]) + 2048) >> 12)
+    # Slices from 0 let the compiler use vectors.
+    middle, following = target[lag : lag + inner], source[1:]
+    for index in range(inner):
+        middle[index] += sign * ((factor * (source[index] + following[index]) + 2048) >> 12)
+    if lag + inner < len(target):
+        target[lag + inner] += sign * ((factor * 2 * int(source[inner]) + 2048) >> 12)
 
 
 @inline_kernel
-def _analyse(values: Integers, table: Integers, high: Integers) -> None:
-    """Split in place, level by level: lift the interleaved values, then gather each half."""
+def _analyse(values: Integers, table: Integers, spare: Integers) -> None:
+    """Split in place, level by level: gather the even and the odd values, then lift them."""
     for number in range(len(table) - 1, 0, -1):
         lows, length = table[number, START], table[number, STOP]
         if length < 2:
             continue
-        for factor, first in ((_ALPHA, 1), (_BETA, 0), (_GAMMA, 1), (_DELTA, 0)):
-            for place in range(first, length, 2):
-                after = place + 1 if place + 1 < length else place - 1
-                one, other = values[np.uint64(abs(place - 1))], values[np.uint64(after)]
-                values[np.uint64(place)] += _lift(factor, one, other)
-        for index in range(length - lows):
-            high[index] = values[np.uint64(2 * index + 1)]
-        for index in range(lows):
-            values[index] = values[np.uint64(2 * index)]
-        for index in range(length - lows):
-            values[np.uint64(lows + index)] = high[index]
+        low, high = values[:lows], values[lows:length]
+        for index in range(len(high)):
+            spare[index] = values[np.uint64(2 * index + 1)]
+        for index in range(len(low)):
+            low[index] = values[np.uint64(2 * index)]
+        for index in range(len(high)):
+            high[index] = spare[index]
+        for predict, update in ((_ALPHA, _BETA), (_GAMMA, _DELTA)):
+            _lift(1, predict, high, low, 0)
+            _lift(1, update, low, high, 1)
 
 
 @inline_kernel
-def _synthesise(coefficients: Integers, table: Integers, series: Integers, spare: Integers) -> None:
-    """Merge level by level, back and forth between two arrays, so as to end in `series`."""
-    low, merged = (series, spare) if len(table) & 1 else (spare, series)
-    for index in range(table[0, STOP]):
-        low[index] = coefficients[index]
+def _synthesise(values: Integers, table: Integers, spare: Integers) -> None:
+    """Merge in place, level by level: undo the lifting, then interleave the halves."""
     for number in range(1, len(table)):
         lows, length = table[number, START], table[number, STOP]
         if length < 2:
-            merged[0] = low[0]
-        else:
-            _merge(low, coefficients[lows:length], merged[:length])
-        low, merged = merged, low
-
-
-@inline_kernel
-def _merge(low: Integers, high: Integers, merged: Integers) -> None:
-    """Undo all four lifting steps in one pass; each runs a little behind the one before."""
-    length = len(merged)
-    odd = even_once = odd_once = even_twice = 0
-    for pair in range(-2, len(high) + 2):
-        inside = 2 <= pair < len(high)
-        at_low = pair if inside else _mirror(2 * pair, length) >> 1
-        at_high = pair if inside else _mirror(2 * pair + 1, length) >> 1
-        next_odd = int(high[np.uint64(at_high)])
-        next_even_once = int(low[np.uint64(at_low)]) - _lift(_DELTA, odd, next_odd)
-        next_odd_once = odd - _lift(_GAMMA, even_once, next_even_once)
-        next_even_twice = even_once - _lift(_BETA, odd_once, next_odd_once)
-        if inside or 0 <= 2 * pair - 2 < length:
-            merged[np.uint64(2 * pair - 2)] = next_even_twice
-        if inside or pair >= 2:
-            merged[np.uint64(2 * pair - 3)] = odd_once - _lift(_ALPHA, even_twice, next_even_twice)
-        odd, even_once = next_odd, next_even_once
-        odd_once, even_twice = next_odd_once, next_even_twice
+            continue
+        low, high = values[:lows], values[lows:length]
+        for predict, update in ((_GAMMA, _DELTA), (_ALPHA, _BETA)):
+            _lift(-1, update, low, high, 1)
+            _lift(-1, predict, high, low, 0)
+        for index in range(len(low)):
+            spare[index] = low[index]
+        for index in range(len(high)):
+            values[np.uint64(2 * index + 1)] = high[index]
+            values[np.uint64(2 * index)] = spare[index]
+        if length & 1:
+            values[length - 1] = spare[lows - 1]

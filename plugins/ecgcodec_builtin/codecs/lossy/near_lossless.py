@@ -12,7 +12,13 @@ from ecgcodec_builtin.codecs.lossy.beat_windows import find_beats
 from ecgcodec_builtin.codecs.lossy.channel import Channel, Floats, Integers
 from ecgcodec_builtin.codecs.lossy.options import NearLosslessOptions
 from ecgcodec_builtin.codecs.lossy.planes import FRACTION_BITS
-from ecgcodec_builtin.codecs.lossy.predictor import MAX_TOLERANCE, Predictor
+from ecgcodec_builtin.codecs.lossy.predictor import (
+    INSIDE,
+    MAX_TOLERANCE,
+    Predictor,
+    new_planes,
+    references,
+)
 from ecgcodec_builtin.codecs.lossy.predictor_fitting import fit_predictor
 from ecgcodec_builtin.codecs.lossy.remainder import Aim, Remainder, choose_levels
 from ecgcodec_builtin.codecs.lossy.residues import ResidueModel
@@ -35,14 +41,12 @@ class NearLosslessCodec(Codec):
         beats = None
         if sections.get(Section.NETWORK_SETUP):
             beats = BeatModel.read(sections, shape.leads, shape.frames)
-        samples = np.zeros((shape.leads, shape.frames), dtype=np.int32)
+        samples = np.empty((shape.leads, shape.frames), dtype=np.int32)
         channel = Channel.reader(sections.get(Section.RESIDUES, b""))
-        coder, models = _start(channel, beats, samples)
-        residues, histories = np.zeros(shape.frames, dtype=np.int64), list[Integers]()
-        for lead, model in zip(samples, models, strict=True):
-            predictor = Predictor.blank(len(histories)).code(channel)
-            coder.code(residues)
-            histories = predictor.run(histories, model, (lead, residues), encoding=False)
+        coder, planes = _start(channel, beats, samples)
+        for lead, row in enumerate(samples):
+            predictor = Predictor.blank(len(references(planes, lead))).code(channel)
+            coder.code(predictor.start(planes, lead), row, encoding=False)
         return samples
 
     def describe(self, sections: Sections, shape: BlockShape) -> Mapping[str, float]:
@@ -84,22 +88,21 @@ class _Tuner(Tuner):
     def _encode(self, tolerances: Integers, beats: BeatModel | None) -> tuple[Sections, Samples]:
         samples = self._block.samples.copy()
         channel = Channel.writer(samples.size + 128 * len(samples))
-        coder, models = _start(channel, beats, samples)
-        residues, histories = np.empty(samples.shape[1], dtype=np.int64), list[Integers]()
-        for lead, model, tolerance in zip(samples, models, tolerances.tolist(), strict=True):
-            remainder = np.left_shift(lead, FRACTION_BITS, dtype=np.int64) - model
+        coder, planes = _start(channel, beats, samples)
+        for lead, (row, tolerance) in enumerate(zip(samples, tolerances.tolist(), strict=True)):
+            remainder = np.left_shift(row, FRACTION_BITS, dtype=np.int64) - planes[lead, INSIDE]
+            histories = list(references(planes, lead))
             predictor = fit_predictor(remainder, histories, tolerance).code(channel)
-            histories = predictor.run(histories, model, (lead, residues), encoding=True)
-            coder.code(residues)
+            coder.code(predictor.start(planes, lead), row, encoding=True)
         return {**(beats.write() if beats else {}), Section.RESIDUES: channel.finish()}, samples
 
 
 def _start(
     channel: Channel, beats: BeatModel | None, samples: Samples
-) -> tuple[ResidueModel, list[Integers]]:
+) -> tuple[ResidueModel, Integers]:
     """Return the coder of the leads, and the fixed-point values of the beats in each."""
-    models = list(np.zeros(samples.shape, dtype=np.int64))
+    planes = new_planes(*samples.shape)
     if beats:
-        beats.add_to(models)
+        beats.add_to([row[INSIDE] for row in planes])
     zones = beats.layout.zones() if beats else NO_ZONES
-    return ResidueModel(channel, zones, samples.shape[1]), models
+    return ResidueModel(channel, zones, samples.shape[1]), planes

@@ -41,16 +41,15 @@ class Plane:
         cls, model: CoefficientModel, shape: tuple[int, int], zones: Zones, *, graded: bool = False
     ) -> "Plane":
         """Decode a plane. Only a `graded` one stores a fineness for each zone."""
-        leads, length = shape
         levels = model.channel.integer("levels", 0, 0, lifting.MAX_LEVELS)
         rows = [
             Row(
                 0,
                 np.zeros(len(zones.centres) if graded else 0, dtype=np.int64),
                 np.zeros((min(lead, MAX_REFERENCES), levels + 1), dtype=np.int64),
-                np.zeros(length, dtype=np.int64),
+                values,
             )
-            for lead in range(leads)
+            for lead, values in enumerate(blank(shape))
         ]
         return cls(levels, zones, rows)._code_rows(model)
 
@@ -62,7 +61,7 @@ class Plane:
     def _code_rows(self, model: CoefficientModel) -> "Plane":
         channel, length = model.channel, len(self.rows[0].values)
         table = lifting.band_table(length, self.levels)
-        before = np.zeros(length, dtype=np.int64)
+        before = np.zeros(0, dtype=np.int64)
         rows = []
         for row in self.rows:
             most = quantiser.MAX_STEP_CODE
@@ -76,22 +75,32 @@ class Plane:
             if self.levels:
                 low[1:] -= low[:-1].copy()
             model.code(row.values, before, table, self.zones)
-            before = row.values.copy() if len(self.rows) > 1 else before
-            if self.levels:
-                _accumulate(low)
+            before = row.values
             rows.append(Row(code, fineness, weights, row.values))
+        # Only now, since a lead's contexts are the differences in the lead before.
+        for row in rows if self.levels else ():
+            _accumulate(row.values[: table[0, lifting.STOP]])
         return Plane(self.levels, self.zones, rows)
 
-    def series(self) -> list[Integers]:
-        """Return the decoded series of each lead."""
+    def series(self, *, overwrite: bool = False) -> list[Integers]:
+        """Return the decoded series of each lead. With `overwrite` they replace the values."""
         decoded: list[Integers] = []
+        length = len(self.rows[0].values)
         for row in self.rows:
-            length = len(row.values)
-            sums = predict(decoded, row.weights, length)
+            values = row.values if overwrite else row.values.copy()
             grid = quantiser.make_grid(length, self.levels, row.step_code, self.zones, row.fineness)
-            quantiser.dequantise(row.values, grid, sums)
-            decoded.append(sums)
-        return [lifting.synthesise(coefficients, self.levels) for coefficients in decoded]
+            needed = length if row.weights.any() else 0
+            quantiser.dequantise(values, grid, predict(decoded, row.weights, needed))
+            decoded.append(values)
+        spare = np.empty((length + 1) // 2, dtype=np.int64)
+        for values in decoded:
+            lifting.synthesise_in_place(values, self.levels, spare)
+        return decoded
+
+
+def blank(shape: int | tuple[int, int]) -> Integers:
+    """Return zeros to be read and then written, which would fault twice on a page of `np.zeros`."""
+    return np.full(shape, 0, dtype=np.int64)
 
 
 def write_planes(planes: Sequence[Plane]) -> bytes:
@@ -106,13 +115,12 @@ def write_planes(planes: Sequence[Plane]) -> bytes:
 
 def predict(earlier: Sequence[Integers], weights: Integers, length: int) -> Integers:
     """Return a lead's coefficients as predicted from the decoded ones of the earlier leads."""
-    sums = np.zeros(length, dtype=np.int64)
-    if len(weights) and weights.any():
+    sums = blank(length)
+    if weights.any():
         table = lifting.band_table(length, weights.shape[1] - 1)
         for reference, own in zip(earlier[-len(weights) :], weights, strict=True):
             _add_weighted(reference, own, table, sums)
-        sums >>= WEIGHT_BITS
-        np.clip(sums, -quantiser.COEFFICIENT_LIMIT, quantiser.COEFFICIENT_LIMIT, out=sums)
+        _scale_down(sums, quantiser.COEFFICIENT_LIMIT)
     return sums
 
 
@@ -146,3 +154,9 @@ def _add_weighted(reference: Integers, weights: Integers, table: Integers, sums:
             start, stop = table[number, lifting.START], table[number, lifting.STOP]
             for index in range(np.uint64(start), np.uint64(stop)):
                 sums[index] += weights[number] * reference[index]
+
+
+@inline_kernel
+def _scale_down(sums: Integers, limit: int) -> None:
+    for index in range(len(sums)):
+        sums[index] = min(max(sums[index] >> WEIGHT_BITS, -limit), limit)

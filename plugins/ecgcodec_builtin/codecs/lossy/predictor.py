@@ -1,23 +1,30 @@
 """Linear prediction inside the quantisation loop (spec/codecs/near-lossless.md)."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from ecgcodec.recording import Samples
 from ecgcodec.toolkit.entropy_kernels import inline_kernel
+from ecgcodec_builtin.codecs.lossless.lanes import guard, load, peek, rarely, total
 from ecgcodec_builtin.codecs.lossy.channel import Channel, Integers
-from ecgcodec_builtin.codecs.lossy.planes import FRACTION_BITS, MAX_REFERENCES
+from ecgcodec_builtin.codecs.lossy.planes import FRACTION_BITS, MAX_REFERENCES, blank
 
 ORDER = 24
 REACH = 2  # frames on each side of the present that are read from an earlier lead
 TAPS = 2 * REACH + 1
+INSIDE = slice(ORDER, -REACH)  # the frames of the block, in a row of `new_planes`
 WEIGHT_BITS = 12
 MAX_WEIGHT = 1 << 15
 MAX_TOLERANCE = (1 << 31) - 1
 _LOWEST, _HIGHEST = -(1 << 31), (1 << 31) - 1
 _HISTORY_LIMIT = 1 << 40
+_CHUNK = 1024  # frames whose sums over the earlier leads are made together, and stay in the cache
+
+# The weights, plain and as vectors; the earlier leads' rows, this one's, and room for a chunk's
+# sums; the step, the most steps that make a difference, and the fixed-point offset.
+Prediction = tuple[
+    tuple[Integers, Integers], tuple[Integers, Integers, Integers], tuple[int, int, int]
+]
 
 
 @dataclass(frozen=True)
@@ -43,62 +50,77 @@ class Predictor:
         weights = channel.integers("weight", self.weights >> precision, -most, most)
         return Predictor(tolerance, offset, precision, weights << precision)
 
-    def run(
-        self,
-        histories: Sequence[Integers],
-        model: Integers,
-        lead: tuple[Samples, Integers],
-        *,
-        encoding: bool,
-    ) -> list[Integers]:
-        """Turn (samples, residues) into the decoded samples and their residues.
+    def start(self, planes: Integers, lead: int) -> Prediction:
+        """Return what the kernels need to go through a lead."""
+        step, offset = 2 * self.tolerance + 1, self.offset << FRACTION_BITS
+        rows = references(planes, lead), planes[lead], np.empty(_CHUNK, dtype=np.int64)
+        # The third vector overlaps the second by four values, which must count once.
+        vectors = np.concatenate([self.weights[:16], np.zeros(4, np.int64), self.weights[16:20]])
+        return (self.weights, vectors), rows, (step, (1 << 33) // step + 1, offset)
 
-        An encoder starts from the samples and a decoder from the residues. `model` holds the
-        beats. A history is what a lead's decoded samples leave of its model: this returns those
-        that the next lead is predicted from.
-        """
-        history = np.zeros(ORDER + len(model) + REACH, dtype=np.int64)
-        for other, taps in zip(histories, self.weights[ORDER:].reshape(-1, TAPS), strict=True):
-            if taps.any():
-                _add_taps(other[ORDER - REACH :], taps, history[ORDER:-REACH])
-        setting = self.tolerance, self.offset << FRACTION_BITS, encoding
-        _run(self.weights[:ORDER], setting, model, history, *lead)
-        return [*histories, history][-MAX_REFERENCES:]
+
+def new_planes(leads: int, frames: int) -> Integers:
+    """Return a row for each lead, whose `INSIDE` holds first its beats and later its history.
+
+    A history is what a lead's decoded samples leave of its beats.
+    """
+    return blank((leads, ORDER + frames + REACH))
+
+
+def references(planes: Integers, lead: int) -> Integers:
+    """Return the histories that a lead is predicted from."""
+    return planes[max(lead - MAX_REFERENCES, 0) : lead]
+
+
+@inline_kernel
+def guess_at(prediction: Prediction, frame: int) -> int:
+    """Predict a sample. Frames must come in order, each followed by `rebuild`."""
+    (weights, vectors), (earlier, history, sums), (_, _, offset) = prediction
+    place = frame & (_CHUNK - 1)
+    if rarely(place == 0):
+        _sum_references(weights, earlier, frame, sums[: len(history) - ORDER - REACH - frame])
+    # The last four values stay out of the vectors, which would wait for them to reach memory.
+    older = load(history, frame) * load(vectors, 0) + load(history, frame + 8) * load(vectors, 8)
+    exact = total(older + load(history, frame + 12) * load(vectors, 16)) + peek(sums, place)
+    for lag in range(ORDER - 4, ORDER):
+        exact += peek(weights, lag) * peek(history, frame + lag)
+    base = peek(history, frame + ORDER) + offset + (1 << (FRACTION_BITS - 1))
+    return guard((base + (exact >> WEIGHT_BITS)) >> FRACTION_BITS, _LOWEST, _HIGHEST)
+
+
+@inline_kernel
+def residue_of(prediction: Prediction, miss: int) -> int:
+    """Round what a guess misses to whole steps."""
+    step = prediction[2][0]
+    return (miss + (step >> 1)) // step
+
+
+@inline_kernel
+def rebuild(prediction: Prediction, frame: int, guess: int, residue: int) -> int:
+    """Return the decoded sample, and put its history in the place of the beats' value."""
+    _, (_, history, _), (step, most, offset) = prediction
+    at = np.uint64(frame + ORDER)
+    decoded = guard(guess + guard(residue, -most, most) * step, _LOWEST, _HIGHEST)
+    left = (decoded << FRACTION_BITS) - int(history[at]) - offset
+    history[at] = guard(left, -_HISTORY_LIMIT, _HISTORY_LIMIT)
+    return decoded
+
+
+@inline_kernel
+def _sum_references(weights: Integers, earlier: Integers, start: int, sums: Integers) -> None:
+    for frame in range(len(sums)):
+        sums[frame] = 0
+    for other in range(len(earlier)):
+        _add_taps(earlier[other][start + ORDER - REACH :], weights[ORDER + TAPS * other :], sums)
 
 
 @inline_kernel
 def _add_taps(history: Integers, taps: Integers, sums: Integers) -> None:
-    for frame in range(len(sums)):
+    used = 0
+    for tap in range(TAPS):
+        used |= int(taps[tap])
+    for frame in range(len(sums) if used else 0):
         total = sums[frame]
         for tap in range(TAPS):
             total += taps[tap] * history[frame + tap]
         sums[frame] = total
-
-
-@inline_kernel
-def _run(
-    weights: Integers,
-    setting: tuple[int, int, bool],
-    model: Integers,
-    history: Integers,
-    samples: Samples,
-    residues: Integers,
-) -> None:
-    """Predict each sample. Until it is reached, its place in `history` holds the leads' part."""
-    tolerance, offset, encoding = setting
-    step = 2 * tolerance + 1
-    most = (1 << 33) // step + 1
-    for frame in range(len(samples)):
-        total = int(history[frame + ORDER])
-        for lag in range(ORDER):
-            total += int(weights[lag]) * int(history[frame + lag])
-        base = int(model[frame]) + offset
-        exact = base + (total >> WEIGHT_BITS) + (1 << (FRACTION_BITS - 1))
-        guess = min(max(exact >> FRACTION_BITS, _LOWEST), _HIGHEST)
-        if encoding:
-            residues[frame] = (int(samples[frame]) - guess + tolerance) // step
-        change = min(max(int(residues[frame]), -most), most) * step
-        decoded = min(max(guess + change, _LOWEST), _HIGHEST)
-        samples[frame] = decoded
-        left = (decoded << FRACTION_BITS) - base
-        history[frame + ORDER] = min(max(left, -_HISTORY_LIMIT), _HISTORY_LIMIT)

@@ -64,15 +64,15 @@ def _add(predicted: int, value: int, step: int) -> int:
 
 
 @inline_kernel
-def dequantise(values: Integers, grid: Grid, sums: Integers) -> None:
-    """Add each value times its step to the predictions in `sums`."""
+def dequantise(values: Integers, grid: Grid, predicted: Integers) -> None:
+    """Turn each value into its prediction, 0 if there are none, plus the value times its step."""
     start = 0
     for number in range(len(grid[0])):
         for zone in range(max(len(grid[2]), 1)):
             stop, step = _run(grid, number, zone)
             for index in range(np.uint64(start), np.uint64(stop)):
-                if values[index]:
-                    sums[index] = _add(int(sums[index]), int(values[index]), step)
+                value, guess = int(values[index]), int(predicted[index]) if len(predicted) else 0
+                values[index] = _add(guess, value, step) if value else guess
             start = stop
 
 

@@ -7,6 +7,7 @@ import math
 
 import numpy as np
 
+from ecgcodec.recording import Samples
 from ecgcodec.toolkit.entropy_kernels import (
     Coder,
     Stream,
@@ -15,7 +16,9 @@ from ecgcodec.toolkit.entropy_kernels import (
     inline_kernel,
     new_integer_model,
 )
+from ecgcodec_builtin.codecs.lossless.lanes import rarely
 from ecgcodec_builtin.codecs.lossy.channel import Channel, Integers
+from ecgcodec_builtin.codecs.lossy.predictor import Prediction, guess_at, rebuild, residue_of
 from ecgcodec_builtin.codecs.lossy.zones import Zones
 
 _BUSY = 256  # the activity from which residues are too large for unary decisions
@@ -33,8 +36,8 @@ class ResidueModel:
         self._cells, self._large = np.zeros(_SIGN_CELLS + 16, dtype=np.int64), new_integer_model()
         self._before = np.zeros(frames + 2, dtype=np.uint8)
 
-    def code(self, residues: Integers) -> None:
-        """Code the next lead in place."""
+    def code(self, prediction: Prediction, samples: Samples, *, encoding: bool) -> None:
+        """Code the next lead, and leave its decoded values in `samples`."""
         zones = self._zones
         _code_residues(
             self._channel.coder,
@@ -42,7 +45,7 @@ class ResidueModel:
             (self._cells, self._large, np.zeros(_PHASES, dtype=np.int64)),
             (zones.centres, zones.ends, zones.kinds),
             self._before,
-            residues,
+            (prediction, samples, encoding),
         )
 
 
@@ -53,22 +56,27 @@ def _code_residues(
     model: tuple[Integers, Integers, Integers],
     zones: tuple[Integers, Integers, Integers],
     before: Stream,
-    residues: Integers,
+    lead: tuple[Prediction, Samples, bool],
 ) -> None:
-    """Code a lead; `before` holds the sizes in the lead before, and then those in this one."""
+    """Code a lead; `before` holds the sizes in the lead before, and then those in this one.
+
+    Predicting in the same loop lets the processor do it while it waits for the coder.
+    """
+    prediction, samples, encoding = lead
     cells, large, by_phase = model
     centres, ends, kinds = zones
     start = fast = slow = signs = passed = 0
     for zone in range(max(len(centres), 1)):
-        stop = int(ends[zone]) if zone < len(ends) else len(residues)
+        stop = int(ends[zone]) if zone < len(ends) else len(samples)
         centre, kind = (int(centres[zone]), int(kinds[zone])) if len(centres) else (-64, 0)
         for frame in range(start, stop):
             at, here = np.uint64(frame), np.uint64(frame + 1)
             phase = np.uint64(32 * kind + min(max((frame - centre + 64) >> 2, 0), 31))
             beside = passed + 2 * int(before[here]) + int(before[np.uint64(frame + 2)])
             activity = ((fast + 2 * slow + int(by_phase[phase])) >> 8) + beside
-            wanted = value = int(residues[at])
-            if activity >= _BUSY:
+            guess = guess_at(prediction, frame)
+            wanted = residue_of(prediction, int(samples[at]) - guess) if encoding else 0
+            if rarely(activity >= _BUSY):
                 value = code_integer(coder, stream, large, wanted)
             else:
                 row = 4 * int(_CLASSES[np.uint64(activity)])
@@ -78,12 +86,12 @@ def _code_residues(
                     if not code_adaptive_bit(coder, stream, cells, row + min(value, 3), further):
                         break
                     value += 1
-                if value == _UNARY_LIMIT:
+                if rarely(value == _UNARY_LIMIT):
                     value += abs(code_integer(coder, stream, large, abs(wanted) - _UNARY_LIMIT))
                 if value:
                     cell, negative = _SIGN_CELLS + signs, 1 if wanted < 0 else 0
                     value *= 1 - 2 * code_adaptive_bit(coder, stream, cells, cell, negative)
-            residues[at] = value
+            samples[at] = rebuild(prediction, frame, guess, value)
             size = min(abs(value), 63)
             passed, before[here] = int(before[here]), size
             fast += ((size << 12) - fast) >> 2

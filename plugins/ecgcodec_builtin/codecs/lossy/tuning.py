@@ -8,6 +8,7 @@ import numpy as np
 
 from ecgcodec.recording import Samples
 from ecgcodec.registry import Block, Section, Sections, Tuner
+from ecgcodec.toolkit.entropy_kernels import inline_kernel
 from ecgcodec_builtin.codecs.lossy.channel import Floats, Integers
 from ecgcodec_builtin.codecs.lossy.planes import FRACTION_BITS, write_planes
 from ecgcodec_builtin.codecs.lossy.remainder import COARSEST_STEP, FINEST_STEP, Aim, Remainder
@@ -21,7 +22,7 @@ _STEP_PER_LARGEST_ERROR = 2.3 * (1 << FRACTION_BITS)
 # What a squared error of one step is worth: the slope of a dead-zone quantiser at low rates.
 BITS_PER_SQUARED_STEP = 8.0
 _REPLAN_DISTANCE = 0.15  # in the logarithm of the step
-_INT32 = np.iinfo(np.int32)
+_LOWEST, _HIGHEST = -(1 << 31), (1 << 31) - 1
 
 
 @dataclass(frozen=True)
@@ -96,16 +97,23 @@ def fixed_point(samples: Samples) -> list[Integers]:
 
 
 def round_to_samples(series: Sequence[Integers]) -> Samples:
-    """Round fixed-point leads, which are overwritten, to counts."""
-    for lead in series:
-        lead += 1 << (FRACTION_BITS - 1)
-        lead >>= FRACTION_BITS
-    return to_samples(series)
+    """Round fixed-point leads to counts, within 32 bits."""
+    samples = np.empty((len(series), len(series[0])), dtype=np.int32)
+    for lead, row in zip(series, samples, strict=True):
+        _round(lead, row)
+    return samples
+
+
+@inline_kernel
+def _round(series: Integers, samples: Samples) -> None:
+    for frame in range(len(series)):
+        counts = (series[frame] + (1 << (FRACTION_BITS - 1))) >> FRACTION_BITS
+        samples[frame] = min(max(counts, _LOWEST), _HIGHEST)
 
 
 def to_samples(counts: Sequence[Integers]) -> Samples:
     """Hold leads within 32 bits."""
     samples = np.empty((len(counts), len(counts[0])), dtype=np.int32)
     for lead, row in zip(counts, samples, strict=True):
-        np.clip(lead, _INT32.min, _INT32.max, out=row, casting="unsafe")
+        np.clip(lead, _LOWEST, _HIGHEST, out=row, casting="unsafe")
     return samples

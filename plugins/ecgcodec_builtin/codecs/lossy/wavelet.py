@@ -39,4 +39,5 @@ def plan_wavelet(block: Block, aim: Aim, start: Floats) -> Plan:
 def read_series(sections: Sections, shape: BlockShape, zones: Zones) -> list[Integers]:
     """Decode the block's plane to fixed-point leads."""
     model = CoefficientModel(Channel.reader(sections.get(Section.COEFFICIENTS, b"")))
-    return Plane.read(model, (shape.leads, shape.frames), zones, graded=True).series()
+    plane = Plane.read(model, (shape.leads, shape.frames), zones, graded=True)
+    return plane.series(overwrite=True)
