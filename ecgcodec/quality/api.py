@@ -57,14 +57,17 @@ def _open(source: Any, fs: float | None) -> Opened | None:
 
 
 def _of_array(samples: Any, fs: float) -> Opened:
+    """Integers are counts, and floats are values even where they happen to be whole."""
     try:
-        return Opened(array_recording(samples, fs))
+        recording = array_recording(samples, fs)
     except InputError:
         if getattr(samples, "dtype", np.dtype(int)).kind != "f":
             raise
-    # Floats that have no step of their own are measured to a billionth of their peak.
-    peak = float(np.abs(samples[np.isfinite(samples)]).max(initial=0)) or 1.0
-    return Opened(array_recording(samples, fs, resolution=peak / 2**30).replace(history=()))
+        # Floats that have no step of their own are measured to a billionth of their peak.
+        peak = float(np.abs(samples[np.isfinite(samples)]).max(initial=0)) or 1.0
+        recording = array_recording(samples, fs, resolution=peak / 2**30)
+    calibrated = np.asarray(samples).dtype.kind == "f"
+    return Opened(Recording(replace(s, calibrated=calibrated) for s in recording.signals))
 
 
 def compare(
@@ -78,9 +81,9 @@ def compare(
     """Measure how `decoded` differs from `original`, in bounded memory.
 
     Each is a recording, a file of any known format, the bytes of an .ecgz, or an array. Leads
-    are matched by name, and an array is read in the counts of the other. Beats are measured on
-    `lead`, by default II or the first ECG; `beats=False` leaves out all that needs them. Two
-    arrays without `fs` are compared without beats or times.
+    are matched by name. An array of integers is read in the counts of the other, and one of floats
+    in its unit. Beats are measured on `lead`, by default II or the first ECG; `beats=False` leaves
+    out all that needs them. Two arrays without `fs` are compared without beats or times.
     """
     sources = original, decoded
     opened = [_open(source, fs) for source in sources]

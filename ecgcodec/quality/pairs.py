@@ -61,10 +61,17 @@ def _by_name(signals: Sequence[Signal]) -> dict[tuple[str, int], Signal]:
     return named
 
 
-def _is_bare(signal: Signal) -> bool:
-    """Tell whether a signal is counts and nothing more."""
-    plain = all((s.gain, s.baseline) == (1, 0) for s in signal.segments)
-    return plain and (not signal.calibrated or not signal.unit)
+def _is_unscaled(signal: Signal) -> bool:
+    return all((s.gain, s.baseline) == (1, 0) for s in signal.segments)
+
+
+def _counts_of(bare: Signal, model: Signal) -> bool:
+    """Tell whether `bare` is integers and nothing more, to be read on the scale of `model`.
+
+    A scale without a unit is only the step of some floats, which says nothing of other numbers.
+    """
+    has_counts = bool(model.unit) or _is_unscaled(model)
+    return has_counts and _is_unscaled(bare) and not bare.calibrated
 
 
 def _aligned(first: Signal, second: Signal) -> tuple[Signal, Signal]:
@@ -75,9 +82,9 @@ def _aligned(first: Signal, second: Signal) -> tuple[Signal, Signal]:
             f"lead {first.name!r} has {first.fs:g} samples a second in one recording and "
             f"{second.fs:g} in the other; only equal rates can be compared"
         )
-    if _is_bare(second):
+    if _counts_of(second, first):
         second = _scaled_like(second, first)
-    elif _is_bare(first):
+    elif _counts_of(first, second):
         first = _scaled_like(first, second)
     factor = unit_factor(first.unit, second.unit) if first.unit and second.unit else 1.0
     if factor is None:

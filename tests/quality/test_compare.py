@@ -123,3 +123,20 @@ def test_leads_of_a_later_group_are_named_with_it():
 def test_a_recording_of_annotations_alone_is_said_to_have_no_signals():
     with pytest.raises(InputError, match="'notes' has no signals"):
         ecgcodec.compare(HEART.recording(), Recording([], name="notes"))
+
+
+@pytest.mark.parametrize("stored", [False, True], ids=["arrays", "files"])
+@pytest.mark.parametrize(
+    "change", [lambda x: x + 0.25, lambda x: x / 200, lambda x: np.round(x / 10) * 10]
+)
+def test_numbers_without_a_unit_are_compared_as_they_are(change, stored):
+    sides = [HEART.samples[:900, 0], change(HEART.samples[:900, 0])]
+    largest = np.abs(sides[0] - sides[1]).max()
+    sides = [ecgcodec.compress(x, 360, level="fast") for x in sides] if stored else sides
+    for pair in (sides, sides[::-1]):
+        assert ecgcodec.compare(*pair, beats=False).leads[0].max_error == pytest.approx(largest)
+
+
+def test_whole_floats_are_values_and_not_counts():
+    original = recording(HEART.samples + 1024, gain=1, baseline=1024, unit="uV")
+    assert ecgcodec.compare(original, original.physical, beats=False).identical
