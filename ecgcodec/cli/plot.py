@@ -54,6 +54,8 @@ def command(
     inputs = [status for each in opened for status in each.files]
     refuse_existing(output, force, inputs)
     names = os.path.basename(paths[0]), os.path.basename(paths[-1])
+    if names[0] == names[1]:
+        names = paths[0], paths[-1]
     with located(source):
         figure = ecg_paper(
             opened[0].recording,
@@ -62,7 +64,7 @@ def command(
             leads=leads,
             overlay=opened[1].recording if len(opened) > 1 else None,
             marked=lead or marks,
-            title=names[0],
+            title=os.path.basename(source),
             legend=names,
         )
     save(output, render(figure, kind), force, inputs)

@@ -1,6 +1,7 @@
 """Draw leads on ECG paper: 25 mm a second and 10 mm a millivolt, true to scale in print."""
 
 import math
+import textwrap
 from collections.abc import Sequence
 from dataclasses import dataclass
 from fractions import Fraction
@@ -30,6 +31,7 @@ _MOST_ROWS = 64
 _LEFT_MM, _RIGHT_MM, _HEADING_MM, _MARGIN_MM = 10.0, 5.0, 7.0, 2.0
 _REACH_MM = 60.0  # An artefact may run off its row, but must not stretch the page.
 _FITTED_MM = 20.0
+_NOTE_MM, _LETTER_MM = 3.5, 1.45  # a line of small print, and the mean width of its letters
 _CONTEXT_S = 60  # A beat is labelled by how it differs from those around it.
 _WAVE_INKS = {"p": "#009e73", "qrs": "#d55e00", "t": "#8e44ad"}
 
@@ -184,24 +186,34 @@ def ecg_paper(
     seconds = min(stop - start, LINE_SECONDS)
     width = max(_LEFT_MM + 5 * math.ceil(seconds * MM_PER_S / 5 - 1e-9) + _RIGHT_MM, 130)
     height = sum(map(sum, reaches))
-    page = width + 2 * _MARGIN_MM, height + 2 * _HEADING_MM
+    notes = _history_notes(recording, width)
+    below = _HEADING_MM + _NOTE_MM * len(notes)
+    page = width + 2 * _MARGIN_MM, below + height + _HEADING_MM
     figure = Figure(figsize=(page[0] / 25.4, page[1] / 25.4), facecolor="white")
     axes = figure.add_axes((0, 0, 1, 1))
-    axes.set(xlim=(-_MARGIN_MM, width + _MARGIN_MM), ylim=(-_HEADING_MM, height + _HEADING_MM))
+    axes.set(xlim=(-_MARGIN_MM, width + _MARGIN_MM), ylim=(-below, height + _HEADING_MM))
     axes.set_axis_off()
     _draw_grid(axes, width, height)
     top = height
-    for row, (above, below) in zip(rows, reaches, strict=True):
-        _draw_row(axes, row, top - above, top, marks)
-        top -= above + below
+    for row, reach in zip(rows, reaches, strict=True):
+        _draw_row(axes, row, top - reach[0], top, marks)
+        top -= sum(reach)
     if pointer_s is not None:
         axes.plot(_LEFT_MM + (pointer_s - start) * MM_PER_S, height + 1.5, "v", color=INK)
     _write(axes, 0, height + 2.2, recording.name if title is None else title, weight="bold")
     _write(axes, 0, -4.5, f"25 mm/s   10 mm/mV   {clock(start)} to {clock(stop)}")
+    for number, note in enumerate(notes, 1):
+        _write(axes, 0, -4.5 - _NOTE_MM * number, note, size=7)
     keys = list(zip(legend, (INK, OVERLAY_INK), strict=True)) if overlay is not None else []
     keys += [(wave.upper(), ink) for wave, ink in _WAVE_INKS.items()] if marks else []
     _draw_legend(axes, keys, width)
     return figure
+
+
+def _history_notes(recording: Recording, width: float) -> list[str]:
+    """A printed strip outlives its file, so it says itself what changed the samples."""
+    text = f"Not the original samples: {'; '.join(map(str, recording.history))}"
+    return textwrap.wrap(text, int(width / _LETTER_MM)) if recording.history else []
 
 
 def _write(axes: "Axes", x: float, y: float, text: str, **style: str | float) -> None:

@@ -113,10 +113,8 @@ def _worst(pairing: Pairing, position: int, lead: LeadComparison) -> str:
 
 def _diagnostic(pairing: Pairing, fidelity: Fidelity) -> list[str]:
     lead = [signal.name for signal in pairing.original.signals].index(fidelity.lead)
-    listed = fidelity.changed_beats[:_MOST_BEAT_ROWS]
-    # Beats that came or went matter more than a changed label, so they are drawn first.
-    by_weight = sorted(listed, key=lambda beat: beat.what == "relabelled")
-    drawn = sorted(by_weight[:_MOST_BEAT_STRIPS], key=lambda beat: beat.time_s)
+    listed = tables.gravest(fidelity.changed_beats, _MOST_BEAT_ROWS)
+    drawn = tables.gravest(listed, _MOST_BEAT_STRIPS)
     anchors = {beat: f"beat-{number}" for number, beat in enumerate(drawn)}
 
     def strip(beat: ChangedBeat) -> str:

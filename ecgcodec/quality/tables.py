@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 from ecgcodec.quality.comparison import Comparison
 from ecgcodec.quality.errors_by_lead import Stretch
-from ecgcodec.quality.fidelity import Fidelity
+from ecgcodec.quality.fidelity import ChangedBeat, Fidelity
 from ecgcodec.quality.pictures import clock
 from ecgcodec.recording import unit_factor
 
@@ -20,6 +20,7 @@ _MEASUREMENTS = {
     "r_amplitude": "R amplitude",
     "st_level": "ST level",
 }
+_GRAVITY = {"lost": 0, "gained": 0, "moved": 1, "relabelled": 2}
 
 
 @dataclass(frozen=True)
@@ -63,6 +64,11 @@ def summary(comparison: Comparison) -> list[str]:
         )
     if comparison.history:
         lines.append(f"History: {'; '.join(map(str, comparison.history))}.")
+    if any(step.kind == "filter" for step in comparison.history) and not comparison.identical:
+        lines.append(
+            "A bound is against the filtered signal. Against an unfiltered original, these errors "
+            "include all that the filter removed."
+        )
     return lines
 
 
@@ -136,9 +142,15 @@ def fidelity_tables(fidelity: Fidelity) -> list[Table]:
     return tables if fidelity.beats else tables[:1]
 
 
+def gravest(beats: Sequence[ChangedBeat], most: int) -> list[ChangedBeat]:
+    """Return so many in order of time. A beat that came or went is the last to be left out."""
+    chosen = sorted(beats, key=lambda beat: _GRAVITY[beat.what])[:most]
+    return sorted(chosen, key=lambda beat: beat.time_s)
+
+
 def changed_beats(fidelity: Fidelity, most: int) -> Table:
-    """Return the first beats that changed."""
+    """Return the beats that changed, or the gravest of them."""
     beats = fidelity.changed_beats
-    part = f", the first {most} of {len(beats)}" if len(beats) > most else ""
-    rows = [(clock(beat.time_s), beat.what, beat.detail) for beat in beats[:most]]
+    part = f", the gravest {most} of {len(beats)}" if len(beats) > most else ""
+    rows = [(clock(beat.time_s), beat.what, beat.detail) for beat in gravest(beats, most)]
     return Table(f"Beats that changed{part}", ("Time", "Change", "Detail"), rows, words=True)

@@ -15,7 +15,9 @@ from click.testing import CliRunner
 
 import ecgcodec
 from ecgcodec.cli import group
+from ecgcodec.quality.fidelity import ChangedBeat
 from ecgcodec.quality.paper import ecg_paper
+from ecgcodec.quality.tables import changed_beats
 from ecgcodec.recording import ArraySource, Recording, SampleSource, Segment, Signal
 from ecgcodec.registry import registered
 from ecgcodec.testing import synthetic_ecg
@@ -229,3 +231,27 @@ def test_eight_stored_leads_are_drawn_as_twelve_and_median_beats_only_by_name():
 
     assert labels() == sorted([*TWELVE, "II"])
     assert labels(leads=["aVF", "median/II"]) == ["aVF", "median/II"]
+
+
+def test_a_strip_of_changed_samples_says_so():
+    original = synthetic_ecg(10).recording()
+    changed = ecgcodec.read(ecgcodec.compress(original, prdn=9, filters="smooth", level="fast"))
+
+    def words(recording):
+        return " ".join(text.get_text() for text in ecg_paper(recording).axes[0].texts)
+
+    assert "Not the original" not in words(original)
+    assert re.search(r"Not the original samples: filtered \(smooth.*prdn=9", words(changed))
+
+
+def test_compare_says_that_its_errors_include_a_filter(files, tmp_path):
+    run("encode", files[0], "-o", tmp_path / "c.ecgz", "--filter", "highpass", "--prdn", 9)
+    assert "the filter removed" in run("compare", files[0], tmp_path / "c.ecgz").stdout
+    assert "the filter removed" not in run("compare", *files).stdout
+
+
+def test_a_lost_beat_is_listed_however_many_labels_changed_before_it(files):
+    fidelity = ecgcodec.compare(*files).fidelity
+    relabelled = [ChangedBeat(n / 100, "relabelled", "from N to S") for n in range(50)]
+    fidelity = replace(fidelity, changed_beats=(*relabelled, *fidelity.changed_beats))
+    assert "lost" in [row[1] for row in changed_beats(fidelity, 10).rows]
