@@ -58,3 +58,12 @@ def test_the_networks_gradients_equal_finite_differences():
         change = (network(inputs) * slope).sum() - before
         array -= nudge
         assert change == pytest.approx((gradient * nudge).sum(), rel=0.05, abs=1e-6)
+
+
+@pytest.mark.parametrize("share", [0.6, 1])
+def test_a_lead_that_has_come_off_changes_no_label(share):
+    lead, _, labels = with_ectopics(60)
+    other = 0.7 * lead
+    other[: int(share * len(other))] = 0.385
+    beats = ecgcodec.measure_beats(np.column_stack([lead, other]), fs=360)
+    assert beats["label"].tolist() == labels.tolist()

@@ -13,18 +13,31 @@ from ecgcodec_builtin.resampling import clean_wave, correlation, levelled, runni
 _RATE = 250
 _BEFORE, _AFTER = 72, 96  # samples around the R peak; every second one is kept
 _P, _QRS, _T = slice(2, 27), slice(25, 52), slice(52, 84)
+_DEAD_SHARE = 0.45  # just under the half at which a median turns
 _SHIFTS = 12  # samples by which a beat may move to meet the usual one
 
 
 def beat_features(samples: NDArray[np.float64], fs: float, r_peaks: NDArray[np.int64]) -> Floats:
     """Return a row for each of at least one beat."""
     rhythm = _rhythm(r_peaks / fs)
-    waves = np.array([clean_wave(lead, fs, _RATE) for lead in samples])
+    live = [lead for lead in samples if not _is_dead(lead, fs, r_peaks)] or list(samples)
+    waves = np.array([clean_wave(lead, fs, _RATE) for lead in live])
     centres = np.rint(r_peaks * (_RATE / fs)).astype(np.int64)
     # Beats that come early are seldom the patient's normal ones.
     on_time = np.exp(6 * np.clip(rhythm[0], -0.6, 0.05))
     beats, trust = _aligned_beats(waves, centres, on_time)
     return np.stack(rhythm + _form(beats, trust), axis=1).astype(np.float32)
+
+
+def _is_dead(lead: NDArray[np.float64], fs: float, r_peaks: NDArray[np.int64]) -> bool:
+    """Tell whether a lead is a straight line at so many beats that its usual beat may be one.
+
+    Leads are scaled by their usual beat, which would raise rounding errors to the size of a QRS.
+    """
+    reach = max(round(0.05 * fs), 1)
+    around = windows(lead, r_peaks, -reach, reach + 1)
+    straight = np.abs(np.diff(around, 2)).max(1) <= 1e-12 * np.abs(around).max(1)
+    return bool(straight.mean() > _DEAD_SHARE)
 
 
 def _rhythm(times: NDArray[np.float64]) -> list[Floats]:
