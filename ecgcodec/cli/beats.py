@@ -71,9 +71,10 @@ def command(
     **plugins: Any,
 ) -> None:
     """Measure and label every beat. This is no medical device."""
-    from ecgcodec.errors import located
+    from ecgcodec.errors import located, warn
     from ecgcodec.pipeline.analysis import tables
     from ecgcodec.pipeline.analysis.leads import leads_of
+    from ecgcodec.pipeline.analysis.window import beats_around
     from ecgcodec.pipeline.outputs import NewFile, refuse_existing
     from ecgcodec.recording.windows import position
 
@@ -88,11 +89,11 @@ def command(
     with located(source):
         leads = leads_of(recording, None, lead)
         main = leads.positions[0]
-        window = recording if start is None and stop is None else recording.window(start, stop)
-        beats = ecgcodec.measure_beats(window, main, **plugins)
-    beats = tables.shifted(
-        beats, position(start or Fraction(0), recording.signals[main].rate), leads.fs
-    )
+        recording.window(start, stop)  # Refuses a window that is not in the recording.
+        begin, end = start or Fraction(0), Fraction(recording.duration) if stop is None else stop
+        beats = beats_around(recording, main, float(begin), float(end), **plugins)
+    first, last = (position(time, recording.signals[main].rate) for time in (begin, end))
+    beats = beats[(beats["sample"] >= first) & (beats["sample"] < last)]
     rows = tables.plain_rows(beats)
     if to == "wfdb":
         data = tables.annotation_file(beats, recording, main)
@@ -106,6 +107,8 @@ def command(
             file.commit(overwrite=force)
     else:
         click.echo(data.decode(), nl=False)
+    for step in recording.history:
+        warn(f"{source}: these are not the original samples: {step}")
     say(f"{source}: {len(beats)} beats, measured on lead {leads.name}")
 
 

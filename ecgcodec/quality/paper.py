@@ -4,19 +4,19 @@ import math
 import textwrap
 from collections.abc import Sequence
 from dataclasses import dataclass
-from fractions import Fraction
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from ecgcodec.errors import InputError, UsageError, warn
 from ecgcodec.pipeline.analysis.leads import leads_of
-from ecgcodec.pipeline.analysis.measurement import Beats, measure_beats
+from ecgcodec.pipeline.analysis.measurement import Beats
+from ecgcodec.pipeline.analysis.window import beats_around
 from ecgcodec.pipeline.limb_leads import select_leads, with_limb_leads
 from ecgcodec.quality.pairs import Values, full_name, load_window, pair_up
 from ecgcodec.quality.pictures import clock, printable
 from ecgcodec.recording import Kind, Recording, Signal, unit_factor
-from ecgcodec.recording.windows import Leads, position
+from ecgcodec.recording.windows import Leads
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -32,7 +32,6 @@ _LEFT_MM, _RIGHT_MM, _HEADING_MM, _MARGIN_MM = 10.0, 5.0, 7.0, 2.0
 _REACH_MM = 60.0  # An artefact may run off its row, but must not stretch the page.
 _FITTED_MM = 20.0
 _NOTE_MM, _LETTER_MM = 3.5, 1.45  # a line of small print, and the mean width of its letters
-_CONTEXT_S = 60  # A beat is labelled by how it differs from those around it.
 _WAVE_INKS = {"p": "#009e73", "qrs": "#d55e00", "t": "#8e44ad"}
 
 
@@ -62,18 +61,15 @@ class _Cell:
 
 @dataclass(frozen=True)
 class _Marks:
-    """The beats of one lead, whose frames count from `origin`."""
+    """The beats of one lead."""
 
     lead: int
     beats: Beats
-    origin: int
 
 
 def _marks(recording: Recording, lead: str | None, start: float, stop: float) -> _Marks:
     main = leads_of(recording, None, lead).positions[0]
-    begin = max(math.floor(start) - _CONTEXT_S, 0)
-    beats = measure_beats(recording.window(begin, stop + _CONTEXT_S), main)
-    return _Marks(main, beats, position(Fraction(begin), recording.signals[main].rate))
+    return _Marks(main, beats_around(recording, main, start, stop))
 
 
 def _chosen(recording: Recording, leads: Leads | None) -> Recording:
@@ -251,7 +247,7 @@ def _draw_row(
 
 def _draw_marks(axes: "Axes", marks: _Marks, trace: _Trace, x: Values, baseline: float) -> None:
     beats, y = marks.beats, baseline + trace.curves[0]
-    first = round(trace.times[0] * trace.fs) - marks.origin
+    first = round(trace.times[0] * trace.fs)
 
     def shown(name: str) -> np.ndarray:
         return np.asarray((beats[name] >= first) & (beats[name] < first + len(x)))

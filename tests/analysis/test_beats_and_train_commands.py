@@ -1,5 +1,6 @@
 import csv
 import json
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -9,6 +10,7 @@ from click.testing import CliRunner
 import ecgcodec
 from analysis.hearts import recording, with_ectopics
 from ecgcodec.cli import group
+from ecgcodec.registry import ClassifierPlugin, DelineatorPlugin, DetectorPlugin, registered
 
 LEAD, TIMES, LABELS = with_ectopics(20)
 
@@ -89,3 +91,44 @@ def test_trained_weights_label_as_they_were_taught():
 )
 def test_mistakes_are_explained(line, status, words):
     assert words in run(line, status).stderr
+
+
+def test_a_short_window_is_measured_among_the_beats_around_it():
+    whole = json.loads(run("beats heart.ecgz --json").stdout)
+    assert whole[4]["label"] == "V"
+    assert json.loads(run("beats heart.ecgz --start 3.8 --stop 4.1 --json").stdout) == [whole[4]]
+
+
+def test_an_annotation_file_warns_of_no_scale_and_a_lossy_source_says_so():
+    counts = np.rint(LEAD * 1000).astype(np.int16)
+    ecgcodec.write("odd.ecgz", counts, 360, unit="mV", gain=1000, baseline=0.5, level="fast")
+    assert "warning" not in run("beats odd.ecgz -o odd.beats").stderr
+    ecgcodec.write("lossy.ecgz", counts, 360, prdn=5, level="fast")
+    assert "not the original samples" in run("beats lossy.ecgz").stderr
+
+
+def test_an_assumed_gain_gives_no_millivolts(heart):
+    assumed = heart.replace(signals=[replace(s, calibrated=False) for s in heart.signals])
+    ecgcodec.write("assumed.ecgz", assumed, level="fast")
+    assert "mV" not in run("beats assumed.ecgz").stdout
+
+
+@pytest.mark.parametrize(
+    ("plugin", "method", "more"),
+    [
+        (DetectorPlugin, "detect", {}),
+        (DelineatorPlugin, "delineate", {}),
+        (ClassifierPlugin, "classify", {"labels": ("N",)}),
+    ],
+)
+def test_a_plugin_that_fails_is_named_in_one_line(plugin, method, more):
+    worker = type("Failing", (), {method: lambda *_: 1 / 0})
+    with registered(plugin(name="failing", summary="Fails", load=worker, **more)):
+        (line,) = run(f"beats heart.ecgz --{plugin.kind} failing", 1).stderr.splitlines()
+    assert f"{plugin.kind} 'failing' failed (ZeroDivisionError" in line
+
+
+def test_a_long_label_is_not_cut_short():
+    worker = type("Wordy", (), {"classify": lambda _, x, fs, at, *more: np.full(len(at), "noise")})
+    with registered(ClassifierPlugin(name="wordy", summary="Long", load=worker, labels=("noise",))):
+        assert "four letters" in run("beats heart.ecgz --classifier wordy", 1).stderr

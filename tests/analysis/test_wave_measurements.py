@@ -112,3 +112,24 @@ def test_r_amplitude_is_the_tip_of_a_lopsided_peak(gain):
     lead = draw(TIMES, 10, 1000, lopsided, noise=0.001)
     beats = ecgcodec.measure_beats(gain * lead, fs=1000)
     np.testing.assert_allclose(beats["r_amplitude"], gain * lead.max(), atol=0.02)
+
+
+def test_masked_samples_are_missing():
+    lead = draw(regular(20), 20)
+    hidden = np.arange(len(lead)) < 3600
+    masked = ecgcodec.detect_beats(np.ma.masked_array(lead, hidden), 360)
+    assert masked.tolist() == ecgcodec.detect_beats(np.where(hidden, np.nan, lead), 360).tolist()
+    assert masked.min() >= 3600
+
+
+def test_a_lead_without_waves_is_not_measured_in_silence():
+    lead = draw(regular(10), 10)
+    with pytest.warns(ecgcodec.EcgCodecWarning, match="lead II shows no waves"):
+        ecgcodec.measure_beats(recording({"II": 0 * lead, "V1": lead}))
+
+
+def test_what_is_no_recording_or_no_weights_is_refused():
+    with pytest.raises(ecgcodec.EcgCodecError, match=r"ecgcodec\.read"):
+        ecgcodec.train_classifier("100.hea")
+    with pytest.raises(ecgcodec.EcgCodecError, match="train_classifier"):
+        ecgcodec.measure_beats(np.zeros(999), fs=360, weights=0)

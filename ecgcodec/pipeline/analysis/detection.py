@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from ecgcodec.errors import BrokenPluginError
 from ecgcodec.pipeline.analysis.leads import Frames, Lead, Leads, Stretch, leads_of
+from ecgcodec.pipeline.blocks import blamed_on
 from ecgcodec.registry import DetectorPlugin, choose
 
 _SEAM_S = 0.1  # two stretches may place the beat between them this far apart
@@ -19,9 +20,9 @@ def detect_beats(
     """Return the frames of the R peaks, in order.
 
     `samples` is a `Recording`, or a (frames,) or (frames, leads) array with its rate `fs`. NaN
-    marks a missing sample. All ECG leads are used; the peaks are those of `lead` wherever it is
-    clear. `detector` is "name" or "name:key=value,key=value". A long recording or a memory map
-    is read a stretch at a time.
+    or a mask marks a missing sample. All ECG leads are used; the peaks are those of `lead` wherever
+    it is clear. `detector` is "name" or "name:key=value,key=value". A long recording or a memory
+    map is read a stretch at a time.
     """
     found = beats_by_stretch(leads_of(samples, fs, lead), detector)
     parts = [r_peaks[own] + stretch.first for stretch, r_peaks, own in found]
@@ -35,7 +36,8 @@ def beats_by_stretch(
     plugin, options = choose(DetectorPlugin, detector)
     seam, last = _SEAM_S * leads.fs, -np.inf
     for stretch in leads.stretches():
-        r_peaks = np.asarray(plugin.worker.detect(stretch.samples, leads.fs, options))
+        with blamed_on(plugin):
+            r_peaks = np.asarray(plugin.worker.detect(stretch.samples, leads.fs, options))
         if r_peaks.ndim != 1 or (len(r_peaks) and not _in_order(r_peaks, stretch)):
             raise BrokenPluginError(
                 f"{plugin} gave positions that are not sorted, unique integers within the "

@@ -116,6 +116,8 @@ def _of_recording(recording: Recording, lead: Lead) -> Leads:
     ]
     signals = [recording.signals[i] for i in positions]
     unit = "mV" if unit_factor(main.unit, "mV") else main.unit or "counts"
+    if main.unit and not main.calibrated:
+        unit = "units"  # The gain is only the format's default.
     return Leads(
         lambda start, stop: _read_millivolts(signals, start, stop),
         len(signals),
@@ -141,7 +143,7 @@ def _read_millivolts(signals: list[Signal], start: int, stop: int) -> Values:
 
 def _of_array(source: Any, fs: float | None, lead: Lead) -> Leads:
     try:
-        table = np.asarray(source)
+        table = source if np.ma.isMaskedArray(source) else np.asarray(source)
     except ValueError:
         raise InputError("the samples must be a rectangular array, (frames, leads)") from None
     if table.dtype.kind not in "iuf" or table.ndim not in (1, 2):
@@ -163,6 +165,9 @@ def _of_array(source: Any, fs: float | None, lead: Lead) -> Leads:
     order = [int(main), *(column for column in range(count) if column != main)]
 
     def read(start: int, stop: int) -> Values:
-        return np.array([table[start:stop, column] for column in order], np.float64)
+        values = np.array([table[start:stop, column] for column in order], np.float64)
+        if np.ma.isMaskedArray(table):
+            values[np.ma.getmaskarray(table[start:stop]).T[order]] = np.nan
+        return values
 
     return Leads(read, count, frames, float(to_rate(fs)), str(main))

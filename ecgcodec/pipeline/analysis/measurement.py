@@ -6,10 +6,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ecgcodec.errors import BrokenPluginError
+from ecgcodec.errors import BrokenPluginError, warn
 from ecgcodec.pipeline.analysis.detection import beats_by_stretch
 from ecgcodec.pipeline.analysis.leads import Frames, Lead, Leads, Stretch, Values, leads_of
 from ecgcodec.pipeline.analysis.training import WeightsSource, load_weights
+from ecgcodec.pipeline.blocks import blamed_on
 from ecgcodec.registry import ClassifierPlugin, DelineatorPlugin, choose
 
 MARKS = tuple(f"{wave}_{at}" for wave in ("p", "qrs", "t") for at in ("onset", "peak", "offset"))
@@ -48,7 +49,10 @@ def measure_beats(
     """
     leads = leads_of(recording, fs, lead)
     parts = measure_stretches(leads, detector, delineator, classifier, weights)
-    return np.concatenate([np.empty(0, BEAT), *parts])
+    beats = np.concatenate([np.empty(0, BEAT), *parts])
+    if leads.count > 1 and len(beats) > 1 and (beats["qrs_onset"] < 0).all():
+        warn(f"lead {leads.name} shows no waves, so none is measured; name another as the lead")
+    return beats
 
 
 def measure_stretches(
@@ -61,14 +65,18 @@ def measure_stretches(
     fs = leads.fs
     for stretch, r_peaks, own in beats_by_stretch(leads, detector):
         samples = stretch.samples
-        marks = np.array(marker.worker.delineate(samples, fs, r_peaks, marker_options))
+        with blamed_on(marker):
+            marks = np.array(marker.worker.delineate(samples, fs, r_peaks, marker_options))
         if marks.shape != (len(r_peaks), 9) or ((marks < -1) | (marks >= samples.shape[1])).any():
             raise BrokenPluginError(f"{marker} gave no nine frames a beat; use another delineator")
-        labels = labeller.worker.classify(samples, fs, r_peaks, labeller_options, arrays)
+        with blamed_on(labeller):
+            labels = labeller.worker.classify(samples, fs, r_peaks, labeller_options, arrays)
         if np.shape(labels) != r_peaks.shape:
             raise BrokenPluginError(f"{labeller} gave no label a beat; use another classifier")
         beats = _tabulate(stretch, fs, r_peaks, marks.astype(np.int64))
         beats["label"] = labels
+        if (beats["label"] != np.asarray(labels, str)).any():
+            raise BrokenPluginError(f"{labeller} gave a label of over four letters; use another")
         yield beats[own]
 
 

@@ -5,19 +5,10 @@ from collections.abc import Iterator
 from typing import Any
 
 from ecgcodec.pipeline.analysis.measurement import MARKS, Beats
-from ecgcodec.recording import Annotation, Recording
+from ecgcodec.recording import Annotation, Recording, Segment, Signal
 from ecgcodec.registry import FormatPlugin, find
 
 _ANNOTATOR = "beats"
-
-
-def shifted(beats: Beats, frames: int, fs: float) -> Beats:
-    """Return the beats of a window, counted from `frames` before its start."""
-    beats = beats.copy()
-    for name in ("sample", *MARKS):
-        beats[name][beats[name] >= 0] += frames
-    beats["time_s"] = beats["sample"] / fs
-    return beats
 
 
 def plain_rows(beats: Beats) -> Iterator[dict[str, Any]]:
@@ -47,8 +38,12 @@ def annotation_file(beats: Beats, recording: Recording, lead: int) -> bytes:
                 wave = mark // 3 if symbol in "()" else 0
                 time = int(frame) / rate
                 notes.append(Annotation(time, str(label), annotator=_ANNOTATOR, number=wave))
-    # The signals, without their samples, settle the ticks that the file counts in.
-    signals = [signal.window(0, 0) for signal in recording.groups[recording.signals[lead].group]]
+    # Signals of the same rates settle the ticks that the file counts in. They have no samples and
+    # no scale, which the export would warn of.
+    signals = [
+        Signal(name="ECG", rate=each.rate, segments=(Segment(0, 0),), source=each.source, unit="mV")
+        for each in recording.groups[recording.signals[lead].group]
+    ]
     files = find(FormatPlugin, "wfdb").worker.export(
         Recording(signals, annotations=notes), "record"
     )

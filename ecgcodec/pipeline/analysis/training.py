@@ -43,7 +43,7 @@ def train_classifier(
     plugin, options = choose(ClassifierPlugin, classifier)
     examples = (
         stretch
-        for recording in ([recordings] if isinstance(recordings, Recording) else recordings)
+        for recording in (recordings if isinstance(recordings, Iterable) else [recordings])
         for stretch in _labelled_beats(recording, lead, annotator, detector)
     )
     return {**plugin.worker.fit(examples, options), _OWNER: np.array(plugin.name)}
@@ -58,6 +58,8 @@ def pack_weights(weights: Weights) -> bytes:
 
 def load_weights(source: WeightsSource, classifier: str) -> Weights:
     """Return the arrays of a mapping or an .npz file, if they are this classifier's."""
+    if not isinstance(source, Mapping | str | os.PathLike):
+        raise UsageError("weights are what train_classifier returns, or the path of their file")
     arrays = dict(source) if isinstance(source, Mapping) else _read_arrays(source)
     owner = str(arrays.pop(_OWNER, classifier))
     if owner != classifier:
@@ -83,6 +85,8 @@ def _read_arrays(path: str | os.PathLike[str]) -> dict[str, NDArray[Any]]:
 def _labelled_beats(
     recording: Recording, lead: Lead, annotator: str, detector: str
 ) -> Iterator[LabelledBeats]:
+    if not isinstance(recording, Recording):
+        raise UsageError("training takes annotated recordings; read each file with ecgcodec.read")
     leads = leads_of(recording, None, lead)
     notes = [note for note in recording.annotations if note.label in BEAT_SYMBOLS]
     beats = {note.sample(leads.fs): note.label for note in notes if note.annotator == annotator}
