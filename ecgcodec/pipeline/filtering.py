@@ -16,6 +16,7 @@ from ecgcodec.recording import Kind, Recording, to_rate
 Filters = str | Sequence[str]
 
 _EXACT_IN_FLOAT = 2**53
+_MOST_LEADS = 512  # More, and more than frames, is an array the wrong way round.
 
 
 @overload
@@ -74,6 +75,11 @@ def _as_samples(source: ArrayLike) -> NDArray[Any]:
         raise InputError(
             "give a recording, or integers or floats of shape (frames,) or (frames, leads), "
             f"not {samples.dtype} of shape {samples.shape}"
+        )
+    if samples.ndim == 2 and samples.shape[1] > max(len(samples), _MOST_LEADS):
+        raise InputError(
+            f"the samples have {samples.shape[1]} leads of {len(samples)} frames; "
+            "if they are (leads, frames), transpose them"
         )
     return samples
 

@@ -173,3 +173,8 @@ def test_bad_input_is_refused_at_the_call(source, filters, fs, message):
 def test_a_faulty_filter_is_named_and_yields_no_samples(fault):
     with registered(plugin_of(fault)), pytest.raises(errors.BrokenPluginError, match="custom"):
         apply_filters([1, 2, 3], "custom", fs=360)
+
+
+def test_an_array_the_wrong_way_round_is_not_filtered_across_its_leads():
+    with pytest.raises(ecgcodec.EcgCodecError, match="transpose"):
+        ecgcodec.apply_filters(np.zeros((12, 5000)), "smooth", fs=500)
