@@ -318,3 +318,10 @@ def test_a_ratio_too_high_to_guard_rare_beats_still_gets_a_model_of_the_beats(co
     data = ecgcodec.compress(samples, 360, codec=codec, ratio=400)
     assert 400 <= samples.nbytes / len(data) < 480
     assert distortion(samples, ecgcodec.decompress(data)).prdn < 30
+
+
+def test_a_tolerance_that_a_bound_overrides_is_not_recorded():
+    samples = synthetic_ecg(5).samples
+    with pytest.warns(ecgcodec.EcgCodecWarning, match="tolerance=1 has no effect"):
+        data = ecgcodec.compress(samples, 360, codec="fan", prdn=20, options={"tolerance": 1})
+    assert ecgcodec.read(data).history[0].setting == "prdn=20"

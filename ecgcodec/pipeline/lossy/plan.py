@@ -117,6 +117,12 @@ def _step(settings: Settings, bounds: Bounds, codec: tuple[CodecPlugin, Any] | N
     plugin, options = codec
     defaults = vars(plugin.parse_options())
     changed = {key: value for key, value in vars(options).items() if value != defaults[key]}
+    if bounds and plugin.distribution == "ecgcodec" and "tolerance" in changed:
+        # The file must not state a tolerance that its samples do not keep.
+        warn(
+            f"tolerance={changed.pop('tolerance'):g} has no effect beside {bounds}, for which the "
+            "encoder finds the tolerance; to limit each sample's error too, give max_error"
+        )
     asked += [
         f"{key}={value:.15g}" if type(value) is float else f"{key}={value}"
         for key, value in changed.items()
