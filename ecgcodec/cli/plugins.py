@@ -1,6 +1,7 @@
 """`ecgcodec plugins`."""
 
 import sys
+import traceback
 from typing import Any
 
 import click
@@ -80,7 +81,7 @@ def check(name: str, kind: str | None, examples: int) -> None:
     """Hold the plugin NAME to its promises, and print the smallest input that breaks one."""
     plugins = [plugin for plugin in _installed(kind) if plugin.name == name]
     if not plugins:
-        raise MissingPluginError(f"there is no plugin {name!r}; see `ecgcodec plugins`")
+        raise MissingPluginError(f"there is no {kind or 'plugin'} {name!r}; see `ecgcodec plugins`")
     try:
         from ecgcodec.testing import checks_for
     except ImportError as error:
@@ -94,6 +95,8 @@ def check(name: str, kind: str | None, examples: int) -> None:
             except Exception as error:
                 failed = True
                 show(f"FAILED  {one}\n{type(error).__name__}: {error}")
+                for place in traceback.extract_tb((error.__cause__ or error).__traceback__)[-1:]:
+                    show(f"at {place.filename}, line {place.lineno}, in {place.name}")
                 show("\n".join(getattr(error, "__notes__", ())))
     if failed:
         say(f"ecgcodec: error: {name} breaks its promises")

@@ -73,6 +73,8 @@ class Check:
             deadline=None,
             database=None,
             report_multiple_bugs=False,
+            # Its explanation would point at the thread in this file, never at the plugin.
+            phases=set(hypothesis.Phase) - {hypothesis.Phase.explain},
             suppress_health_check=list(hypothesis.HealthCheck),
         )
         drawn = strategies.fixed_dictionaries(dict(self._property.strategies))

@@ -91,7 +91,8 @@ def test_lead_two_is_measured_unless_another_is_named():
     assert np.median(ecgcodec.measure_beats(heart)["r_amplitude"]) == pytest.approx(1.2, abs=0.02)
     first = ecgcodec.measure_beats(heart, lead="i")
     assert np.median(first["r_amplitude"]) == pytest.approx(0.6, abs=0.02)
-    flat = ecgcodec.measure_beats(heart, lead="iii")
+    with pytest.warns(ecgcodec.EcgCodecWarning, match="lead III shows no waves"):
+        flat = ecgcodec.measure_beats(heart, lead="iii")
     assert flat["qrs_onset"].tolist() == [-1] * len(TIMES)
 
 
@@ -120,12 +121,6 @@ def test_masked_samples_are_missing():
     masked = ecgcodec.detect_beats(np.ma.masked_array(lead, hidden), 360)
     assert masked.tolist() == ecgcodec.detect_beats(np.where(hidden, np.nan, lead), 360).tolist()
     assert masked.min() >= 3600
-
-
-def test_a_lead_without_waves_is_not_measured_in_silence():
-    lead = draw(regular(10), 10)
-    with pytest.warns(ecgcodec.EcgCodecWarning, match="lead II shows no waves"):
-        ecgcodec.measure_beats(recording({"II": 0 * lead, "V1": lead}))
 
 
 def test_what_is_no_recording_or_no_weights_is_refused():

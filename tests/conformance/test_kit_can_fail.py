@@ -2,7 +2,7 @@ import pytest
 
 import toy_plugins as toys
 from ecgcodec.errors import DamagedError
-from ecgcodec.registry import CodecPlugin, CoderPlugin, find, registered
+from ecgcodec.registry import CodecPlugin, CoderPlugin, DetectorPlugin, find, registered
 from ecgcodec.testing import checks_for, freeze_vectors, replay_vectors
 
 
@@ -61,3 +61,9 @@ def test_frozen_vectors_catch_a_changed_decoder(tmp_path):
     with registered(toys.codec(toys.Clipping, name="raw", id="toy.raw")):  # noqa: SIM117
         with pytest.raises(AssertionError, match="noise"):
             replay_vectors(tmp_path)
+
+
+def test_the_command_shows_the_line_at_which_a_plugin_fails(cli):
+    worker = type("Failing", (), {"detect": lambda *_: 1 / 0})
+    with registered(DetectorPlugin(name="failing", summary="Fails", load=worker)):
+        assert f"at {__file__}, line" in cli("plugins", "check", "failing").stdout

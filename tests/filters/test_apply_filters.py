@@ -176,5 +176,5 @@ def test_a_faulty_filter_is_named_and_yields_no_samples(fault):
 
 
 def test_an_array_the_wrong_way_round_is_not_filtered_across_its_leads():
-    with pytest.raises(ecgcodec.EcgCodecError, match="transpose"):
-        ecgcodec.apply_filters(np.zeros((12, 5000)), "smooth", fs=500)
+    with pytest.raises(errors.InputError, match="transpose"):
+        apply_filters(np.zeros((12, 5000)), "smooth", fs=500)
