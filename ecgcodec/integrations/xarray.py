@@ -1,7 +1,7 @@
 """`xarray.open_dataset("x.ecgz")`: a variable a signal, decoded only where it is indexed."""
 
 import os
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
@@ -34,14 +34,24 @@ class _Physical(BackendArray):
 class _Seconds(RangeIndex):
     """A range, since the times of a day would take more memory than its file."""
 
+    def isel(self, indexers: Mapping[Any, Any]) -> Any:
+        index = super().isel(indexers)
+        return _Seconds(index.transform) if isinstance(index, RangeIndex) else index
+
     def sel(self, labels: dict[Any, Any], method: Any = None, tolerance: Any = None) -> Any:
+        """Keep times within the range, which would take an earlier one to count from its end."""
         label = labels[self.dim]
         if isinstance(label, slice):
-            start = self.start if label.start is None else label.start
-            labels = {
-                self.dim: slice(start, self.stop if label.stop is None else label.stop, label.step)
-            }
-        return super().sel(labels, method or "nearest", tolerance)
+            low, high = sorted((self.start, self.stop))
+            start = self.start if label.start is None else min(max(label.start, low), high)
+            stop = self.stop if label.stop is None else min(max(label.stop, low), high)
+            label = slice(start, stop, label.step)
+        else:
+            nearest = np.clip(label, *sorted((self.start, self.stop - self.step)))
+            if method is None and np.any(np.abs(nearest - label) > abs(self.step) / 2):
+                raise KeyError(f"not all of {label} seconds are within the recording")
+            label = nearest
+        return super().sel({self.dim: label}, method or "nearest", tolerance)
 
 
 def _free(name: str, taken: Iterable[str]) -> str:
@@ -71,7 +81,8 @@ class Backend(BackendEntrypoint):
         variables: dict[str, xarray.Variable] = {}
         for signal in recording.signals:
             name = _free(signal.name or "signal", [*variables, *dimensions.values()])
-            facts = {"units": signal.unit, "fs": signal.fs, "group": signal.group}
+            unit = signal.unit if signal.calibrated else ""
+            facts = {"units": unit, "fs": signal.fs, "group": signal.group}
             lazy = indexing.LazilyIndexedArray(_Physical(signal))
             variables[name] = xarray.Variable(dimensions[signal.fs, signal.length], lazy, facts)
         dataset = xarray.Dataset(

@@ -71,3 +71,17 @@ def test_pandas_frame_has_leads_against_seconds(tmp_path):
     frame = ecgcodec.read(write_record(tmp_path)).to_pandas()
     assert list(frame.columns) == ["II", "V1"]
     assert frame.loc[1.0, "V1"] == waves(1200)[360, 1] / 200
+
+
+def test_xarray_gives_no_other_time_than_was_asked_for(tmp_path):
+    ecgcodec.write(tmp_path / "x.ecgz", waves(3600), leads=["I", "II"], **CONFIG)
+    dataset = xarray.open_dataset(tmp_path / "x.ecgz")
+    assert dataset.sel(time=slice(-9, -2)).sizes["time"] == 0
+    assert dataset.sel(time=[-3, 2, 99], method="nearest").time.values == pytest.approx(
+        [0, 2, 10 - 1 / 360]
+    )
+    for outside in (-3, 99):
+        with pytest.raises(KeyError):
+            dataset.sel(time=outside)
+    twice = dataset.sel(time=slice(2, 6)).sel(time=slice(5, None))
+    np.testing.assert_array_equal(twice["II"], waves(3600)[1800:2160, 1])
