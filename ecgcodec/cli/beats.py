@@ -109,7 +109,8 @@ def command(
         click.echo(data.decode(), nl=False)
     for step in recording.history:
         warn(f"{source}: these are not the original samples: {step}")
-    say(f"{source}: {len(beats)} beats, measured on lead {leads.name}")
+    form = f"; {output} is a WFDB annotation file" if to == "wfdb" else ""
+    say(f"{source}: {len(beats)} beats, measured on lead {leads.name}{form}")
 
 
 def _form(to: str | None, as_json: bool, output: str | None) -> str:

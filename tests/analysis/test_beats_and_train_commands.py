@@ -44,7 +44,7 @@ def test_table_csv_and_json_agree_with_the_function(heart, tmp_path):
 
 
 def test_wfdb_reads_the_annotation_file(heart):
-    run("beats heart.ecgz -o heart.beats")
+    assert "is a WFDB annotation file" in run("beats heart.ecgz -o heart.beats").stderr
     notes, beats = wfdb.rdann("heart", "beats"), ecgcodec.measure_beats(heart)
     assert "".join(notes.symbol[:9]) == "(p)(N)(t)"
     assert notes.num[:9].tolist() == [0, 0, 0, 1, 0, 1, 2, 0, 2]
