@@ -1,5 +1,9 @@
 """What the lossy codecs promise beyond the conformance kit: their gains, and rare beats."""
 
+import subprocess
+import sys
+from pathlib import Path
+
 import numpy as np
 import pytest
 
@@ -153,3 +157,16 @@ def test_identical_beats_beside_a_flat_lead_do_not_upset_the_fit(gain, bound):
     errors = (ecgcodec.decompress(blob) - samples).astype(float)
     assert len(blob) <= 1.01 * size(samples, codec="wavelet", **bound)
     assert errors.std() < 0.3 * samples.std()
+
+
+@pytest.mark.parametrize(
+    ("name", "frames"),
+    [("near-lossless", 1024), ("near-lossless", 2500), *(("wavelet", n) for n in (2, 3, 37, 1025))],
+)
+def test_the_ends_of_chunks_and_bands_decode_as_specified(name, frames, tmp_path):
+    samples = synthetic_ecg(8, leads=3).samples[:frames]
+    ecgcodec.write(tmp_path / "x.ecgz", samples, FS, codec=name, max_error=1)
+    reference = Path(__file__).parents[2] / "spec" / "reference_decoder"
+    lines = subprocess.check_output([sys.executable, reference, tmp_path / "x.ecgz"], text=True)
+    specified = np.loadtxt(lines.splitlines(), int, delimiter=",")
+    np.testing.assert_array_equal(ecgcodec.decompress(tmp_path / "x.ecgz"), specified)
