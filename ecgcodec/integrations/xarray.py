@@ -47,7 +47,8 @@ class _Seconds(RangeIndex):
             stop = self.stop if label.stop is None else min(max(label.stop, low), high)
             label = slice(start, stop, label.step)
         else:
-            nearest = np.clip(label, *sorted((self.start, self.stop - self.step)))
+            low, high = sorted((self.start, self.stop - self.step))
+            nearest = np.clip(label, low, high)
             if method is None and np.any(np.abs(nearest - label) > abs(self.step) / 2):
                 raise KeyError(f"not all of {label} seconds are within the recording")
             label = nearest
