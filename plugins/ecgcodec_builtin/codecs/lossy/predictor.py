@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from ecgcodec.toolkit.entropy_kernels import inline_kernel
-from ecgcodec_builtin.codecs.lossless.lanes import guard, load, peek, rarely, total
 from ecgcodec_builtin.codecs.lossy.channel import Channel, Integers
 from ecgcodec_builtin.codecs.lossy.planes import FRACTION_BITS, MAX_REFERENCES, blank
+from ecgcodec_builtin.codecs.simd.lanes import guard, load, peek, rarely, total
 
 ORDER = 24
 REACH = 2  # frames on each side of the present that are read from an earlier lead

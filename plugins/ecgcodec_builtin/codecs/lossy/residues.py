@@ -16,10 +16,10 @@ from ecgcodec.toolkit.entropy_kernels import (
     inline_kernel,
     new_integer_model,
 )
-from ecgcodec_builtin.codecs.lossless.lanes import rarely
 from ecgcodec_builtin.codecs.lossy.channel import Channel, Integers
 from ecgcodec_builtin.codecs.lossy.predictor import Prediction, guess_at, rebuild, residue_of
 from ecgcodec_builtin.codecs.lossy.zones import Zones
+from ecgcodec_builtin.codecs.simd.lanes import rarely
 
 _BUSY = 256  # the activity from which residues are too large for unary decisions
 _UNARY_LIMIT = 8
