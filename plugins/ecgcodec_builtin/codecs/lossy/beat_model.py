@@ -12,6 +12,7 @@ from ecgcodec_builtin.codecs.lossy.coefficients import CoefficientModel
 from ecgcodec_builtin.codecs.lossy.planes import Plane, write_planes
 from ecgcodec_builtin.codecs.lossy.rhythm import read_rhythm, write_rhythm
 from ecgcodec_builtin.codecs.lossy.zones import NO_ZONES, Zones
+from ecgcodec_builtin.codecs.simd.lanes import WIDTH, load, store
 
 HIDDEN_BITS = 20  # a hidden value of 1 is stored as 2**20
 MAX_CLUSTERS = 16
@@ -144,14 +145,23 @@ def _add_beats(
     basis: Integers, hidden: Integers, starts: Integers, sums: Integers, signal: Integers
 ) -> None:
     """Add to the window of each beat the sum of the shapes, each times its hidden value."""
-    width = len(sums)
+    width, half = len(sums), 1 << (HIDDEN_BITS - 1)
+    whole = width - width % (2 * WIDTH)
     for beat in range(len(starts)):
-        for frame in range(width):
-            sums[frame] = 1 << (HIDDEN_BITS - 1)
-        for shape in range(len(basis)):
-            value = hidden[shape, beat]
-            for frame in range(width):
-                sums[frame] += value * basis[shape, frame]
+        # Two vectors of sums at a time stay in registers through all the shapes.
+        for frame in range(0, whole, 2 * WIDTH):
+            first = second = load(sums, frame) * 0 + half
+            for shape in range(len(basis)):
+                value = int(hidden[shape, beat])
+                first = first + load(basis[shape], frame) * value
+                second = second + load(basis[shape], frame + WIDTH) * value
+            store(sums, frame, first)
+            store(sums, frame + WIDTH, second)
+        for frame in range(whole, width):
+            total = half
+            for shape in range(len(basis)):
+                total += int(hidden[shape, beat]) * int(basis[shape, frame])
+            sums[frame] = total
         start = starts[beat]
         window, part = signal[max(start, 0) : start + width], sums[max(-start, 0) :]
         for frame in range(len(window)):
