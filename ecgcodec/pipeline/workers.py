@@ -2,7 +2,6 @@
 
 import operator
 import os
-from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from itertools import chain, islice
 from typing import TypeVar
@@ -42,38 +41,17 @@ def thread_count(threads: int | None) -> int:
 
 
 def ordered_map(work: Callable[[T], R], items: Iterable[T], threads: int) -> Iterator[R]:
-    """Yield `work(item)` for each item. No pool outlives the call, so forking stays safe."""
+    """Yield `work(item)` for each item. No thread outlives the call, so forking stays safe."""
     items = iter(items)
     first = list(islice(items, 2))
     if threads == 1 or len(first) < 2:
         yield from map(work, chain(first, items))
         return
-    from concurrent.futures import Future, ThreadPoolExecutor
+    from ecgcodec.pipeline.crew import Crew
 
-    # The caller is one of the threads: waking it for each result costs more than a short block.
-    pool = ThreadPoolExecutor(threads - 1)
-    pending: deque[tuple[T, Future[R]]] = deque()
-
-    def oldest() -> R:
-        """Do work that no thread has begun until the oldest result is there, and return that."""
-        for at, (item, future) in enumerate(list(pending)):
-            if pending[0][1].done():
-                break
-            if not future.done() and future.cancel():
-                taken: Future[R] = Future()
-                pending[at] = item, taken
-                try:
-                    taken.set_result(work(item))
-                except Exception as error:
-                    taken.set_exception(error)
-        return pending.popleft()[1].result()
-
-    try:
+    with Crew(work, threads - 1) as crew:
         for item in chain(first, items):
-            pending.append((item, pool.submit(work, item)))
-            if len(pending) > 2 * threads:
-                yield oldest()
-        while pending:
-            yield oldest()
-    finally:
-        pool.shutdown(cancel_futures=True)
+            if crew.add(item) > 2 * threads:
+                yield crew.oldest()
+        while crew.pending:
+            yield crew.oldest()

@@ -1,3 +1,5 @@
+import subprocess
+import sys
 import threading
 import time
 
@@ -42,3 +44,11 @@ def test_items_are_taken_no_faster_than_results():
     assert next(results) == 0
     results.close()
     assert next(items) <= 5
+
+
+def test_a_program_ends_though_it_left_results_untaken():
+    code = (
+        "from ecgcodec.pipeline.workers import ordered_map; "
+        "results = ordered_map(abs, range(99), 3); print(next(results))"
+    )
+    assert subprocess.check_output([sys.executable, "-c", code], timeout=120).split() == [b"0"]
