@@ -57,19 +57,24 @@ def flac_decode(streams: Iterable[bytes]) -> list[NDArray[np.int16]]:
     return [soundfile.read(io.BytesIO(stream), dtype="int16")[0] for stream in streams]
 
 
-def best_times(works: Mapping[str, Callable[[], object]], rounds: int = 3) -> dict[str, float]:
-    """Return each work's best wall time in seconds. They take turns, so that noise hits all alike.
+def all_times(works: Mapping[str, Callable[[], object]], rounds: int) -> dict[str, list[float]]:
+    """Return each work's wall times in seconds. They take turns, so that noise hits all alike.
 
     With ECGCODEC_CLOCK=cpu it is processor time, for one-thread work on a busy machine.
     """
     clock = time.process_time if os.environ.get("ECGCODEC_CLOCK") == "cpu" else time.perf_counter
-    best = dict.fromkeys(works, float("inf"))
+    times: dict[str, list[float]] = {name: [] for name in works}
     for _ in range(rounds):
         for name, work in works.items():
             began = clock()
             work()
-            best[name] = min(best[name], clock() - began)
-    return best
+            times[name].append(clock() - began)
+    return times
+
+
+def best_times(works: Mapping[str, Callable[[], object]], rounds: int = 3) -> dict[str, float]:
+    """Return the best of each work's `all_times`."""
+    return {name: min(times) for name, times in all_times(works, rounds).items()}
 
 
 def run_measured(*command: object, env: Mapping[str, str] | None = None) -> tuple[float, float]:

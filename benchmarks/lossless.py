@@ -3,8 +3,10 @@
 import tempfile
 from collections import Counter
 from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from pathlib import Path
+from statistics import median
 from typing import Any
 
 import numpy as np
@@ -83,15 +85,22 @@ def _level(level: str, fs: float, threads: int = 1) -> Tool:
     )
 
 
-def _seconds(tools: dict[str, Tool], arrays: list[Samples], rounds: int) -> Counter[str]:
-    """Return the sum over the arrays of each tool's best time, to encode and to decode."""
+def _seconds(
+    tools: dict[str, Tool],
+    arrays: list[Samples],
+    rounds: int,
+    pick: Callable[[list[float]], float] = min,
+) -> Counter[str]:
+    """Return the sum over the arrays of a time of each tool, to encode and to decode."""
     total: Counter[str] = Counter()
     for samples in arrays:
         works: dict[str, Callable[[], object]] = {}
         for tool, (encode, decode) in tools.items():
             works[f"{tool} encode"] = partial(encode, samples)
             works[f"{tool} decode"] = partial(decode, encode(samples))
-        total.update(harness.best_times(works, rounds))
+        total.update(
+            {name: pick(times) for name, times in harness.all_times(works, rounds).items()}
+        )
     return total
 
 
@@ -114,16 +123,32 @@ def speed_rows(name: str) -> list[list[str]]:
     return rows
 
 
+def _flac_halves(pool: ThreadPoolExecutor | None) -> Tool:
+    """libFLAC on a record's two halves, side by side if there is a pool: the machine's ceiling."""
+
+    def both(work: Callable[[Any], Any], halves: list[Any]) -> list[Any]:
+        second = pool.submit(work, halves[1]).result if pool else partial(work, halves[1])
+        return [work(halves[0]), second()]
+
+    encode = partial(harness.flac_encode, level=5)
+    return lambda x: both(encode, np.array_split(x, 2)), partial(both, harness.flac_decode)
+
+
 def publish_threads() -> None:
     records = [harness.load(header) for header in harness.headers("mitdb")]
     arrays, fs = [samples for samples, _ in records], records[0][1]
     rows = []
-    for label, given in (("Each record", arrays), ("All joined", [np.concatenate(arrays)])):
-        for level in LEVELS[:2]:
-            seconds = _seconds({"one": _level(level, fs), "two": _level(level, fs, 2)}, given, 7)
-            gains = [f"{seconds[f'one {way}'] / seconds[f'two {way}']:.2f}" for way in WAYS]
-            rows.append([label, f"`{level}`", *gains])
-    harness.publish(PAGE, "threads", harness.table(["`mitdb`", "Level", "Encode", "Decode"], rows))
+    with ThreadPoolExecutor(1) as pool:
+        pairs = {
+            **{f"`{level}`": (_level(level, fs), _level(level, fs, 2)) for level in LEVELS[:2]},
+            "libFLAC, two halves": (_flac_halves(None), _flac_halves(pool)),
+        }
+        for label, given in (("Each record", arrays), ("All joined", [np.concatenate(arrays)])):
+            for tool, (one, two) in pairs.items():
+                seconds = _seconds({"one": one, "two": two}, given, 7, median)
+                gains = [f"{seconds[f'one {way}'] / seconds[f'two {way}']:.2f}" for way in WAYS]
+                rows.append([label, tool, *gains])
+    harness.publish(PAGE, "threads", harness.table(["`mitdb`", "Tool", "Encode", "Decode"], rows))
 
 
 def publish_reading() -> None:

@@ -108,7 +108,7 @@ def _emit_load(call: Call) -> Any:
 
 @native(lambda array, index: LanesType(array.dtype), _emit_load)
 def load(array: NDArray[Any], index: int) -> Lanes:
-    """Return eight items of a flat int32 or float32 array."""
+    """Return eight items of a flat int32, int64 or float32 array."""
     return array[index : index + WIDTH].copy()
 
 
