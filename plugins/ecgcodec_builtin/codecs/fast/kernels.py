@@ -158,7 +158,8 @@ def read_run(
     """
     shift, calm, busy = int(settings[SHIFT]), int(settings[CALM]), int(settings[BUSY])
     scale, activity, level = int(settings[SCALE]), int(settings[ACTIVITY]), int(settings[LEVEL])
-    expected, last = scale >> 3, int(rows[start - 1])
+    expected, last, before = scale >> 3, int(rows[start - 1]), int(rows[start - 2])
+    calm, busy = min(calm, busy), max(calm, busy)
     # Older values stay in a register: a vector load would wait for their stores to finish.
     older = lanes.load(rows, start - ORDER)
     for frame in range(len(sums)):
@@ -187,9 +188,8 @@ def read_run(
         scale -= expected
         expected = (scale >> 3) + 4 * residue
         scale += 32 * residue
-        regime = (calm - activity >> 63 & STRIDE) + (busy - activity >> 63 & STRIDE)
-        before, references = int(rows[uint64(at - 2)]), (at + first - 2, at + second - 2)
-        terms = load_fours(rows, *references) * lanes.load(weights, regime + 8)
+        regime = 2 * STRIDE if activity > busy else STRIDE if activity > calm else 0
+        terms = load_fours(rows, at + first - 2, at + second - 2) * lanes.load(weights, regime + 8)
         total = lanes.total(terms + older * lanes.load(weights, regime)) + (
             int(weights[uint64(regime + 16)]) * before
             + int(weights[uint64(regime + 17)]) * last
@@ -201,7 +201,7 @@ def read_run(
         activity += abs(8 * before) - (activity >> 2)
         distance = residue >> 1 ^ -(residue & 1)
         value = (halves >> 1) + (distance + 1 if halves & 1 else -distance)
-        last = (value + 0x80000000 & 0xFFFFFFFF) - 0x80000000
+        before, last = last, (value + 0x80000000 & 0xFFFFFFFF) - 0x80000000
         rows[uint64(at)] = last
         level = level + last & 0xFFFFFFFF
         sums[uint64(frame)] = (level ^ 0x80000000) - 0x80000000
