@@ -23,6 +23,7 @@ from ..simd.lanes import (
     store,
     total,
 )
+from ..simd.pairs import aligned_zeros
 from . import leads as columns
 from . import planes
 from .distribution import (
@@ -69,7 +70,9 @@ class InTurn(Predictor):
 
     def network(self, frames: int) -> Ints:
         """Return the network that starts a lead."""
-        return self._trained.copy()
+        (network,) = aligned_zeros([len(self._trained)])
+        network[:] = self._trained
+        return network
 
     def streams(self, leads: Leads) -> tuple[int, int, int]:
         return 1, len(leads.table) * int(leads.design[columns.FRAMES]), 1

@@ -4,10 +4,6 @@ A sample waits for the one before it, so speed comes from taking a frame of eigh
 step, each with its own stream. The same kernel encodes and decodes.
 """
 
-from itertools import accumulate
-
-import numpy as np
-
 from ..simd.lanes import (
     WIDTH,
     Ints,
@@ -24,7 +20,7 @@ from ..simd.lanes import (
     store,
     transpose,
 )
-from ..simd.pairs import TWO
+from ..simd.pairs import aligned_zeros
 from . import leads as columns
 from . import lockstep_layout as at
 from .distribution import CURVES
@@ -64,7 +60,7 @@ class Lockstep(Predictor):
             5 * _SQUARE,
             ROW,
         )
-        state, window, hums, averages, squares, offsets = _aligned(sizes)
+        state, window, hums, averages, squares, offsets = aligned_zeros(sizes)
         edges = leads.edges()
         taps = arrange(
             state, offsets, leads.design, leads.table, leads.weights, edges, strip, pitch, width
@@ -82,14 +78,6 @@ class Lockstep(Predictor):
             edges,
             *streams[:4],
         )
-
-
-def _aligned(sizes: tuple[int, ...]) -> list[Ints]:
-    """Return arrays of zeros that each start on a cache line."""
-    starts = [*accumulate((size + -size % TWO for size in sizes), initial=0)]
-    room = np.zeros(starts[-1] + TWO, np.int32)
-    room = room[-room.__array_interface__["data"][0] // 4 % TWO :]
-    return [room[start : start + size] for start, size in zip(starts, sizes, strict=False)]
 
 
 @loop

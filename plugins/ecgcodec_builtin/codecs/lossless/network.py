@@ -23,6 +23,7 @@ from ..simd.lanes import (
     store,
     total,
 )
+from ..simd.pairs import TWO, add_halves, load_pair, store_pair
 from . import planes, rows
 from .distribution import DENSITIES, MOMENTS, TABLE_SIZE, TABLES, UNIT, between, locate
 from .edges import bin_near, lower_edge
@@ -39,18 +40,18 @@ SHAPES = (3, 1)
 
 # Registers: each curve's offset and inverse scale, the first one's share, and where values go.
 _CURVE, _SHARE, SCALE, TRACE_PITCH, _VALUES_AT = 0, 4, 5, 6, 7
-_PAIRS = 8
+_PAIRS = TWO
 _FIRST_LAYER = _PAIRS + INPUTS // 2
 _SECOND_LAYER = _FIRST_LAYER + (INPUTS // 2 + 1) * FIRST_UNITS
 _OUTPUT_ROWS = _SECOND_LAYER + (FIRST_UNITS // 2 + 1) * SECOND_UNITS
-_OUTPUT_ROW = SECOND_UNITS + WIDTH
+_OUTPUT_ROW = SECOND_UNITS + TWO
 _SHIFT_ROW = _OUTPUT_ROWS + OUTPUTS * _OUTPUT_ROW
 _STRETCH_ROW = _SHIFT_ROW + INPUTS + FIRST_UNITS
 VALUES = _STRETCH_ROW + FIRST_UNITS
 # Within the values. After the constant 1 come the bin's edges and the scale, for training.
 _FIRST, _SECOND, _ONE = INPUTS, INPUTS + FIRST_UNITS, INPUTS + FIRST_UNITS + SECOND_UNITS
-TARGET = _ONE + WIDTH
-VALUE_COUNT = TARGET + WIDTH
+TARGET = _ONE + TWO
+VALUE_COUNT = TARGET + TWO
 
 _TABLE = TABLES[list(SHAPES)].reshape(-1)
 
@@ -63,7 +64,7 @@ def new_network(weights: NDArray[np.int16]) -> Ints:
         layer = weights[start : start + units * (inputs + 1)].reshape(units, -1).astype(np.int32)
         start += layer.size
         if units == OUTPUTS:
-            parts.append(np.pad(layer << 8, ((0, 0), (0, WIDTH - 1))))
+            parts.append(np.pad(layer << 8, ((0, 0), (0, TWO - 1))))
             continue
         # Two 16-bit weights to a lane, for inputs eight apart, in blocks of 32 units.
         low, high = layer[:, :-1].reshape(units, -1, 2, WIDTH).transpose(2, 0, 1, 3)
@@ -81,36 +82,36 @@ def _layer(network: Ints, weights: int, source: int, inputs: int, units: int) ->
         low, high = load(network, source + at), load(network, source + at + WIDTH)
         store(network, _PAIRS + (at >> 1), low - ((low >> 16) << 16) + (high << 16))
     for target in range(source + inputs, source + inputs + units, 32):
-        a, b = load(network, weights), load(network, weights + 8)
-        c, d = load(network, weights + 16), load(network, weights + 24)
-        for place in range(_PAIRS, _PAIRS + (inputs >> 1)):
-            pair = peek(network, place)
-            weights += 32
-            a = a + pair_products(load(network, weights), pair)
-            b = b + pair_products(load(network, weights + 8), pair)
-            c = c + pair_products(load(network, weights + 16), pair)
-            d = d + pair_products(load(network, weights + 24), pair)
+        # Two sums for each unit, so that no addition waits for the one before.
+        a, b = load_pair(network, weights), load_pair(network, weights + TWO)
+        c = d = a * 0
+        for place in range(inputs >> 2):
+            even, odd = peek(network, _PAIRS + 2 * place), peek(network, _PAIRS + 2 * place + 1)
+            a = a + pair_products(load_pair(network, weights + 32), even)
+            b = b + pair_products(load_pair(network, weights + 48), even)
+            c = c + pair_products(load_pair(network, weights + 64), odd)
+            d = d + pair_products(load_pair(network, weights + 80), odd)
+            weights += 64
         weights += 32
-        store(network, target, clip(a >> WEIGHT_BITS, 0, VALUE_LIMIT))
-        store(network, target + 8, clip(b >> WEIGHT_BITS, 0, VALUE_LIMIT))
-        store(network, target + 16, clip(c >> WEIGHT_BITS, 0, VALUE_LIMIT))
-        store(network, target + 24, clip(d >> WEIGHT_BITS, 0, VALUE_LIMIT))
+        store_pair(network, target, clip((a + c) >> WEIGHT_BITS, 0, VALUE_LIMIT))
+        store_pair(network, target + TWO, clip((b + d) >> WEIGHT_BITS, 0, VALUE_LIMIT))
 
 
 @step
 def _read(network: Ints, row: int, source: int, count: int) -> int:
-    terms = load(network, row) * 0
-    for at in range(0, count, WIDTH):
-        terms = terms + (load(network, row + at) >> 8) * load(network, source + at)
-    result: int = total(terms) >> WEIGHT_BITS
+    terms = load_pair(network, row) * 0
+    for at in range(0, count, TWO):
+        terms = terms + (load_pair(network, row + at) >> 8) * load_pair(network, source + at)
+    result: int = total(add_halves(terms)) >> WEIGHT_BITS
     return result
 
 
 @step
 def _teach(network: Ints, row: int, source: int, count: int, push: int) -> None:
-    for at in range(0, count, WIDTH):
-        weights = load(network, row + at) + ((load(network, source + at) * push + 8192) >> 14)
-        store(network, row + at, clip(weights, -(1 << 23), 1 << 23))
+    for at in range(0, count, TWO):
+        change = (load_pair(network, source + at) * push + 8192) >> 14
+        weights = load_pair(network, row + at) + change
+        store_pair(network, row + at, clip(weights, -(1 << 23), 1 << 23))
 
 
 @step

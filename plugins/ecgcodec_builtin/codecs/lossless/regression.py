@@ -18,6 +18,7 @@ from ..simd.lanes import (
     store,
     total,
 )
+from ..simd.pairs import TWO, aligned_zeros, load_pair, store_pair
 from . import planes
 from .planes import MARGIN
 from .rows import MAX_SHIFT, MAX_WEIGHT, WEIGHT_BITS
@@ -67,17 +68,17 @@ def accumulate(
                 store(rows, row + size, floats(inputs) * weight)
                 size += peek(runs, run + 2)
         for line in range(0, size, WIDTH):
-            for column in range(0, line + 1, WIDTH):
-                a = b = c = d = e = f = g = h = load(rows, 0) * 0
+            for column in range(0, line + 1, TWO):
+                a = b = c = d = e = f = g = h = load_pair(rows, 0) * 0
                 for row in range(line, end, SIDE):
-                    inputs = load(rows, row - line + column)
+                    inputs = load_pair(rows, row - line + column)
                     a, b = a + inputs * peek(rows, row), b + inputs * peek(rows, row + 1)
                     c, d = c + inputs * peek(rows, row + 2), d + inputs * peek(rows, row + 3)
                     e, f = e + inputs * peek(rows, row + 4), f + inputs * peek(rows, row + 5)
                     g, h = g + inputs * peek(rows, row + 6), h + inputs * peek(rows, row + 7)
                 at = line * SIDE + column
                 for part in (a, b, c, d, e, f, g, h):
-                    store(sums, at, load(sums, at) + part)
+                    store_pair(sums, at, load_pair(sums, at) + part)
                     at += SIDE
 
 
@@ -132,8 +133,7 @@ def fit(
     lively = seen[seen.searchsorted(0) :]
     limits = [int(lively[int(share * len(lively))]) for share in shares]
     size = sum(runs[2::3].tolist()) - 1
-    room = np.zeros((_TILE + SIDE) * SIDE, np.float32)
-    rows, sums = room[SIDE * SIDE :], room[: SIDE * SIDE]
+    rows, sums = (room.view(np.float32) for room in aligned_zeros([_TILE * SIDE, SIDE * SIDE]))
     frames, matrix = np.empty(len(marks) + 1, np.int32), np.empty(SIDE * SIDE)
     bounds, parts = [-1, *limits, 1 << 30], [0, *shares, 1]
     fitted = []

@@ -271,11 +271,11 @@ def magnitude(lanes: Lanes) -> Lanes:
 
 
 def _emit_pair_products(call: Call) -> Any:
-    builder, halves = call.builder, ir.VectorType(ir.IntType(16), 2 * WIDTH)
-    wide = ir.VectorType(I32, 2 * WIDTH)
+    builder, count = call.builder, call.kinds[0].count
+    halves, wide = (ir.VectorType(kind, 2 * count) for kind in (ir.IntType(16), I32))
     left, right = (builder.sext(builder.bitcast(call.vector(i), halves), wide) for i in (0, 1))
     products = builder.mul(left, right)
-    orders = (ir.VectorType(I32, WIDTH)(list(range(odd, 2 * WIDTH, 2))) for odd in (0, 1))
+    orders = (ir.VectorType(I32, count)(list(range(odd, 2 * count, 2))) for odd in (0, 1))
     return builder.add(*(builder.shuffle_vector(products, products, order) for order in orders))
 
 

@@ -1,18 +1,29 @@
-"""Two int32 vectors side by side, which the operators of `lanes` take as one.
+"""Two vectors side by side, which the operators of `lanes` take as one.
 
 That halves the instructions on a processor with 512-bit registers, and costs nothing on others.
 """
 
+from collections.abc import Sequence
+from itertools import accumulate
 from typing import Any
 
 import numpy as np
 from llvmlite import ir
 from numba.core import types
+from numpy.typing import NDArray
 
 from .lanes import WIDTH, Ints, Lanes
-from .native import I32, INTS, PAIR, Call, native
+from .native import I32, INTS, PAIR, Call, LanesType, native
 
 TWO = 2 * WIDTH
+
+
+def aligned_zeros(sizes: Sequence[int]) -> list[Ints]:
+    """Return arrays of zeros that each start on a cache line, which a pair fills."""
+    starts = [*accumulate((size + -size % TWO for size in sizes), initial=0)]
+    room = np.zeros(starts[-1] + TWO, np.int32)
+    room = room[-room.__array_interface__["data"][0] // 4 % TWO :]
+    return [room[start : start + size] for start, size in zip(starts, sizes, strict=False)]
 
 
 def _lanes(start: int, count: int) -> Any:
@@ -40,9 +51,13 @@ def add_halves(pair: Lanes) -> Lanes:
     return pair[:WIDTH] + pair[WIDTH:]
 
 
-@native(lambda array, index: PAIR, lambda call: call.builder.load(call.address(TWO), align=4))
-def load_pair(array: Ints, index: int) -> Lanes:
-    """Return sixteen items of a flat array."""
+def _emit_load_pair(call: Call) -> Any:
+    return call.builder.load(call.address(TWO), align=4)
+
+
+@native(lambda array, index: LanesType(array.dtype, TWO), _emit_load_pair)
+def load_pair(array: NDArray[Any], index: int) -> Lanes:
+    """Return sixteen items of a flat int32 or float32 array."""
     return array[index : index + TWO].copy()
 
 
@@ -52,6 +67,6 @@ def _emit_store_pair(call: Call) -> Any:
 
 
 @native(lambda array, index, pair: types.none, _emit_store_pair)
-def store_pair(array: Ints, index: int, pair: Lanes) -> None:
+def store_pair(array: NDArray[Any], index: int, pair: Lanes) -> None:
     """Write sixteen items."""
     array[index : index + TWO] = pair
