@@ -150,11 +150,8 @@ def main() -> None:
         grow_tree(tree, 200, small)
         converted(tree, archive, 2, "fast")
         fast_reads, _ = random_reads(tree, archive)
-        rounds = [
-            (zipped(tree, scratch)[0], converted(tree, archive, 1), converted(tree, archive, 2))
-            for _ in range(2)
-        ]
-        zip_seconds, one, two = map(min, zip(*rounds, strict=True))
+        zip_seconds, _ = zipped(tree, scratch)
+        one, two = converted(tree, archive, 1), converted(tree, archive, 2)
         rate = f"{small / one.seconds:.0f} records, {size_of(tree) / one.seconds / 1e6:.1f} MB"
         grow_tree(tree, small, 10 * small)
         large, source_bytes = converted(tree, archive, 2), size_of(tree)

@@ -7,7 +7,7 @@ import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
-from itertools import groupby
+from itertools import chain, groupby, pairwise
 from pathlib import Path
 
 from ecgcodec.archive.entries import Facts, Kind
@@ -82,17 +82,26 @@ class Packer:
     def __init__(self, task: Task, shard: ShardWriter) -> None:
         self.shard, self.outcome = shard, Outcome(task.number)
         self._task, self._work = task, task.work
+        self._shards = str(task.layout.shards)
         self._stored: set[bytes] = set()
 
     def pack(self) -> None:
+        for here, after in pairwise(chain(self._places(), [None])):
+            assert here is not None
+            folder, parent, item = here
+            if after and after[2].kind == Kind.FILE:
+                after[0].read_ahead(os.fsdecode(posixpath.basename(after[2].path)))
+            if item.kind != Kind.FILE:
+                self.shard.add(parent, (item,))
+            elif item.path not in self._stored:
+                self._pack_file(folder, parent, item)
+
+    def _places(self) -> Iterator[tuple[TreeFolder, bytes, Facts]]:
         for parent, items in groupby(self._work.items, lambda item: posixpath.dirname(item.path)):
             names = map(os.fsdecode, self._work.listings.get(parent, ()))
             folder = TreeFolder(os.path.join(self._task.source, os.fsdecode(parent)), names)
             for item in items:
-                if item.kind != Kind.FILE:
-                    self.shard.add(parent, (item,))
-                elif item.path not in self._stored:
-                    self._pack_file(folder, parent, item)
+                yield folder, parent, item
 
     def _pack_file(self, folder: TreeFolder, parent: bytes, item: Facts) -> None:
         name, stage = os.fsdecode(posixpath.basename(item.path)), self._work.stage
@@ -183,7 +192,7 @@ class Packer:
         self, recording: Recording, settings: Settings, packing: Packing
     ) -> Iterator[StoredFile]:
         """Encode and verify beside the shard, so that a failure leaves nothing in it."""
-        shards = str(self._task.layout.shards)
+        shards = self._shards
         with writing(shards), tempfile.SpooledTemporaryFile(_SPOOL_BYTES, dir=shards) as spool:
 
             def written() -> Blob:

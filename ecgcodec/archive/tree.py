@@ -5,12 +5,17 @@ import posixpath
 import sqlite3
 import stat
 from collections.abc import Callable, Iterable, Iterator
+from contextlib import suppress
 from pathlib import Path
 
 from ecgcodec.archive.entries import Facts, Kind
 from ecgcodec.errors import SourceError
 from ecgcodec.recording import Blob
 from ecgcodec.recording.folders import DiskFolder
+
+# Recognising, reading and looking for neighbours each open a record's few files.
+_FILES_KEPT = 4
+_AHEAD_BYTES = 1 << 20
 
 
 def walk(root: Path, skip: Callable[[bytes, str], None]) -> Iterator[tuple[Facts, int]]:
@@ -77,14 +82,29 @@ class TreeFolder(DiskFolder):
     def __init__(self, path: str, names: Iterable[str]) -> None:
         super().__init__(path)
         self._shown_names = list(names)
+        self._recent: dict[str, Blob] = {}
+
+    def read_ahead(self, name: str) -> None:
+        """Have the system fetch the start of a file and its namesakes during other work."""
+        namesakes = self.names(os.path.splitext(name)[0] + ".")[:_FILES_KEPT] or [name]
+        for other in namesakes if hasattr(os, "posix_fadvise") else ():
+            with suppress(OSError):
+                flags = os.O_RDONLY | os.O_NOFOLLOW | os.O_NONBLOCK
+                descriptor = os.open(self.describe(other), flags)
+                try:
+                    os.posix_fadvise(descriptor, 0, _AHEAD_BYTES, os.POSIX_FADV_WILLNEED)
+                finally:
+                    os.close(descriptor)
 
     def exists(self, name: str) -> bool:
         return super().exists(name) and not self._is_linked(name)
 
     def _open(self, name: str) -> Blob:
-        if self._is_linked(name):
-            raise SourceError(f"{self.describe(name)}: is behind a symbolic link")
-        return super()._open(name)
+        if name not in self._recent:
+            if self._is_linked(name):
+                raise SourceError(f"{self.describe(name)}: is behind a symbolic link")
+            self._recent = dict([*self._recent.items(), (name, super()._open(name))][-_FILES_KEPT:])
+        return self._recent[name]
 
     def _list(self) -> list[str]:
         return self._shown_names

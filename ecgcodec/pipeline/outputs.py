@@ -5,6 +5,7 @@ import secrets
 import stat
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
+from functools import partial
 from typing import Self
 
 from ecgcodec.errors import OutputError
@@ -13,6 +14,7 @@ from ecgcodec.recording.disk import FileBlob
 
 StrPath = str | os.PathLike[str]
 PARTIAL_SUFFIX = ".partial"
+_BUFFER_BYTES = 1 << 18
 
 
 @contextmanager
@@ -66,7 +68,8 @@ class NewFile:
         for source in self._sources:
             mode &= source.st_mode | 0o600
         with writing(self.path):
-            self._file = open(self.temporary, "xb", opener=lambda p, f: os.open(p, f, mode))  # noqa: SIM115
+            opener = partial(os.open, mode=mode)
+            self._file = open(self.temporary, "xb", _BUFFER_BYTES, opener=opener)  # noqa: SIM115
             status = os.fstat(self._file.fileno())
             if any(source.st_gid != status.st_gid for source in self._sources):
                 # Another group gets no more than the source gave to everyone.
