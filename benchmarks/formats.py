@@ -144,10 +144,10 @@ def memory() -> None:
         }
         rows = []
         for command, arguments in commands.items():
-            seconds, megabytes = harness.run_measured(*program, command, *arguments)
-            rows.append([f"`{command}`", f"{megabytes:.0f}", f"{seconds:.0f}"])
+            _, megabytes = harness.run_measured(*program, command, *arguments)
+            rows.append([f"`{command}`", f"{megabytes:.0f}"])
         assert filecmp.cmp(source, restored / source.name, shallow=False)
-    table = harness.table(["Command", "Peak memory, MB", "Seconds"], rows)
+    table = harness.table(["Command", "Peak memory, MB"], rows)
     harness.publish(PAGE, "memory", f"{table}\n\n{harness.machine()}.")
 
 

@@ -1,5 +1,9 @@
-"""Sizes and speeds of the lossless levels beside libFLAC and pcodec."""
+"""Sizes and speeds of the lossless levels beside libFLAC and pcodec.
 
+Naming any of `sizes`, `speeds`, `threads` and `reading` measures only those.
+"""
+
+import sys
 import tempfile
 from collections import Counter
 from collections.abc import Callable
@@ -171,13 +175,17 @@ def publish_reading() -> None:
     harness.publish(PAGE, "reading", harness.table(["Read by", "ms a record", "× wfdb"], rows))
 
 
-def main() -> None:
-    publish_sizes()
+def publish_speeds() -> None:
     rows = [*speed_rows("mitdb"), *speed_rows("twelve-lead")]
     headings = ["Set", "Tool", "Encode, ns", "× libFLAC", "Decode, ns", "× libFLAC"]
     harness.publish(PAGE, "speeds", f"{harness.table(headings, rows)}\n\n{harness.machine()}.")
-    publish_threads()
-    publish_reading()
+
+
+def main() -> None:
+    parts = publish_sizes, publish_speeds, publish_threads, publish_reading
+    named = [part for part in parts if part.__name__.removeprefix("publish_") in sys.argv]
+    for part in named or parts:
+        part()
 
 
 if __name__ == "__main__":
