@@ -65,7 +65,7 @@ def from_wheel(scratch: Path) -> None:
     place.ecgcodec("encode ecg.hea --codec wavelet --prdn 9")
     place.ecgcodec("compare ecg.hea ecg.ecgz --report report.html")
     shutil.copytree(ROOT / "tests", place.folder / "tests")
-    chosen = ["tests/integrations", "tests/formats/test_dicom.py", "tests/core/test_registry.py"]
+    chosen = ["tests/integrations", "tests/builtin/formats/test_dicom.py", "tests/registry"]
     place.run("python", "-m", "pytest", "-q", "-o", "pythonpath=tests", *chosen)
 
 

@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 import ecgcodec
-from analysis.hearts import NORMAL, P_WAVE, QRS, T_WAVE, draw, recording, regular, with_ectopics
 from ecgcodec.pipeline.analysis import leads
+from hearts import NORMAL, P_WAVE, QRS, T_WAVE, draw, recording, regular, with_ectopics
 
 TIMES = regular(10, 75)
 

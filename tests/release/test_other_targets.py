@@ -9,7 +9,7 @@ ROOT = Path(__file__).resolve().parents[2]
 
 
 def run_tests(tmp_path, chosen, **environment):
-    files = ["tests/release/test_vectors.py", "tests/conformance/test_every_plugin.py"]
+    files = ["tests/release/test_vectors.py", "tests/testing/test_every_plugin.py"]
     command = [sys.executable, "-m", "pytest", "-q", "-p", "no:cacheprovider", *files, "-k", chosen]
     environment = os.environ | environment | {"NUMBA_CACHE_DIR": str(tmp_path)}
     done = subprocess.run(command, cwd=ROOT, env=environment, capture_output=True, text=True)

@@ -12,7 +12,7 @@ from ecgcodec.pipeline.lossy.target import Scale, Target
 from ecgcodec.recording import Segment
 from ecgcodec.registry import Block, BlockShape
 from ecgcodec.toolkit.entropy import pack_integers
-from lossy.toy_codecs import TOYS, Silent, Stepped, plugin_of
+from toy_codecs import TOYS, Silent, Stepped, plugin_of
 
 
 def encode(samples, plugin, allowance=None, segment=None, **bounds):

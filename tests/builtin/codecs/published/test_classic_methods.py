@@ -10,7 +10,7 @@ import scipy.linalg
 from ecgcodec.registry import Section
 from ecgcodec.toolkit.entropy import unpack_integers
 from ecgcodec_builtin.codecs.published.transform.bases import fixed_basis
-from published.published_helpers import Coded
+from one_lead import Coded
 
 WALK = np.cumsum(np.random.default_rng(1).integers(-4, 5, 400))
 

@@ -166,7 +166,7 @@ def test_identical_beats_beside_a_flat_lead_do_not_upset_the_fit(gain, bound):
 def test_the_ends_of_chunks_and_bands_decode_as_specified(name, frames, tmp_path):
     samples = synthetic_ecg(8, leads=3).samples[:frames]
     ecgcodec.write(tmp_path / "x.ecgz", samples, FS, codec=name, max_error=1)
-    reference = Path(__file__).parents[2] / "spec" / "reference_decoder"
+    reference = Path(__file__).parents[3] / "spec" / "reference_decoder"
     lines = subprocess.check_output([sys.executable, reference, tmp_path / "x.ecgz"], text=True)
     specified = np.loadtxt(lines.splitlines(), int, delimiter=",")
     np.testing.assert_array_equal(ecgcodec.decompress(tmp_path / "x.ecgz"), specified)

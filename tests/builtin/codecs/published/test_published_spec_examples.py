@@ -15,7 +15,7 @@ from ecgcodec.registry import (
     installed,
 )
 
-SPEC = Path(__file__).parents[2] / "spec"
+SPEC = Path(__file__).parents[4] / "spec"
 
 
 def example(page):

@@ -5,10 +5,10 @@ import numpy as np
 import pytest
 
 import ecgcodec
-from analysis.hearts import NORMAL, VENTRICULAR, draw, recording, regular, with_ectopics
 from ecgcodec.errors import InputError
 from ecgcodec.pipeline.presets import PRESETS
 from ecgcodec.quality.fidelity import diagnostic_fidelity
+from hearts import NORMAL, VENTRICULAR, draw, recording, regular, with_ectopics
 
 TIMES = regular(30, 60)
 

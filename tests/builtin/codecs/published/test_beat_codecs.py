@@ -7,7 +7,7 @@ import ecgcodec
 from ecgcodec.registry import Detector, DetectorPlugin, Section, registered
 from ecgcodec_builtin.codecs.published.beats.codecs import StoppingRule
 from ecgcodec_builtin.codecs.published.beats.windows import Beats, Window
-from published.published_helpers import Coded, pulse_train
+from one_lead import Coded, pulse_train
 
 
 @dataclass

@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 
 import ecgcodec
-from analysis.hearts import NORMAL, P_WAVE, QRS, T_WAVE, draw, recording, regular, with_ectopics
 from ecgcodec.errors import BrokenPluginError, InputError, UsageError
 from ecgcodec.pipeline.analysis import leads
 from ecgcodec.registry import Detector, DetectorPlugin, registered
+from hearts import NORMAL, P_WAVE, QRS, T_WAVE, draw, recording, regular, with_ectopics
 
 
 def assert_found(samples, times, fs=360, within_s=0.011):

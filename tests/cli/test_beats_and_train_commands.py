@@ -8,9 +8,9 @@ import wfdb
 from click.testing import CliRunner
 
 import ecgcodec
-from analysis.hearts import recording, with_ectopics
 from ecgcodec.cli import group
 from ecgcodec.registry import ClassifierPlugin, DelineatorPlugin, DetectorPlugin, registered
+from hearts import recording, with_ectopics
 
 LEAD, TIMES, LABELS = with_ectopics(20)
 

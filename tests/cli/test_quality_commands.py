@@ -21,7 +21,7 @@ from ecgcodec.quality.tables import changed_beats
 from ecgcodec.recording import ArraySource, Recording, SampleSource, Segment, Signal
 from ecgcodec.registry import registered
 from ecgcodec.testing import synthetic_ecg
-from lossy.toy_codecs import Silent, plugin_of
+from toy_codecs import Silent, plugin_of
 
 MARKUP = '</td><script>document.title="run"</script>$\\x{$\x1b'
 TWELVE = ["I", "II", "III", "aVR", "aVF", "aVL", "V1", "V2", "V3", "V4", "V5", "V6"]

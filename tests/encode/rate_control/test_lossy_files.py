@@ -15,7 +15,7 @@ from ecgcodec.recording import ArraySource, Recording, Segment, Signal
 from ecgcodec.registry import CodecPlugin, find, registered
 from ecgcodec.testing import synthetic_ecg
 from ecgcodec.toolkit.measures import distortion
-from lossy.toy_codecs import TOYS, Stepped, plugin_of
+from toy_codecs import TOYS, Stepped, plugin_of
 
 pytestmark = pytest.mark.filterwarnings("error::ecgcodec.EcgCodecWarning")
 

@@ -13,7 +13,7 @@ import soundfile
 from ecgcodec.errors import DamagedError
 from ecgcodec.registry import Block, BlockShape, CodecPlugin, NoOptions, Section, find, join_pieces
 
-SPEC = Path(__file__).parents[2] / "spec" / "codecs"
+SPEC = Path(__file__).parents[3] / "spec" / "codecs"
 FAST, LIVE = (find(CodecPlugin, name).worker for name in ("fast", "live"))
 
 

@@ -16,7 +16,7 @@ from ecgcodec.testing import synthetic_ecg
 from ecgcodec_builtin.codecs import lossless
 from ecgcodec_builtin.codecs.lossless.distribution import KNOTS, TABLES
 
-SPEC = Path(__file__).parents[2] / "spec" / "codecs"
+SPEC = Path(__file__).parents[3] / "spec" / "codecs"
 both = pytest.mark.parametrize("name", ["default", "max"])
 
 

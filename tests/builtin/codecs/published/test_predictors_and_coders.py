@@ -5,7 +5,7 @@ from ecgcodec.errors import DamagedError, UsageError
 from ecgcodec.registry import CoderPlugin, Section, choose
 from ecgcodec_builtin.codecs.published import fixed_point
 from ecgcodec_builtin.integers import RunReader
-from published.published_helpers import Coded, pulse_train
+from one_lead import Coded, pulse_train
 
 SCHEMES = ["fixed-width", "huffman", "arithmetic", "run-length:then=huffman", "run-length"]
 LEAD = pulse_train([290, 300, 310] * 2)[0]

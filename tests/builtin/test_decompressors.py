@@ -5,7 +5,7 @@ from scipy.interpolate import CubicHermiteSpline
 import ecgcodec
 from ecgcodec.errors import DamagedError, EcgCodecWarning, InputError, UsageError
 from ecgcodec.registry import CodecPlugin, DecompressorPlugin, Points, Section, choose, installed
-from published.published_helpers import Coded, pulse_train
+from one_lead import Coded, pulse_train
 
 LEAD = pulse_train([300] * 4)[0]
 RANDOM = np.random.default_rng(0)

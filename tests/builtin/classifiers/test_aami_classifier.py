@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 
 import ecgcodec
-from analysis.hearts import recording, with_ectopics
 from ecgcodec.errors import InputError, SourceError, UsageError
 from ecgcodec_builtin.rectifier import Rectifier
+from hearts import recording, with_ectopics
 
 
 @pytest.mark.parametrize(("fs", "gain"), [(128, 1), (360, -200), (1000, 0.001)])
