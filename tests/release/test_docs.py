@@ -21,11 +21,16 @@ def page_name(page):
 
 @pytest.mark.parametrize("page", [p for p in PAGES if EXAMPLE.search(p.read_text())], ids=page_name)
 def test_every_example_of_a_page_runs(page, tmp_path, monkeypatch):
+    run_examples(page, tmp_path, monkeypatch)
+
+
+def run_examples(page, tmp_path, monkeypatch):
     """A block marked file=NAME is saved, and pip installs into the test's own folder."""
     monkeypatch.chdir(tmp_path)
     ecgcodec.export(synthetic_ecg(120).recording(), tmp_path, "wfdb")
     site, names = str(tmp_path / "site"), {}
-    environment = os.environ | {"PIP_TARGET": site, "PYTHONPATH": site, "PIP_NO_DEPS": "1"}
+    paths = os.pathsep.join(filter(None, [site, os.environ.get("PYTHONPATH")]))
+    environment = os.environ | {"PIP_TARGET": site, "PYTHONPATH": paths, "PIP_NO_DEPS": "1"}
     environment["PIP_NO_BUILD_ISOLATION"] = "0"  # pip reads 0 as "without isolation".
     environment["PATH"] = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
     for language, file, code in EXAMPLE.findall(page.read_text()):
@@ -33,7 +38,7 @@ def test_every_example_of_a_page_runs(page, tmp_path, monkeypatch):
             Path(file).parent.mkdir(exist_ok=True)
             Path(file).write_text(code)
         elif language == "python":
-            exec(compile(code, page_name(page), "exec"), names)
+            exec(compile(code, str(page), "exec"), names)
         else:
             done = subprocess.run(
                 ["bash", "-ec", code], env=environment, capture_output=True, text=True
