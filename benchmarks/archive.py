@@ -102,15 +102,13 @@ def _each(read: Callable[[str], object], names: list[str]) -> None:
 
 def needs(records: int, source_bytes: int, archive: Path, one: float, head: float) -> str:
     """Scale an archive of `records` up, given the seconds a record of a core and of the head."""
-    manifest = (archive / "manifest.sqlite").stat().st_size
+    catalog = (archive / "manifest.sqlite").stat().st_size
     rows = []
     for label, count in (("A million records", 1e6), ("A petabyte", 1e15 * records / source_bytes)):
-        sizes = (
-            count / records * size / 1e9 for size in (source_bytes, size_of(archive), manifest)
-        )
+        sizes = (count / records * size / 1e9 for size in (source_bytes, size_of(archive), catalog))
         hours = (count * seconds / 3600 for seconds in (one, head))
         rows.append([label, *(f"{float(f'{n:.2g}'):,.10g}" for n in (*sizes, *hours))])
-    headings = "Source, GB", "Archive, GB", "Manifest, GB", "Core hours", "Hours of the head"
+    headings = "Source, GB", "Archive, GB", "Catalog, GB", "Core hours", "Hours of the head"
     return (
         f"{table(('Collection', *headings), rows)}\n\nThe head takes as long as "
         f"{one / head:.0f} worker cores do, which together read "

@@ -10,7 +10,7 @@ import numpy as np
 import ecgcodec
 from benchmarks import harness
 from benchmarks.detectors import PAGE
-from ecgcodec.pipeline.presets import PRESETS
+from ecgcodec.encode.presets import PRESETS
 from ecgcodec.quality.fidelity import Change, Fidelity, diagnostic_fidelity
 
 SETS = ("mitdb", "twelve-lead", "cpsc2021")

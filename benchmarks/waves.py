@@ -9,7 +9,7 @@ from wfdb import processing
 import ecgcodec
 from benchmarks import harness
 from benchmarks.detectors import PAGE
-from ecgcodec.pipeline.analysis.measurement import MARKS
+from ecgcodec.analysis.measurement import MARKS
 from ecgcodec.quality.scoring import match_beats
 from training import corpus
 

@@ -9,18 +9,20 @@ from typing import TYPE_CHECKING, Any
 from ecgcodec.errors import EcgCodecError, EcgCodecWarning
 
 if TYPE_CHECKING:
+    from ecgcodec.analysis.detection import detect_beats
+    from ecgcodec.analysis.filters.apply import apply_filters
+    from ecgcodec.analysis.limb_leads import with_limb_leads
+    from ecgcodec.analysis.measurement import measure_beats
+    from ecgcodec.analysis.training import train_classifier
+    from ecgcodec.api.rdsamp import rdsamp
+    from ecgcodec.api.reader import Reader
+    from ecgcodec.api.reading import decompress, open, read, verify
+    from ecgcodec.api.restoring import export, restore
+    from ecgcodec.api.writing import compress, write
     from ecgcodec.archive.reading import Archive
+    from ecgcodec.decode.recover import recover
+    from ecgcodec.decode.time_stamps import time_stamps
     from ecgcodec.live.writer import Writer
-    from ecgcodec.pipeline.analysis.detection import detect_beats
-    from ecgcodec.pipeline.analysis.measurement import measure_beats
-    from ecgcodec.pipeline.analysis.training import train_classifier
-    from ecgcodec.pipeline.api import compress, decompress, export, restore, verify, write
-    from ecgcodec.pipeline.filtering import apply_filters
-    from ecgcodec.pipeline.limb_leads import with_limb_leads
-    from ecgcodec.pipeline.rdsamp import rdsamp
-    from ecgcodec.pipeline.reading import Reader, open, read
-    from ecgcodec.pipeline.recovery import recover
-    from ecgcodec.pipeline.stamps import time_stamps
     from ecgcodec.quality.api import compare
     from ecgcodec.recording import Annotation, Recording, Segment, Signal
 
@@ -57,19 +59,21 @@ __all__ = [
 
 # Imported on first use, so that `ecgcodec --help` does not wait for numpy.
 _HOMES = {
+    "analysis.detection": ("detect_beats",),
+    "analysis.filters.apply": ("apply_filters",),
+    "analysis.limb_leads": ("with_limb_leads",),
+    "analysis.measurement": ("measure_beats",),
+    "analysis.training": ("train_classifier",),
+    "api.rdsamp": ("rdsamp",),
+    "api.reader": ("Reader",),
+    "api.reading": ("decompress", "open", "read", "verify"),
+    "api.restoring": ("export", "restore"),
+    "api.writing": ("compress", "write"),
     "archive.reading": ("Archive",),
-    "pipeline.rdsamp": ("rdsamp",),
+    "decode.recover": ("recover",),
+    "decode.time_stamps": ("time_stamps",),
     "live.writer": ("Writer",),
-    "pipeline.analysis.detection": ("detect_beats",),
-    "pipeline.analysis.measurement": ("measure_beats",),
-    "pipeline.analysis.training": ("train_classifier",),
-    "pipeline.api": ("compress", "decompress", "export", "restore", "verify", "write"),
-    "pipeline.filtering": ("apply_filters",),
-    "pipeline.limb_leads": ("with_limb_leads",),
-    "pipeline.reading": ("Reader", "open", "read"),
-    "pipeline.stamps": ("time_stamps",),
     "quality.api": ("compare",),
-    "pipeline.recovery": ("recover",),
     "recording": ("Annotation", "Recording", "Segment", "Signal"),
 }
 

@@ -14,21 +14,21 @@ from construct import ConstructError
 from zlib_ng.zlib_ng import crc32
 
 import ecgcodec
-from ecgcodec.archive.layout import Layout
-from ecgcodec.archive.manifest import trusted
+from ecgcodec.archive.catalog.draft import checked_catalog
 from ecgcodec.archive.restore import restore
 from ecgcodec.archive.runners import Runner
+from ecgcodec.archive.store import Store
 from ecgcodec.archive.verify import verify
-from ecgcodec.container import framing
 from ecgcodec.container.blocks import pack_block, parse_block
 from ecgcodec.container.fields import Data, read_exactly
 from ecgcodec.container.framing import RecordType
+from ecgcodec.container.packing import unpack
 from ecgcodec.container.reader import Container
-from ecgcodec.container.squeeze import unsqueeze
+from ecgcodec.container.writer import RecordWriter
+from ecgcodec.decode.blocks import decode_block
+from ecgcodec.decode.inventory import inventory
+from ecgcodec.decode.stored_file import open_stored
 from ecgcodec.errors import BrokenPluginError, EcgCodecError
-from ecgcodec.pipeline.blocks import decode_block
-from ecgcodec.pipeline.inventory import inventory
-from ecgcodec.pipeline.reading import open_stored
 from ecgcodec.recording import BytesBlob, Recording
 from ecgcodec.registry import FormatPlugin, installed
 
@@ -82,12 +82,13 @@ def _records(data: bytes) -> Iterator[tuple[int, bytes]]:
 
 def container(data: bytes) -> None:
     """The input is records as a type byte and `data`. They get right checksums and an end."""
-    file, chain = framing.PREAMBLE, 0
+    written = io.BytesIO()
+    writer = RecordWriter(written.write)
+    writer.begin(0)
     for kind, body in _records(data):
-        record, crc = framing.pack_record(kind, 0, body)
-        file, chain = file + record, crc32(framing.pack_crc(crc), chain)
-    end = framing.END_BODY.pack(len(file), chain)
-    file += framing.pack_record(RecordType.END, 0, end)[0]
+        writer.record(kind, body)
+    writer.end()
+    file = written.getvalue()
     with _our_errors():
         stored = open_stored(file, threads=1)
         inventory(stored, identifying=True)
@@ -110,7 +111,7 @@ def _container_seeds() -> Iterator[bytes]:
                 for _ in range(0 if record.type == RecordType.HEADER else 3):
                     while stream.read(1) >= b"\x80":
                         pass
-                body = body[: stream.tell()] + b"\0" + unsqueeze(stream.read(), 1 << 22)
+                body = body[: stream.tell()] + b"\0" + unpack(stream.read(), 1 << 22)
             if record.type not in (RecordType.INDEX, RecordType.END, RecordType.LIVE):
                 seed += bytes([record.type]) + Data.pack(body)
         yield seed
@@ -175,18 +176,18 @@ def _source(name: str) -> Target:
 
 
 def manifest(data: bytes) -> None:
-    """The input is the frozen archive's manifest, which gets a right checksum."""
+    """The input is the frozen archive's catalog, which gets a right checksum."""
     data = data[:60] + crc32(data[:60] + data[64:]).to_bytes(4, "big") + data[64:]
     with tempfile.TemporaryDirectory() as folder:
-        layout = Layout(Path(shutil.copytree(_ARCHIVE, Path(folder, "a.ecga"))))
-        layout.manifest.write_bytes(data)
-        with _our_errors(), ecgcodec.Archive(layout.root) as archive:
+        store = Store(Path(shutil.copytree(_ARCHIVE, Path(folder, "a.ecga"))))
+        store.catalog_path.write_bytes(data)
+        with _our_errors(), ecgcodec.Archive(store.root) as archive:
             for key in [*archive.names, *range(min(len(archive), 9))]:
                 _use(archive[key])
-        with _our_errors(), trusted(layout, []) as listed:
-            verify(layout, listed, Runner(1))
+        with _our_errors(), checked_catalog(store, []) as listed:
+            verify(store, listed, Runner(1))
         with _our_errors():
-            restore(layout, Path(folder, "out"), Runner(1))
+            restore(store, Path(folder, "out"), Runner(1))
 
 
 def _files(pattern: str) -> Callable[[], Iterator[bytes]]:

@@ -38,7 +38,7 @@ class _SteppedTuner(Tuner):
 
 
 class Silent(Codec):
-    """Stores nothing, so the residue layer does all the work."""
+    """Stores nothing, so the correction layer does all the work."""
 
     def encode(self, block, options):
         return {}

@@ -1,7 +1,7 @@
 """Train the `aami` classifier on de Chazal's DS1: `python -m training.aami`."""
 
 import ecgcodec
-from ecgcodec.pipeline.analysis.training import pack_weights
+from ecgcodec.analysis.training import pack_weights
 from ecgcodec_builtin.classifiers.aami.classifier import WEIGHTS
 from training import corpus
 

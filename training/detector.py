@@ -9,7 +9,8 @@ from collections.abc import Iterator
 import numpy as np
 from numpy.typing import NDArray
 
-from ecgcodec.quality.scoring import BEAT_SYMBOLS, in_flutter
+from ecgcodec.analysis.training import BEAT_SYMBOLS
+from ecgcodec.quality.scoring import in_flutter
 from ecgcodec_builtin.detectors.default.candidates import Steps, find_peaks, shape_features
 from ecgcodec_builtin.detectors.default.detector import WEIGHTS, shortlist
 from ecgcodec_builtin.detectors.default.envelopes import PAD, RATE, Envelopes, envelopes

@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 
 import ecgcodec
-from ecgcodec.quality.scoring import BEAT_SYMBOLS, match_beats
+from ecgcodec.analysis.training import BEAT_SYMBOLS
+from ecgcodec.quality.scoring import match_beats
 from ecgcodec.registry import DetectorPlugin, LabelledBeats, choose
 from ecgcodec_builtin.classifiers.five_condition import FiveConditionOptions
 from ecgcodec_builtin.classifiers.five_condition.classifier import WEIGHTS, examples

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 import ecgcodec
-from ecgcodec.pipeline.reading import open_stored
+from ecgcodec.decode.stored_file import open_stored
 from ecgcodec.registry import BlockShape, Sections
 
 FS, BITS, GAIN, ADC_OFFSET = 360, 11, 200, 1024

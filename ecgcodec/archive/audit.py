@@ -4,27 +4,20 @@ import datetime as dt
 import hashlib
 import os
 import platform
-import sqlite3
 from collections.abc import Iterator
-from contextlib import closing
 from dataclasses import dataclass, field
 from importlib.metadata import version
 from pathlib import Path
 
-from ecgcodec.archive.convert import ByteProgress
-from ecgcodec.archive.entries import Facts, Kind
-from ecgcodec.archive.layout import Layout
-from ecgcodec.archive.manifest import Manifest
+from ecgcodec.archive.catalog.catalog import Catalog
+from ecgcodec.archive.catalog.listing import listed
+from ecgcodec.archive.entries import Kind, PathInfo
 from ecgcodec.archive.runners import Runner
-from ecgcodec.archive.tree import list_tree
+from ecgcodec.archive.store import Store
 from ecgcodec.archive.verify import Findings, ShardFindings, verify
 from ecgcodec.errors import OutputError, SourceError
-from ecgcodec.pipeline.outputs import NewFile, refuse_existing
-
-_JUDGED = """
-SELECT s.path, s.kind, s.mode, s.mtime, s.ctime, s.size, s.digest, v.digest, v.reason
-FROM source s LEFT JOIN verdicts v ON v.path = s.path ORDER BY s.path
-"""
+from ecgcodec.progress import ByteProgress
+from ecgcodec.storage.outputs import NewFile, refuse_existing
 
 
 @dataclass
@@ -37,8 +30,8 @@ class Audit:
 
 
 def audit(
-    layout: Layout,
-    manifest: Manifest,
+    store: Store,
+    catalog: Catalog,
     runner: Runner,
     source: str,
     report: str | None,
@@ -51,22 +44,20 @@ def audit(
         raise SourceError(f"{source}: is no folder; name the tree that was converted")
     if report is not None:
         if any(
-            Path(report).resolve().is_relative_to(tree) for tree in (root, layout.root.resolve())
+            Path(report).resolve().is_relative_to(tree) for tree in (root, store.root.resolve())
         ):
             raise OutputError(f"{report}: lies inside the source or the archive; choose another")
         refuse_existing(report, overwrite)
-    with closing(sqlite3.connect("")) as scratch:
-        access = list_tree(scratch, root, [])
-        scratch.execute("CREATE TABLE verdicts (path PRIMARY KEY, digest, reason)")
+    with listed(root) as listing:
         shards: dict[int, str] = {}
 
         def keep(found: ShardFindings) -> None:
             shards[found.number] = (
-                f"{found.sha256}  {os.path.basename(layout.shard(found.number))}\n"
+                f"{found.sha256}  {os.path.basename(store.shard_path(found.number))}\n"
             )
-            scratch.executemany("INSERT OR REPLACE INTO verdicts VALUES (?, ?, ?)", found.verdicts)
+            listing.add_verdicts(found.verdicts)
 
-        findings = verify(layout, manifest, runner, against=root, progress=progress, each=keep)
+        findings = verify(store, catalog, runner, against=root, progress=progress, each=keep)
         result.digest = hashlib.sha256(
             "".join(map(shards.__getitem__, sorted(shards))).encode()
         ).hexdigest()
@@ -76,15 +67,14 @@ def audit(
             return b"# NOT SAFE, %s: %s\n" % (reason.encode(), _escaped(path or b"."))
 
         def lines() -> Iterator[bytes]:
-            for path, reason in scratch.execute("SELECT path, reason FROM skipped ORDER BY path"):
+            for path, reason in sorted(listing.skipped):
                 yield unsafe(path, reason)
-            for *values, digest, reason in scratch.execute(_JUDGED):
-                facts = Facts(*values)
-                if reason := _why_unsafe(manifest, facts, reason):
-                    yield unsafe(facts.path, reason)
-                elif facts.kind == Kind.FILE:
+            for info, digest, verdict in listing.with_verdicts():
+                if reason := _why_unsafe(catalog, info, verdict):
+                    yield unsafe(info.path, reason)
+                elif info.kind == Kind.FILE:
                     result.safe_files += 1
-                    name = _escaped(facts.path if facts.path != b"-" else b"./-")
+                    name = _escaped(info.path if info.path != b"-" else b"./-")
                     mark = b"\\" if b"\\" in name else b""
                     yield b"%s%s  %s\n" % (mark, digest.hex().encode(), name)
 
@@ -92,7 +82,7 @@ def audit(
             for _ in lines():
                 pass
         else:
-            with NewFile(report, [access]) as output:
+            with NewFile(report, [listing.access]) as output:
                 output.write(_opening(result))
                 for line in lines():
                     output.write(line)
@@ -101,11 +91,11 @@ def audit(
     return findings, result
 
 
-def _why_unsafe(manifest: Manifest, facts: Facts, verdict: str | None) -> str:
-    if facts.kind == Kind.FILE:
+def _why_unsafe(catalog: Catalog, info: PathInfo, verdict: str | None) -> str:
+    if info.kind == Kind.FILE:
         return "it is not in the archive" if verdict is None else verdict
-    entry = manifest.latest(facts.path)
-    same = entry and (entry.files[0].kind, entry.files[0].digest) == (facts.kind, facts.digest)
+    entry = catalog.latest(info.path)
+    same = entry and (entry.files[0].kind, entry.files[0].digest) == (info.kind, info.digest)
     return "" if same else "it is not in the archive"
 
 

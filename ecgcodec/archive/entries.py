@@ -32,7 +32,7 @@ class Kind(IntEnum):
     SPECIAL = 3  # A pipe, socket or device. It is never stored.
 
 
-class Facts(NamedTuple):
+class PathInfo(NamedTuple):
     """One path of the tree. `digest` is a file's SHA-256, or a link's target. Times are in ns."""
 
     path: bytes
@@ -44,7 +44,7 @@ class Facts(NamedTuple):
     digest: bytes = b""
 
     @classmethod
-    def of(cls, path: bytes, status: os.stat_result, digest: bytes = b"") -> "Facts":
+    def of(cls, path: bytes, status: os.stat_result, digest: bytes = b"") -> "PathInfo":
         kinds = {stat.S_IFREG: Kind.FILE, stat.S_IFDIR: Kind.FOLDER, stat.S_IFLNK: Kind.LINK}
         kind = kinds.get(stat.S_IFMT(status.st_mode), Kind.SPECIAL)
         mtime = min(max(status.st_mtime_ns, -_LARGEST), _LARGEST)
@@ -71,9 +71,9 @@ class Entry(NamedTuple):
     lossy: bool
     format: str
     folder: bytes
-    files: tuple[Facts, ...]
+    files: tuple[PathInfo, ...]
 
-    def inner_name(self, file: Facts) -> str:
+    def inner_name(self, file: PathInfo) -> str:
         """Return what the member's envelope calls one of the files."""
         return os.fsdecode(_relative(file.path, self.folder))
 
@@ -94,7 +94,7 @@ def parse_entry(shard: int, record: framing.Record) -> Entry:
     fields = parse(_LAYOUT, record.body, f"the entry at byte {record.offset}")
     folder = fields.folder
     files = tuple(
-        Facts(posixpath.join(folder, name) if folder else name, *rest)
+        PathInfo(posixpath.join(folder, name) if folder else name, *rest)
         for name, *rest in fields.files
     )
     numbers = [fields.holder, fields.start, fields.size, *(abs(n) for f in files for n in f[1:6])]

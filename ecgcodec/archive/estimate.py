@@ -1,21 +1,21 @@
 """Estimate a conversion's size and time from a sample, writing nothing into the destination."""
 
-import os
+import posixpath
 import tempfile
 import time
 from dataclasses import dataclass
 from pathlib import Path
 
+from ecgcodec.archive.catalog.draft import checked_catalog
+from ecgcodec.archive.catalog.pending import Stage
 from ecgcodec.archive.convert import check_request
-from ecgcodec.archive.entries import Facts, Kind
-from ecgcodec.archive.layout import Layout
-from ecgcodec.archive.manifest import Draft, trusted
+from ecgcodec.archive.entries import PathInfo
 from ecgcodec.archive.packing import Task, pack_shard
-from ecgcodec.archive.plan import Planner, Stage, Work
-from ecgcodec.archive.tree import list_tree
-from ecgcodec.pipeline.outputs import StrPath
-from ecgcodec.pipeline.settings import Settings
-from ecgcodec.pipeline.sources import ReadOptions
+from ecgcodec.archive.plan import Planner
+from ecgcodec.archive.store import Store
+from ecgcodec.encode.settings import Settings
+from ecgcodec.sources.formats import ReadOptions
+from ecgcodec.storage.outputs import StrPath
 
 _SAMPLES = 32
 _MOST_SECONDS = 30
@@ -39,44 +39,41 @@ def estimate(
     source: StrPath, destination: StrPath, settings: Settings, reading: ReadOptions, workers: int
 ) -> Estimate:
     """Encode the recordings at evenly spaced bytes of the tree, so that large files weigh more."""
-    root, layout = check_request(source, destination, settings)
-    errors: list[str] = []
-    with trusted(layout, [], editable=True) as manifest, tempfile.TemporaryDirectory() as scratch:
-        access = list_tree(manifest.connection, root, errors)
-        planner = Planner(manifest, layout)
+    root, store = check_request(source, destination, settings)
+    with (
+        checked_catalog(store, [], editable=True) as catalog,
+        tempfile.TemporaryDirectory() as scratch,
+    ):
+        planner = Planner(root, store, catalog)
+        access, errors = planner.pending.access, planner.pending.faults
         files, total = planner.find_pending()
-        trial = Layout(Path(scratch))
+        trial = Store(Path(scratch))
         trial.shards.mkdir()
         measured: dict[bytes, tuple[float, float]] = {}
         rates, deadline = [], time.monotonic() + _MOST_SECONDS
-        for folder, name, facts in _sample(manifest, planner, total):
-            if facts.path not in measured and (not measured or time.monotonic() < deadline):
-                work = Work(Stage.REST, [facts], {folder: planner.listing(folder, name, name)})
-                task = Task(work, root, trial, 1, settings, reading, access)
+        for info in _sample(planner, total):
+            if info.path not in measured and (not measured or time.monotonic() < deadline):
+                batch = planner.batch(Stage.REST, [info])
+                task = Task(batch, root, trial, 1, settings, reading, access)
                 # The first trial is repeated, since it also loads the codec.
-                measured[facts.path] = [_trial(task) for _ in range(1 + (not measured))][-1]
-            rates += [measured[facts.path]] if facts.path in measured else []
+                measured[info.path] = [_trial(task) for _ in range(1 + (not measured))][-1]
+            rates += [measured[info.path]] if info.path in measured else []
     size, seconds = (sum(rate[i] for rate in rates) * total / max(len(rates), 1) for i in (0, 1))
     size += files * _MANIFEST_BYTES_A_FILE
     return Estimate(files, total, len(measured), round(size), seconds / workers, workers, errors)
 
 
-def _sample(manifest: Draft, planner: Planner, total: int) -> list[tuple[bytes, bytes, Facts]]:
+def _sample(planner: Planner, total: int) -> list[PathInfo]:
     """Return the file at each place, or else the header that has its name, in a mixed order."""
     places = [(number + 0.5) * total / _SAMPLES for number in range(_SAMPLES)] if total else []
-    columns = "folder, name, path, kind, mode, mtime, ctime, size"
     chosen, passed = [], 0
-    for row in manifest.rows(
-        f"SELECT {columns} FROM pending WHERE kind = {Kind.FILE} ORDER BY path"
-    ):
-        passed += row[-1]
+    for info in planner.pending.paths():
+        passed += info.size
         while places and places[0] < passed:
             places.pop(0)
-            stem = os.path.splitext(row[1])[0]
-            near = f"SELECT {columns} FROM source WHERE folder = ? AND name BETWEEN ? AND ?"
-            siblings = list(manifest.rows(near, row[0], stem + b".", stem + b"/"))
-            best = next((other for other in siblings if planner.is_header(other[1])), row)
-            chosen.append((best[0], best[1], Facts(*best[2:])))
+            folder, name = posixpath.split(info.path)
+            near = planner.pending.namesakes(folder, name, name)
+            chosen.append(next((other for other in near if planner.is_header(other.path)), info))
     # Bit-reversed, so that a sample that is cut short still spans the tree.
     return [chosen[i] for i in sorted(range(len(chosen)), key=lambda i: f"{i:08b}"[::-1])]
 
@@ -85,7 +82,7 @@ def _trial(task: Task) -> tuple[float, float]:
     """Return the stored bytes and the seconds for each byte of the source."""
     began = time.process_time()
     outcome = pack_shard(task)
-    seconds, shard = time.process_time() - began, Path(task.layout.shard(task.number))
+    seconds, shard = time.process_time() - began, Path(task.store.shard_path(task.number))
     if not outcome.written:
         return 1.0, 0.0
     size = shard.stat().st_size

@@ -7,28 +7,27 @@ import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
-from itertools import chain, groupby, pairwise
+from itertools import groupby, zip_longest
 from pathlib import Path
 
-from ecgcodec.archive.entries import Facts, Kind
-from ecgcodec.archive.layout import Layout
-from ecgcodec.archive.plan import Stage, Work
+from ecgcodec.archive.catalog.pending import Stage
+from ecgcodec.archive.entries import Kind, PathInfo
+from ecgcodec.archive.plan import Batch
 from ecgcodec.archive.shards import ShardWriter
+from ecgcodec.archive.store import Store
 from ecgcodec.archive.tree import TreeFolder
+from ecgcodec.container.packing import Packing
 from ecgcodec.container.reader import Container
+from ecgcodec.decode.stored_file import StoredFile
+from ecgcodec.encode.encoder import Encoder
+from ecgcodec.encode.settings import Settings
 from ecgcodec.errors import EcgCodecError, EcgCodecWarning, OutputError, SourceError, warn
-from ecgcodec.pipeline import sources
-from ecgcodec.pipeline.encoding import encode_recording
-from ecgcodec.pipeline.layout import Packing
-from ecgcodec.pipeline.outputs import NewFile, writing
-from ecgcodec.pipeline.reading import open_blob
-from ecgcodec.pipeline.sealing import sha256_of
-from ecgcodec.pipeline.settings import Settings
-from ecgcodec.pipeline.sources import ReadOptions
-from ecgcodec.pipeline.stored import StoredFile
 from ecgcodec.recording import Blob, JoinedBlob, Recording
-from ecgcodec.recording.disk import FileBlob
 from ecgcodec.registry import FormatPlugin, resolve
+from ecgcodec.sources.formats import HEAD_BYTES, ReadOptions, as_bytes, read_source, recognise
+from ecgcodec.storage.blobs import sha256_of, statuses
+from ecgcodec.storage.opening import open_blob
+from ecgcodec.storage.outputs import NewFile, writing
 
 _DICTIONARY_BYTES = 4096
 _DICTIONARY_FROM_ITEMS = 4
@@ -40,9 +39,9 @@ _MOST_WARNINGS = 20
 class Task:
     """All that a worker needs. `access` is how readable the shard may be."""
 
-    work: Work
+    batch: Batch
     source: Path
-    layout: Layout
+    store: Store
     number: int
     settings: Settings
     reading: ReadOptions
@@ -63,7 +62,7 @@ class Outcome:
 
 def pack_shard(task: Task) -> Outcome:
     """Write the task's shard. A file that fails is reported; an output that fails is raised."""
-    with NewFile(task.layout.shard(task.number), [task.access]) as output:
+    with NewFile(task.store.shard_path(task.number), [task.access]) as output:
         packer = Packer(task, ShardWriter(output, task.number))
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always", EcgCodecWarning)
@@ -81,36 +80,31 @@ def pack_shard(task: Task) -> Outcome:
 class Packer:
     def __init__(self, task: Task, shard: ShardWriter) -> None:
         self.shard, self.outcome = shard, Outcome(task.number)
-        self._task, self._work = task, task.work
-        self._shards = str(task.layout.shards)
+        self._task, self._batch = task, task.batch
+        self._shards = str(task.store.shards)
         self._stored: set[bytes] = set()
 
     def pack(self) -> None:
-        for here, after in pairwise(chain(self._places(), [None])):
-            assert here is not None
-            folder, parent, item = here
-            if after and after[2].kind == Kind.FILE:
-                after[0].read_ahead(os.fsdecode(posixpath.basename(after[2].path)))
-            if item.kind != Kind.FILE:
-                self.shard.add(parent, (item,))
-            elif item.path not in self._stored:
-                self._pack_file(folder, parent, item)
-
-    def _places(self) -> Iterator[tuple[TreeFolder, bytes, Facts]]:
-        for parent, items in groupby(self._work.items, lambda item: posixpath.dirname(item.path)):
-            names = map(os.fsdecode, self._work.listings.get(parent, ()))
+        for parent, group in groupby(self._batch.items, lambda item: posixpath.dirname(item.path)):
+            names = map(os.fsdecode, self._batch.listings.get(parent, ()))
             folder = TreeFolder(os.path.join(self._task.source, os.fsdecode(parent)), names)
-            for item in items:
-                yield folder, parent, item
+            items = list(group)
+            for item, following in zip_longest(items, items[1:]):
+                if following and following.kind == Kind.FILE:
+                    folder.read_ahead(os.fsdecode(posixpath.basename(following.path)))
+                if item.kind != Kind.FILE:
+                    self.shard.add(parent, (item,))
+                elif item.path not in self._stored:
+                    self._pack_file(folder, parent, item)
 
-    def _pack_file(self, folder: TreeFolder, parent: bytes, item: Facts) -> None:
-        name, stage = os.fsdecode(posixpath.basename(item.path)), self._work.stage
+    def _pack_file(self, folder: TreeFolder, parent: bytes, item: PathInfo) -> None:
+        name, stage = os.fsdecode(posixpath.basename(item.path)), self._batch.stage
         try:
             if stage is Stage.RECHECK:
                 self._recheck(folder.open(name), item)
             elif not self._as_recording(folder, parent, name) and stage is Stage.REST:
                 quick = self._task.settings.level != "max"
-                self._add(parent, sources.as_bytes(folder, name), Settings(threads=1), "", quick)
+                self._add(parent, as_bytes(folder, name), Settings(threads=1), "", quick)
         except OutputError:
             raise
         except (EcgCodecError, MemoryError) as error:
@@ -120,21 +114,21 @@ class Packer:
             else:
                 warn(str(error))
 
-    def _recheck(self, blob: Blob, item: Facts) -> None:
-        earlier = self._work.earlier[item.path]
-        if isinstance(blob, FileBlob) and sha256_of(blob) == earlier.files[0].digest:
-            facts = Facts.of(item.path, blob.status, earlier.files[0].digest)
-            self.shard.add(earlier.folder, (facts,), earlier, lossy=earlier.lossy)
+    def _recheck(self, blob: Blob, item: PathInfo) -> None:
+        earlier = self._batch.earlier[item.path]
+        if sha256_of(blob) == earlier.files[0].digest:
+            info = PathInfo.of(item.path, statuses([blob])[0], earlier.files[0].digest)
+            self.shard.add(earlier.folder, (info,), earlier, lossy=earlier.lossy)
             self.outcome.source_bytes += blob.size
 
     def _as_recording(self, folder: TreeFolder, parent: bytes, name: str) -> bool:
         """Store a file as a recording, with the files that belong to it, if it is one."""
-        settings, last_stage = self._task.settings, self._work.stage is Stage.REST
-        plugin = sources.recognise(name, folder.open(name).read(0, sources.HEAD_BYTES))
+        settings, last_stage = self._task.settings, self._batch.stage is Stage.REST
+        plugin = recognise(name, folder.open(name).read(0, HEAD_BYTES))
         if plugin is None:
             return False
         try:
-            recording = sources.read_source(folder, name, plugin, self._reading(plugin))
+            recording = read_source(folder, name, plugin, self._reading(plugin))
             if not last_stage and self._is_part_of_another(folder, recording):
                 return False
         except EcgCodecError as error:
@@ -170,17 +164,17 @@ class Packer:
     ) -> None:
         envelope = recording.envelope
         assert envelope is not None
-        if format and not self.shard.size and len(self._work.items) >= _DICTIONARY_FROM_ITEMS:
+        if format and not self.shard.size and len(self._batch.items) >= _DICTIONARY_FROM_ITEMS:
             kept = [file.content for file in envelope.files if file.verbatim and file.content]
             self.shard.dictionary = JoinedBlob([*kept, *envelope.parts]).read(0, _DICTIONARY_BYTES)
         packing = Packing(quick, self.shard.dictionary)
         with self._encoded(recording, settings, packing) as member:
             assert member.envelope is not None
-            sealed = member.envelope.files
+            hashed = member.envelope.files
             files = tuple(
-                Facts.of(posixpath.join(parent, os.fsencode(f.name)), f.content.status, done.sha256)
-                for f, done in zip(envelope.files, sealed, strict=True)
-                if isinstance(f.content, FileBlob)
+                PathInfo.of(posixpath.join(parent, os.fsencode(f.name)), status, done.sha256)
+                for f, done in zip(envelope.files, hashed, strict=True)
+                for status in statuses([f.content])
             )
             lossy = bool(member.history)
             self.shard.add(parent, files, member.container.blob, lossy=lossy, format=format)
@@ -199,5 +193,5 @@ class Packer:
                 spool.seek(0)
                 return open_blob(spool)[0]
 
-            stored = encode_recording(recording, settings, spool.write, written, packing=packing)
+            stored = Encoder(recording, settings, packing).write(spool.write, written)
             yield stored or StoredFile(Container(written(), "the new member", packing.dictionary))

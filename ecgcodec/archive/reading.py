@@ -4,28 +4,30 @@ import operator
 import os
 import tempfile
 import threading
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack
 from functools import cached_property
 from pathlib import Path
-from typing import IO, Any, Self
+from typing import IO, Any, Self, TypeVar
 
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
+from ecgcodec.api.rdsamp import samples_and_fields
+from ecgcodec.api.reader import Reader
+from ecgcodec.archive.catalog.catalog import REINDEX, Catalog
+from ecgcodec.archive.catalog.draft import checked_catalog
 from ecgcodec.archive.entries import Entry, Kind
-from ecgcodec.archive.layout import Layout
-from ecgcodec.archive.manifest import REINDEX, Manifest, trusted
-from ecgcodec.archive.members import Members, pieces
+from ecgcodec.archive.members import pieces
+from ecgcodec.archive.store import Store
 from ecgcodec.errors import DamagedError, InputError, SourceError, warn
-from ecgcodec.pipeline.outputs import StrPath
-from ecgcodec.pipeline.rdsamp import samples_and_fields
-from ecgcodec.pipeline.reading import Reader
 from ecgcodec.recording import Recording
-from ecgcodec.recording.disk import FileBlob
 from ecgcodec.recording.windows import Leads, Seconds
+from ecgcodec.storage.origin import Origin
+from ecgcodec.storage.outputs import StrPath
 
 Key = int | np.integer[Any] | StrPath
+T = TypeVar("T")
 
 _SPOOL_BYTES = 1 << 26
 
@@ -41,20 +43,19 @@ class Archive:
     """
 
     def __init__(self, folder: StrPath) -> None:
-        self._layout = Layout.existing(folder)
+        self._store = Store.existing(folder)
         self._stack, self._closed = ExitStack(), False
-        path = self._layout.manifest
-        if self._layout.unfinished():
+        path = self._store.catalog_path
+        if self._store.unfinished():
             warn(f"{folder}: is unfinished, so records may be missing; run convert again")
         if not path.exists():
             warn(f"{path}: is missing, which makes opening slow; {REINDEX}")
-            rebuilt = self._stack.enter_context(trusted(self._layout, []))
+            rebuilt = self._stack.enter_context(checked_catalog(self._store, []))
             rebuilt.number_records()
             path = rebuilt.path
-        self._file, self._owner = FileBlob(path), os.getpid()
-        self._sessions: dict[int, tuple[Manifest, threading.Lock]] = {}
-        self._members = Members(self._layout)
-        self._count: int = self._ask("value", "SELECT coalesce(max(position) + 1, 0) FROM records")
+        self._file, self._owner = Origin(path), os.getpid()
+        self._sessions: dict[int, tuple[Catalog, threading.Lock]] = {}
+        self._count: int = self._ask(Catalog.record_count)
 
     def __len__(self) -> int:
         return self._count
@@ -62,8 +63,7 @@ class Archive:
     @cached_property
     def names(self) -> list[str]:
         """The relative path that opens each recording, sorted. Its index is the position."""
-        query = "SELECT path FROM records r JOIN files f ON f.entry = r.entry AND number = 0"
-        return [os.fsdecode(path) for (path,) in self._ask("rows", f"{query} ORDER BY position")]
+        return list(map(os.fsdecode, self._ask(Catalog.record_paths)))
 
     def __contains__(self, name: object) -> bool:
         return isinstance(name, str | os.PathLike) and len(self._named(name)) == 1
@@ -110,13 +110,13 @@ class Archive:
 
     def open(self, path: StrPath) -> IO[bytes]:
         """Return any file of the tree as a binary file object, already checked."""
-        entry = self._ask("latest", _encoded(path))
+        entry = self._ask(Catalog.latest, _encoded(path))
         if entry is None or entry.files[0].kind != Kind.FILE:
-            raise _NotFound(f"{self._layout.root}: holds no file {os.fspath(path)!r}")
+            raise _NotFound(f"{self._store.root}: holds no file {os.fspath(path)!r}")
         self._confirm(entry)
         with ExitStack() as stack:
             spool = stack.enter_context(tempfile.SpooledTemporaryFile(_SPOOL_BYTES))
-            for piece in pieces(self._members.open(entry), entry, entry.files[0]):
+            for piece in pieces(self._store.member(entry), entry, entry.files[0]):
                 spool.write(piece)
             spool.seek(0)
             stack.pop_all()
@@ -136,28 +136,27 @@ class Archive:
         self.close()
 
     def __getstate__(self) -> dict[str, Any]:
-        own = {"_sessions": {}, "_stack": ExitStack(), "_members": Members(self._layout)}
+        own = {"_sessions": {}, "_stack": ExitStack()}
         return {key: value for key, value in vars(self).items() if key != "names"} | own
 
-    def _ask(self, question: str, *values: object) -> Any:
+    def _ask(self, question: Callable[..., T], *values: object) -> T:
         """Each process has a connection of its own, since SQLite's do not survive a fork."""
         if self._closed:
-            raise InputError(f"{self._layout.root}: is closed; open it again")
+            raise InputError(f"{self._store.root}: is closed; open it again")
         if os.getpid() not in self._sessions:
             try:
                 self._file.check_unchanged()
             except SourceError:
-                raise SourceError(f"{self._layout.root}: has changed; open it again") from None
-            self._sessions[os.getpid()] = Manifest(Path(self._file.path)), threading.Lock()
-        manifest, lock = self._sessions[os.getpid()]
+                raise SourceError(f"{self._store.root}: has changed; open it again") from None
+            self._sessions[os.getpid()] = Catalog(Path(self._file.path)), threading.Lock()
+        catalog, lock = self._sessions[os.getpid()]
         with lock:
-            answer = getattr(manifest, question)(*values)
-            return list(answer) if isinstance(answer, Iterator) else answer
+            return question(catalog, *values)
 
     def _named(self, name: StrPath) -> list[tuple[bytes, int]]:
         path = _encoded(name)
-        exact: list[tuple[bytes, int]] = self._ask("records_between", path, path)
-        near = () if exact else self._ask("records_between", path + b".", path + b"/")
+        exact: list[tuple[bytes, int]] = self._ask(Catalog.records_between, path, path)
+        near = () if exact else self._ask(Catalog.records_between, path + b".", path + b"/")
         return exact or [record for record in near if os.path.splitext(record[0])[0] == path]
 
     def _reader(self, key: Key) -> Reader:
@@ -166,25 +165,20 @@ class Archive:
             if len(found) != 1:
                 names = " and ".join(os.fsdecode(path) for path, _ in found)
                 advice = f"add the suffix: there are {names}" if found else "see `names`"
-                raise _NotFound(f"{self._layout.root}: has no one record {key!r}; {advice}")
-            entries = self._ask(
-                "entries", "e.id = ? AND f.number = 0 AND f.path = ?", *found[0][::-1]
-            )
+                raise _NotFound(f"{self._store.root}: has no one record {key!r}; {advice}")
+            entry = self._ask(Catalog.record, *found[0])
         else:
             if not hasattr(key, "__index__") or not -len(self) <= operator.index(key) < len(self):
-                raise _NotFound(
-                    f"{self._layout.root}: has {len(self)} records, and none at {key!r}"
-                )
-            chosen = "e.id = (SELECT entry FROM records WHERE position = ?) AND f.number = 0"
-            entries = self._ask("entries", chosen, operator.index(key) % len(self))
-        if not entries:
+                raise _NotFound(f"{self._store.root}: has {len(self)} records, and none at {key!r}")
+            entry = self._ask(Catalog.record_at, operator.index(key) % len(self))
+        if entry is None:
             raise DamagedError(f"{self._file.shown}: is damaged; {REINDEX}")
-        self._confirm(entries[0])
-        return Reader(self._members.open(entries[0]), entries[0].files[0].name)
+        self._confirm(entry)
+        return Reader(self._store.member(entry), entry.files[0].name)
 
     def _confirm(self, listed: Entry) -> None:
-        """Opening does not read the whole manifest, so each answer is held against its shard."""
-        stored = self._members.shard(listed.shard).entry(listed.offset)
+        """Opening does not read the whole catalog, so each entry is checked against its shard."""
+        stored = self._store.shard(listed.shard).entry(listed.offset)
         if stored[:-1] != listed[:-1] or listed.files[0] not in stored.files:
             raise DamagedError(f"{self._file.shown}: disagrees with the shards; {REINDEX}")
 

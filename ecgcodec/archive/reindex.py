@@ -2,15 +2,15 @@
 
 import os
 
+from ecgcodec.archive.catalog.catalog import has_right_checksum
+from ecgcodec.archive.catalog.draft import checked_catalog, draft
 from ecgcodec.archive.entries import Entry, Kind
-from ecgcodec.archive.layout import Layout
-from ecgcodec.archive.manifest import Manifest, draft, has_right_checksum, trusted
-from ecgcodec.archive.members import Members, shard_faults
-from ecgcodec.archive.verify import rebuild
+from ecgcodec.archive.members import rebuild
+from ecgcodec.archive.store import Store
 from ecgcodec.errors import DamagedError, OutputError, warn
-from ecgcodec.pipeline.outputs import StrPath
+from ecgcodec.storage.locks import locked_folder
+from ecgcodec.storage.outputs import StrPath
 
-_VERSIONS = "SELECT path, kind, digest, lossy FROM files f CROSS JOIN entries e ON e.id = f.entry"
 _WAY_OUT = "restore a backup, or use -f to forget them and then convert them again"
 
 
@@ -19,50 +19,36 @@ def reindex(folder: StrPath, force: bool) -> list[str]:
 
     Return the paths of which it drops a version, be it the latest or an earlier one.
     """
-    layout = Layout.existing(folder)
-    with layout.locked(), trusted(layout, []) as old, draft() as new:
-        if not has_right_checksum(layout.manifest):
-            _check_unlisted(layout, force)
-        members = Members(layout)
-        for number in layout.shard_numbers():
-            new.add_shard(layout, number, keep=lambda entry: _is_whole(members, entry))
-        lost = _lost(old, new)
+    store = Store.existing(folder)
+    with locked_folder(store.root), checked_catalog(store, []) as old, draft() as new:
+        if not has_right_checksum(store.catalog_path):
+            _check_unlisted(store, force)
+        for number in store.shard_numbers():
+            new.add_shard(store, number, keep=lambda entry: _is_whole(store, entry))
+        lost = list(map(os.fsdecode, old.missing_from(new)))
         if lost and not force:
             raise OutputError(
                 f"{folder}: {len(lost)} paths, such as {lost[0]!r}, are no longer whole in the "
                 f"shards in every version; {_WAY_OUT}"
             )
-        new.publish(layout, [])
+        new.publish(store, [])
     return lost
 
 
-def _check_unlisted(layout: Layout, force: bool) -> None:
-    """Without the old manifest, nothing names what the shards have lost."""
-    faults = shard_faults(layout)
+def _check_unlisted(store: Store, force: bool) -> None:
+    """Without the old catalog, nothing names what the shards have lost."""
+    faults = store.shard_faults()
     if faults and not force:
         raise OutputError(f"{faults[0]}, so files may be missing; {_WAY_OUT}")
     for fault in faults:
         warn(f"{fault}, so files may be missing")
-    warn(f"{layout.root}: without its old manifest, a shard that is missing cannot be noticed")
+    warn(f"{store.root}: without its old catalog, a shard that is missing cannot be noticed")
 
 
-def _lost(old: Manifest, new: Manifest) -> list[str]:
-    lost = {
-        version[0]
-        for version in old.rows(_VERSIONS)
-        if version not in list(new.rows(f"{_VERSIONS} WHERE path = ?", version[0]))
-    }
-    # A file may have gone back to bytes that it once had, and then only their order tells.
-    for path, _, digest in old.rows("SELECT path, max(entry), digest FROM files GROUP BY path"):
-        if (entry := new.latest(path)) is None or entry.files[0].digest != digest:
-            lost.add(path)
-    return [os.fsdecode(path) for path in sorted(lost)]
-
-
-def _is_whole(members: Members, entry: Entry) -> bool:
+def _is_whole(store: Store, entry: Entry) -> bool:
     try:
         if entry.files[0].kind == Kind.FILE:
-            rebuild(members, entry, quick=True)
+            rebuild(store, entry, quick=True)
     except DamagedError:
         return False
     return True

@@ -9,16 +9,16 @@ from dataclasses import dataclass, field
 from functools import lru_cache
 from pathlib import Path
 
-from ecgcodec.archive.choice import Choice, lineage
-from ecgcodec.archive.convert import ByteProgress
-from ecgcodec.archive.entries import Entry, Facts, Kind
-from ecgcodec.archive.layout import Layout
-from ecgcodec.archive.manifest import trusted
-from ecgcodec.archive.members import Members, fault, pieces, shard_faults, source_file
+from ecgcodec.archive.catalog.draft import checked_catalog
+from ecgcodec.archive.entries import Entry, Kind, PathInfo
+from ecgcodec.archive.members import fault, pieces, source_file
 from ecgcodec.archive.runners import Runner
+from ecgcodec.archive.selection import Selection, ancestors
+from ecgcodec.archive.store import Store
+from ecgcodec.decode.restore import Destination
 from ecgcodec.errors import EcgCodecError, OutputError, warn
-from ecgcodec.pipeline.outputs import StrPath, writing
-from ecgcodec.pipeline.restoring import Destination, path_inside
+from ecgcodec.progress import ByteProgress
+from ecgcodec.storage.outputs import StrPath, path_inside, set_mode_and_time, writing
 
 # Owners are not kept, so a restored program must not run as whoever restored it.
 _FILE_BITS = 0o777 | stat.S_ISVTX
@@ -35,14 +35,14 @@ class Restored:
 
 @dataclass(frozen=True)
 class _Task:
-    layout: Layout
+    store: Store
     entries: list[Entry]
     out: str
     overwrite: bool
 
 
 def restore(
-    layout: Layout,
+    store: Store,
     out: StrPath,
     runner: Runner,
     *,
@@ -53,30 +53,30 @@ def restore(
 ) -> Restored:
     """Restore the latest version of every path, or the latest that run `as_of` had."""
     out, total = os.path.abspath(out), Restored()
-    if Path(out).resolve().is_relative_to(layout.root.resolve()):
+    if Path(out).resolve().is_relative_to(store.root.resolve()):
         raise OutputError(f"{out}: lies inside the archive; choose another folder")
     if os.path.exists(out) and not os.path.isdir(out):
         raise OutputError(f"{out}: is a file; name a folder")
     faults: list[str] = []
-    with trusted(layout, faults) as manifest:
+    with checked_catalog(store, faults) as catalog:
         for message in faults:
             warn(message)
         if faults:
-            total.errors += [f"{fault}, so files may be missing" for fault in shard_faults(layout)]
-        if layout.unfinished():
+            total.errors += [f"{fault}, so files may be missing" for fault in store.shard_faults()]
+        if store.unfinished():
             total.errors.append(
-                f"{layout.root}: is unfinished, so files of its source may be missing"
+                f"{store.root}: is unfinished, so files of its source may be missing"
             )
-        chosen = Choice(manifest, patterns, as_of, total.errors)
+        chosen = Selection(catalog, patterns, as_of, total.errors)
         fresh = not os.path.isdir(out) or not os.listdir(out)
-        size = int(manifest.value("SELECT total(size) FROM files"))
+        size = catalog.total_bytes()
         folders = _Folders(out, chosen)
 
         def tasks() -> Iterator[_Task]:
             for entries in filter(None, chosen.by_shard(Kind.FILE)):
                 for file in (file for entry in entries for file in entry.files):
                     folders.prepare(posixpath.dirname(file.path))
-                yield _Task(layout, entries, out, overwrite)
+                yield _Task(store, entries, out, overwrite)
 
         for done in runner.map(_restore_files, tasks()):
             total.files += done.files
@@ -85,19 +85,19 @@ def restore(
             total.errors += done.errors
             progress(total.source_bytes, size)
         # Links come after files, so that none is written through one. Folders get their times last.
-        for facts in chosen.each(Kind.FOLDER):
-            folders.prepare(facts.path)
-            _attempt(total, _make_folder, out, facts)
-        for facts in chosen.each(Kind.LINK):
-            folders.prepare(posixpath.dirname(facts.path))
-            _attempt(total, _make_link, out, facts, overwrite)
-        for facts in reversed(folders.unlocked):
-            _attempt(total, _finish_folder, out, facts)
-        for facts in chosen.each(Kind.FOLDER, deepest_first=True):
-            if facts.path or fresh:
-                _attempt(total, _finish_folder, out, facts)
+        for info in chosen.each(Kind.FOLDER):
+            folders.prepare(info.path)
+            _attempt(total, _make_folder, out, info)
+        for info in chosen.each(Kind.LINK):
+            folders.prepare(posixpath.dirname(info.path))
+            _attempt(total, _make_link, out, info, overwrite)
+        for info in reversed(folders.unlocked):
+            _attempt(total, _finish_folder, out, info)
+        for info in chosen.each(Kind.FOLDER, deepest_first=True):
+            if info.path or fresh:
+                _attempt(total, _finish_folder, out, info)
         total.errors += [
-            f"{layout.root}: no path matches {pattern!r}; * matches / too"
+            f"{store.root}: no path matches {pattern!r}; * matches / too"
             for pattern in patterns
             if pattern not in chosen.used
         ]
@@ -110,45 +110,45 @@ class _Folders:
     `unlocked` are those that an earlier restore left read-only, and that need their mode back.
     """
 
-    def __init__(self, out: str, chosen: Choice) -> None:
-        self.unlocked: list[Facts] = []
+    def __init__(self, out: str, chosen: Selection) -> None:
+        self.unlocked: list[PathInfo] = []
         self._out, self._chosen = out, chosen
         self._once = lru_cache(maxsize=4096)(self._make)
 
     def prepare(self, folder: bytes) -> None:
-        for step in lineage(folder):
+        for step in ancestors(folder):
             self._once(step)
 
     def _make(self, folder: bytes) -> None:
-        if (facts := self._chosen.folder(folder)) is None:
+        if (info := self._chosen.folder(folder)) is None:
             return
-        mode = facts.mode & 0o7777
+        mode = info.mode & 0o7777
         # What fails here fails again, and is reported, when the folder is used.
         with suppress(OutputError, OSError):
-            path = path_inside(self._out, facts.name) if folder else self._out
+            path = path_inside(self._out, info.name) if folder else self._out
             if not os.path.lexists(path):
                 os.makedirs(path, mode & 0o777 | stat.S_IRWXU)
             elif os.lstat(path).st_mode == stat.S_IFDIR | mode and ~mode & stat.S_IRWXU:
                 os.chmod(path, mode | stat.S_IRWXU)
-                self.unlocked.append(facts)
+                self.unlocked.append(info)
 
 
 def _restore_files(task: _Task) -> Restored:
-    done, members = Restored(), Members(task.layout)
+    done, store = Restored(), task.store
     # The archive stays, so as with tar no file waits for the disk.
     destination = Destination(task.out, task.overwrite, [_OWNER_ONLY], sync=False)
     for entry in task.entries:
         try:
-            stored = members.open(entry)
+            stored = store.member(entry)
             originals = [source_file(stored, entry, f) for f in entry.files] if entry.lossy else []
-            files = ((facts.name, pieces(stored, entry, facts)) for facts in entry.files)
-            for path, facts in zip(destination.write(files, originals), entry.files, strict=True):
-                _set_status(str(path), facts, facts.mode & _FILE_BITS)
+            files = ((info.name, pieces(stored, entry, info)) for info in entry.files)
+            for path, info in zip(destination.write(files, originals), entry.files, strict=True):
+                set_mode_and_time(str(path), info.mode & _FILE_BITS, info.mtime)
         except EcgCodecError as error:
             done.errors.append(fault(entry.files[0].name, error))
         else:
             done.files += len(entry.files)
-            done.source_bytes += sum(facts.size for facts in entry.files)
+            done.source_bytes += sum(info.size for info in entry.files)
             done.lossy |= entry.lossy
     return done
 
@@ -161,30 +161,20 @@ def _attempt(total: Restored, step: Callable[..., None], *arguments: object) -> 
             total.errors.append(str(error))
 
 
-def _set_status(path: str, facts: Facts, mode: int | None) -> None:
-    with writing(path):
-        if mode is not None and not os.path.islink(path):
-            os.chmod(path, mode)
-        if os.utime in os.supports_follow_symlinks:
-            os.utime(path, ns=(facts.mtime, facts.mtime), follow_symlinks=False)
-        elif not os.path.islink(path):
-            os.utime(path, ns=(facts.mtime, facts.mtime))
-
-
-def _make_folder(out: str, facts: Facts) -> None:
-    path = path_inside(out, facts.name) if facts.path else out
+def _make_folder(out: str, info: PathInfo) -> None:
+    path = path_inside(out, info.name) if info.path else out
     with writing(path):
         os.makedirs(path, exist_ok=True)
 
 
-def _finish_folder(out: str, facts: Facts) -> None:
-    path = path_inside(out, facts.name) if facts.path else out
+def _finish_folder(out: str, info: PathInfo) -> None:
+    path = path_inside(out, info.name) if info.path else out
     if os.path.isdir(path) and not os.path.islink(path):
-        _set_status(path, facts, facts.mode & 0o7777)
+        set_mode_and_time(path, info.mode & 0o7777, info.mtime)
 
 
-def _make_link(out: str, facts: Facts, overwrite: bool) -> None:
-    path, target = path_inside(out, facts.name), os.fsdecode(facts.digest)
+def _make_link(out: str, info: PathInfo, overwrite: bool) -> None:
+    path, target = path_inside(out, info.name), os.fsdecode(info.digest)
     if not target or "\0" in target:
         raise OutputError(f"{path}: the link's target is malformed; restore a backup")
     with writing(path):
@@ -194,4 +184,4 @@ def _make_link(out: str, facts: Facts, overwrite: bool) -> None:
             if os.path.lexists(path):
                 os.unlink(path)
             os.symlink(target, path)
-    _set_status(path, facts, None)
+    set_mode_and_time(path, None, info.mtime)

@@ -7,14 +7,14 @@ import threading
 import time
 from collections.abc import Callable, Iterable, Iterator
 from concurrent import futures
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack
 from functools import partial
 from itertools import chain, islice
 from multiprocessing.connection import wait
 from typing import Any, Self, TypeVar
 
 from ecgcodec.errors import EcgCodecError, MissingPluginError, UsageError
-from ecgcodec.pipeline.workers import usable_cores
+from ecgcodec.storage.processes import ctrl_c_held, usable_cores
 
 T = TypeVar("T")
 R = TypeVar("R")
@@ -50,17 +50,6 @@ def _stoppable(work: Callable[[T], R], task: T) -> R:
         os._exit(1)
     finally:
         signal.signal(signal.SIGTERM, signal.SIG_DFL)
-
-
-@contextmanager
-def _ctrl_c_held() -> Iterator[None]:
-    """A worker that starts in here inherits the mask, so Ctrl-C cannot break into its imports."""
-    with ExitStack() as stack:
-        if hasattr(signal, "pthread_sigmask"):
-            before = signal.pthread_sigmask(signal.SIG_BLOCK, [])
-            stack.callback(signal.pthread_sigmask, signal.SIG_SETMASK, before)
-            signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])
-        yield
 
 
 def _stop_workers() -> None:
@@ -102,7 +91,7 @@ class Runner:
         try:
             while True:
                 for task in islice(tasks, 2 * self.workers - len(pending)):
-                    with _ctrl_c_held():
+                    with ctrl_c_held():
                         pending.add(self._executor.submit(work, task))
                 if not pending:
                     return

@@ -6,17 +6,17 @@ from contextlib import suppress
 
 from zlib_ng.zlib_ng import crc32
 
-from ecgcodec.archive.entries import Entry, Facts, pack_entry, parse_entry
+from ecgcodec.archive.entries import Entry, PathInfo, pack_entry, parse_entry
 from ecgcodec.container import framing
-from ecgcodec.container.framing import END_BODY, Record, RecordType, read_record
+from ecgcodec.container.framing import Record, RecordType, read_record
+from ecgcodec.container.packing import pack, unpack
 from ecgcodec.container.reader import Container
 from ecgcodec.container.salvage import next_frame
-from ecgcodec.container.squeeze import squeeze, unsqueeze
+from ecgcodec.container.writer import RecordWriter
+from ecgcodec.decode.stored_file import StoredFile
 from ecgcodec.errors import DamagedError, LimitError, OutputError, VersionError, located
-from ecgcodec.pipeline.outputs import NewFile
-from ecgcodec.pipeline.stored import StoredFile
 from ecgcodec.recording import Blob, BytesBlob
-from ecgcodec.recording.disk import FileBlob
+from ecgcodec.storage.outputs import NewFile
 
 DICTIONARY, ENTRY = 16, 17
 _MOST_DICTIONARY_BYTES = 1 << 15
@@ -27,19 +27,19 @@ def _tag(number: int) -> int:
     return crc32(number.to_bytes(8, "little"))
 
 
-class ShardWriter:
+class ShardWriter(RecordWriter):
     """Adds entries to a new file. Set `dictionary` before the first."""
 
     def __init__(self, output: NewFile, number: int) -> None:
+        super().__init__(self._write)
         self.dictionary = b""
-        self.size = 0
         self._output, self._number = output, number
-        self._chain = self._crc = 0
+        self._crc = 0
 
     def add(
         self,
         folder: bytes,
-        files: tuple[Facts, ...],
+        files: tuple[PathInfo, ...],
         member: Blob | Entry | None = None,
         *,
         lossy: bool = False,
@@ -47,21 +47,21 @@ class ShardWriter:
     ) -> None:
         """Add files with their member, or with that of an earlier entry, or without any."""
         if not self.size:
-            self._write(framing.PREAMBLE)
-            self._record(DICTIONARY, squeeze(self.dictionary))
+            self.begin(_tag(self._number))
+            self.record(DICTIONARY, pack(self.dictionary))
         size = 0 if member is None else member.size
         holder, start = (
             (member.holder, member.start) if isinstance(member, Entry) else (self._number, 0)
         )
         entry = Entry(self._number, self.size, holder, start, size, lossy, format, folder, files)
-        self._record(ENTRY, pack_entry(entry))
+        self.record(ENTRY, pack_entry(entry))
         for chunk in member.chunks() if isinstance(member, Blob) else ():
-            self._write(chunk)
+            self.put(chunk)
 
     def commit(self) -> None:
         """End the shard, read it back from the disk, and give it its name."""
-        self._record(DICTIONARY, squeeze(self.dictionary))
-        self._record(RecordType.END, END_BODY.pack(self.size, self._chain))
+        self.record(DICTIONARY, pack(self.dictionary))
+        self.end()
         crc = 0
         for chunk in self._output.read_back().chunks():
             crc = crc32(chunk, crc)
@@ -74,23 +74,16 @@ class ShardWriter:
             if not os.path.isfile(self._output.path):
                 raise
 
-    def _record(self, kind: int, body: bytes) -> None:
-        record, crc = framing.pack_record(kind, _tag(self._number), body)
-        self._chain = crc32(framing.pack_crc(crc), self._chain)
-        self._write(record)
-
     def _write(self, data: bytes) -> None:
         self._output.write(data)
         self._crc = crc32(data, self._crc)
-        self.size += len(data)
 
 
 class Shard:
     """Reads one shard. Damage costs what it hits: an entry, or a member."""
 
-    def __init__(self, path: str, number: int) -> None:
-        self.path, self.number = path, number
-        self.blob = FileBlob(path)
+    def __init__(self, blob: Blob, path: str, number: int) -> None:
+        self.blob, self.path, self.number = blob, path, number
         self._dictionary: bytes | None = None
 
     def entry(self, offset: int) -> Entry:
@@ -109,18 +102,18 @@ class Shard:
         if self._dictionary is None:
             bodies = (record.body for record, _ in self._walk([]) if record.type == DICTIONARY)
             with located(self.path):
-                self._dictionary = unsqueeze(next(bodies, b"\0"), _MOST_DICTIONARY_BYTES)
+                self._dictionary = unpack(next(bodies, b"\0"), _MOST_DICTIONARY_BYTES)
         return self._dictionary
 
     def entries(self, faults: list[str]) -> Iterator[Entry]:
         """Yield every whole entry, and add to `faults` what is wrong outside the members."""
-        chain, last = 0, None
+        crcs, last = [], None
         for last, entry in self._walk(faults):
             if entry is not None:
                 yield entry
             if last.type != RecordType.END:
-                chain = crc32(framing.pack_crc(last.crc), chain)
-        end = END_BODY.pack(last.offset if last else 0, chain)
+                crcs.append(last.crc)
+        end = framing.end_body(last.offset if last else 0, crcs)
         if not faults and (last is None or (last.type, last.body) != (RecordType.END, end)):
             faults.append(f"{self.path}: is cut short, or records are missing from it")
 

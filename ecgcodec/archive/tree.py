@@ -1,31 +1,29 @@
-"""A source tree: listed once into SQLite, so that a million files need no memory."""
+"""A source tree: walk it, and open the files of one of its folders."""
 
 import os
 import posixpath
-import sqlite3
 import stat
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import suppress
 from pathlib import Path
 
-from ecgcodec.archive.entries import Facts, Kind
+from ecgcodec.archive.entries import Kind, PathInfo
 from ecgcodec.errors import SourceError
 from ecgcodec.recording import Blob
-from ecgcodec.recording.folders import DiskFolder
+from ecgcodec.storage.folders import DiskFolder
+from ecgcodec.storage.page_cache import read_ahead
 
 # Recognising, reading and looking for neighbours each open a record's few files.
 _FILES_KEPT = 4
-_AHEAD_BYTES = 1 << 20
 
 
-def walk(root: Path, skip: Callable[[bytes, str], None]) -> Iterator[tuple[Facts, int]]:
+def walk(root: Path, skip: Callable[[bytes, str], None]) -> Iterator[tuple[PathInfo, int]]:
     """Yield the root and every path under it, with its group id. Links are not followed.
 
     `skip` is told each path that cannot be read, and why.
     """
     top = bytes(root)
     status = os.stat(top)
-    yield Facts.of(b"", status), status.st_gid
+    yield PathInfo.of(b"", status), status.st_gid
     folders = [b""]
     while folders:
         folder = folders.pop()
@@ -39,41 +37,12 @@ def walk(root: Path, skip: Callable[[bytes, str], None]) -> Iterator[tuple[Facts
                     except OSError as error:
                         skip(path, f"cannot read it: {error.strerror}")
                         continue
-                    facts = Facts.of(path, status, target)
-                    if facts.kind == Kind.FOLDER:
+                    info = PathInfo.of(path, status, target)
+                    if info.kind == Kind.FOLDER:
                         folders.append(path)
-                    yield facts, status.st_gid
+                    yield info, status.st_gid
         except OSError as error:
             skip(folder, f"cannot list it: {error.strerror}")
-
-
-def list_tree(connection: sqlite3.Connection, root: Path, faults: list[str]) -> os.stat_result:
-    """Fill the table `source`. Return a status that is no more readable than any part of it.
-
-    What cannot be listed is added to `faults`, and to the table `skipped`.
-    """
-    mode, groups, skipped = 0o666, set(), list[tuple[bytes, str]]()
-
-    def rows() -> Iterator[tuple[object, ...]]:
-        nonlocal mode
-        for facts, group in walk(root, lambda path, why: skipped.append((path, why))):
-            if facts.kind == Kind.SPECIAL:
-                skipped.append((facts.path, "is a pipe, socket or device; move it away"))
-                continue
-            if facts.kind != Kind.LINK:
-                mode &= facts.mode
-                groups.add(group)
-            yield (*posixpath.split(facts.path), *facts)
-
-    connection.execute(
-        "CREATE TEMP TABLE source (folder, name, path, kind, mode, mtime, ctime, size, digest)"
-    )
-    connection.executemany("INSERT INTO source VALUES (?,?,?,?,?,?,?,?,?)", rows())
-    connection.execute("CREATE INDEX temp.by_folder ON source (folder, name)")
-    connection.execute("CREATE TEMP TABLE skipped (path, reason)")
-    connection.executemany("INSERT INTO skipped VALUES (?, ?)", skipped)
-    faults += [f"{root / os.fsdecode(path)}: {reason}" for path, reason in skipped]
-    return os.stat_result((mode, 0, 0, 0, 0, groups.pop() if len(groups) == 1 else -1, 0, 0, 0, 0))
 
 
 class TreeFolder(DiskFolder):
@@ -85,16 +54,9 @@ class TreeFolder(DiskFolder):
         self._recent: dict[str, Blob] = {}
 
     def read_ahead(self, name: str) -> None:
-        """Have the system fetch the start of a file and its namesakes during other work."""
-        namesakes = self.names(os.path.splitext(name)[0] + ".")[:_FILES_KEPT] or [name]
-        for other in namesakes if hasattr(os, "posix_fadvise") else ():
-            with suppress(OSError):
-                flags = os.O_RDONLY | os.O_NOFOLLOW | os.O_NONBLOCK
-                descriptor = os.open(self.describe(other), flags)
-                try:
-                    os.posix_fadvise(descriptor, 0, _AHEAD_BYTES, os.POSIX_FADV_WILLNEED)
-                finally:
-                    os.close(descriptor)
+        """Have the system fetch a file and its namesakes during other work."""
+        for other in self.names(os.path.splitext(name)[0] + ".")[:_FILES_KEPT] or [name]:
+            read_ahead(self.describe(other))
 
     def exists(self, name: str) -> bool:
         return super().exists(name) and not self._is_linked(name)

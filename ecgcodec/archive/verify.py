@@ -1,22 +1,21 @@
 """Check an archive: every byte of every shard, and optionally against the source tree."""
 
-import hashlib
 import os
 from collections.abc import Callable, Iterator
 from contextlib import nullcontext
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from ecgcodec.archive.convert import ByteProgress
-from ecgcodec.archive.entries import Entry, Facts, Kind
-from ecgcodec.archive.layout import Layout
-from ecgcodec.archive.manifest import REINDEX, Manifest
-from ecgcodec.archive.members import Members, fault, pieces, source_file
+from ecgcodec.archive.catalog.catalog import REINDEX, Catalog
+from ecgcodec.archive.entries import Entry, Kind, PathInfo
+from ecgcodec.archive.members import fault, rebuild
 from ecgcodec.archive.runners import Runner
+from ecgcodec.archive.store import Store
 from ecgcodec.errors import EcgCodecError, MissingPluginError
-from ecgcodec.pipeline.sealing import sha256_of
-from ecgcodec.recording.disk import FileBlob
+from ecgcodec.progress import ByteProgress
 from ecgcodec.registry.discovery import only_builtin
+from ecgcodec.storage.blobs import sha256_of
+from ecgcodec.storage.files import FileBlob
 
 Verdict = tuple[bytes, bytes, str]
 """A source file's path, its SHA-256, and why it must be kept: empty if it is safe to delete."""
@@ -24,7 +23,7 @@ Verdict = tuple[bytes, bytes, str]
 
 @dataclass(frozen=True)
 class _Task:
-    layout: Layout
+    store: Store
     number: int
     size: int
     entries: list[Entry]
@@ -53,8 +52,8 @@ class ShardFindings(Findings):
 
 
 def verify(
-    layout: Layout,
-    manifest: Manifest,
+    store: Store,
+    catalog: Catalog,
     runner: Runner,
     *,
     quick: bool = False,
@@ -63,17 +62,17 @@ def verify(
     each: Callable[[ShardFindings], None] = lambda findings: None,
 ) -> Findings:
     """Check every shard that the manifest lists. `each` is shown each shard's findings."""
-    sizes, total = manifest.shards(), Findings()
+    sizes, total = catalog.shards(), Findings()
     total.errors += [
         f"{mark}: a run did not finish; repeat it, or remove this mark if its source is gone"
-        for mark in layout.unfinished()
+        for mark in store.unfinished()
     ]
 
     def tasks() -> Iterator[_Task]:
         for number, size in sizes.items():
-            current = manifest.of_shard(number, latest_up_to=max(sizes)) if against else []
+            current = catalog.of_shard(number, latest_up_to=max(sizes)) if against else []
             latest = frozenset((e.offset, file.path) for e in current for file in e.files)
-            yield _Task(layout, number, size, manifest.of_shard(number), quick, against, latest)
+            yield _Task(store, number, size, catalog.of_shard(number), quick, against, latest)
 
     for found in runner.map(_check_shard, tasks()):
         each(found)
@@ -89,9 +88,9 @@ def verify(
 
 
 def _check_shard(task: _Task) -> ShardFindings:
-    found, members = ShardFindings(number=task.number), Members(task.layout)
+    found, store = ShardFindings(number=task.number), task.store
     try:
-        shard = members.shard(task.number)
+        shard = store.shard(task.number)
         stored = list(shard.entries(found.errors))
         if not found.errors and (stored, shard.blob.size) != (task.entries, task.size):
             found.errors.append(f"{shard.path}: is not what the manifest lists; {REINDEX}")
@@ -101,11 +100,11 @@ def _check_shard(task: _Task) -> ShardFindings:
         found.errors.append(str(error))
     for entry in task.entries:
         if entry.files[0].kind == Kind.FILE:
-            _check_member(task, members, entry, found)
+            _check_member(task, store, entry, found)
     return found
 
 
-def _check_member(task: _Task, members: Members, entry: Entry, found: ShardFindings) -> None:
+def _check_member(task: _Task, store: Store, entry: Entry, found: ShardFindings) -> None:
     name = entry.files[0].name
     found.members += 1
     found.files += len(entry.files)
@@ -115,43 +114,26 @@ def _check_member(task: _Task, members: Members, entry: Entry, found: ShardFindi
     try:
         try:
             with only_builtin() if task.against else nullcontext():
-                rebuilt = rebuild(members, entry, task.quick)
+                rebuilt = rebuild(store, entry, task.quick)
         except MissingPluginError:
-            rebuilt, unsafe = rebuild(members, entry, task.quick), "it needs a third party's plugin"
+            rebuilt, unsafe = rebuild(store, entry, task.quick), "it needs a third party's plugin"
     except EcgCodecError as error:
         found.damaged.append(name)
         found.errors.append(fault(name, error))
         unsafe = "it does not restore"
-    for facts in entry.files if task.against else ():
-        if task.against and (entry.offset, facts.path) in task.latest:
-            found.verdicts += _verdict(task.against, facts, rebuilt.get(facts.path), unsafe)
+    for info in entry.files if task.against else ():
+        if task.against and (entry.offset, info.path) in task.latest:
+            found.verdicts += _verdict(task.against, info, rebuilt.get(info.path), unsafe)
 
 
-def rebuild(members: Members, entry: Entry, quick: bool) -> dict[bytes, bytes]:
-    """Return the SHA-256 of each file as it restores, having checked the whole member."""
-    stored = members.open(entry)
-    stored.container.check()
-    digests = {}
-    for facts in entry.files:
-        source_file(stored, entry, facts)
-        if not quick:
-            digest = hashlib.sha256()
-            for piece in pieces(stored, entry, facts):
-                digest.update(piece)
-            digests[facts.path] = digest.digest()
-    if not quick and entry.holder == entry.shard:
-        stored.source.decode_rest()
-    return digests
-
-
-def _verdict(root: Path, facts: Facts, rebuilt: bytes | None, unsafe: str) -> list[Verdict]:
-    path = root / facts.name
+def _verdict(root: Path, info: PathInfo, rebuilt: bytes | None, unsafe: str) -> list[Verdict]:
+    path = root / info.name
     if os.path.islink(path) or not os.path.isfile(path):
         return []
     try:
         digest = sha256_of(FileBlob(path))
     except EcgCodecError:
-        return [(facts.path, b"", "it cannot be read")]
+        return [(info.path, b"", "it cannot be read")]
     return [
-        (facts.path, digest, unsafe or ("" if digest == rebuilt else "it differs from its copy"))
+        (info.path, digest, unsafe or ("" if digest == rebuilt else "it differs from its copy"))
     ]

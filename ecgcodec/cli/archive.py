@@ -9,20 +9,21 @@ from typing import Any
 import click
 
 from ecgcodec.archive.audit import audit
-from ecgcodec.archive.choice import superseded
-from ecgcodec.archive.convert import ByteProgress, Summary, convert
+from ecgcodec.archive.catalog.catalog import Catalog
+from ecgcodec.archive.catalog.draft import checked_catalog
+from ecgcodec.archive.convert import Summary, convert
 from ecgcodec.archive.estimate import estimate
-from ecgcodec.archive.layout import Layout
-from ecgcodec.archive.manifest import Manifest, trusted
 from ecgcodec.archive.reindex import reindex
 from ecgcodec.archive.restore import restore
 from ecgcodec.archive.runners import Runner
+from ecgcodec.archive.store import Store
 from ecgcodec.archive.verify import verify
 from ecgcodec.cli import options
 from ecgcodec.cli.messages import FAILURE, progress_bar, say, show, show_json, size_text, table
+from ecgcodec.encode.settings import Settings
 from ecgcodec.errors import UsageError, warn
-from ecgcodec.pipeline.settings import Settings
-from ecgcodec.pipeline.sources import ReadOptions
+from ecgcodec.progress import ByteProgress
+from ecgcodec.sources.formats import ReadOptions
 
 _NAMES_SHOWN = 20
 _LOSSY = "This archive is LOSSY: it does not hold the original samples."
@@ -113,8 +114,8 @@ def convert_command(
 
 def _warn_of_superseded(archive: str, run: int) -> None:
     """Batches that use the same names hide each other from a plain restore."""
-    with closing(Manifest(Layout.existing(archive).manifest)) as manifest:
-        count, first = superseded(manifest, run)
+    with closing(Catalog(Store.existing(archive).catalog_path)) as catalog:
+        count, first = catalog.superseded(run)
     if count:
         warn(
             f"{count:,} files, such as {first!r}, supersede others of the same path; "
@@ -172,16 +173,16 @@ def verify_command(
     """Decode everything, and check it against its SHA-256."""
     if (report and not against) or (quick and against):
         raise UsageError("--report needs --against, which decodes everything and so has no --quick")
-    layout, faults, proof = Layout.existing(archive), list[str](), None
+    store, faults, proof = Store.existing(archive), list[str](), None
     with (
         Runner(jobs, scheduler) as runner,
-        trusted(layout, faults) as manifest,
+        checked_catalog(store, faults) as catalog,
         _byte_bar("verifying") as bar,
     ):
         if against is None:
-            found = verify(layout, manifest, runner, quick=quick, progress=bar)
+            found = verify(store, catalog, runner, quick=quick, progress=bar)
         else:
-            found, proof = audit(layout, manifest, runner, against, report, force, bar)
+            found, proof = audit(store, catalog, runner, against, report, force, bar)
     found.errors += faults
     unsafe = [f"{path}: keep it: {why}" for path, why in proof.unsafe.items()] if proof else []
     if as_json:
@@ -226,10 +227,10 @@ def restore_command(
     as_json: bool,
 ) -> None:
     """Write the tree into OUT_DIR, or the folders, records and files that match a PATTERN."""
-    layout = Layout.existing(archive)
+    store = Store.existing(archive)
     with Runner(jobs, scheduler) as runner, _byte_bar("restoring") as bar:
         done = restore(
-            layout, output, runner, patterns=patterns, as_of=as_of, overwrite=force, progress=bar
+            store, output, runner, patterns=patterns, as_of=as_of, overwrite=force, progress=bar
         )
     if done.lossy:
         warn(_LOSSY)

@@ -13,6 +13,7 @@ import click
 import ecgcodec
 from ecgcodec.cli.messages import printable, say, table
 from ecgcodec.cli.options import TIME, force_flag, json_flag, reading_flags
+from ecgcodec.recording.recording import files_of
 
 Rows = Iterable[dict[str, Any]]
 
@@ -30,14 +31,6 @@ _COLUMNS = {
     "r_amplitude": ("R {unit}", ".3f"),
     "st_level": ("ST {unit}", ".3f"),
 }
-
-
-def files_of(recording: "ecgcodec.Recording") -> list[os.stat_result]:
-    """Return the status of a recording's source files, which no output may replace."""
-    from ecgcodec.pipeline.outputs import statuses
-
-    files = recording.envelope.files if recording.envelope else ()
-    return statuses(file.content for file in files)
 
 
 @click.command()
@@ -71,12 +64,13 @@ def command(
     **plugins: Any,
 ) -> None:
     """Measure and label every beat. This is no medical device."""
-    from ecgcodec.errors import located, warn
-    from ecgcodec.pipeline.analysis import tables
-    from ecgcodec.pipeline.analysis.leads import leads_of
-    from ecgcodec.pipeline.analysis.window import beats_around
-    from ecgcodec.pipeline.outputs import NewFile, refuse_existing
+    from ecgcodec.analysis import tables
+    from ecgcodec.analysis.leads import leads_of
+    from ecgcodec.analysis.window import beats_around
+    from ecgcodec.errors import located
+    from ecgcodec.recording.history import warn_of_history
     from ecgcodec.recording.windows import position
+    from ecgcodec.storage.outputs import NewFile, refuse_existing
 
     to = _form(to, as_json, output)
     inputs = [
@@ -107,8 +101,7 @@ def command(
             file.commit(overwrite=force)
     else:
         click.echo(data.decode(), nl=False)
-    for step in recording.history:
-        warn(f"{source}: these are not the original samples: {step}")
+    warn_of_history(source, recording.history)
     form = f"; {output} is a WFDB annotation file" if to == "wfdb" else ""
     say(f"{source}: {len(beats)} beats, measured on lead {leads.name}{form}")
 

@@ -55,11 +55,11 @@ def command(
 ) -> None:
     """Compare codecs on FILES: whole-file sizes, and CPU time warm and on one thread."""
     from ecgcodec.errors import EcgCodecError
-    from ecgcodec.pipeline.outputs import refuse_existing
     from ecgcodec.quality.api import open_file
     from ecgcodec.quality.bench import Bench, entrants
     from ecgcodec.quality.bench_summary import rate_distortion, summarise, versions
     from ecgcodec.quality.pictures import picture_format, render
+    from ecgcodec.storage.outputs import refuse_existing
 
     kind = picture_format(plot) if plot else ""
     if plot:

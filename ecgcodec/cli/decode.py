@@ -8,18 +8,19 @@ from pathlib import Path
 import click
 import numpy as np
 
+from ecgcodec.analysis.limb_leads import select_leads
+from ecgcodec.arrays.stored import stored_array
 from ecgcodec.cli import options
 from ecgcodec.cli.messages import for_each, progress_bar, say
 from ecgcodec.container.header import Extra
+from ecgcodec.decode.restore import Destination, export_files, exporter, restore_files
+from ecgcodec.decode.stored_file import StoredFile, open_stored
 from ecgcodec.errors import OutputError, located
-from ecgcodec.pipeline.arrays import stored_array
-from ecgcodec.pipeline.limb_leads import select_leads
-from ecgcodec.pipeline.outputs import statuses
-from ecgcodec.pipeline.reading import open_stored
-from ecgcodec.pipeline.restoring import Destination, export_files, exporter, restore_files
-from ecgcodec.pipeline.sources import stem_of
-from ecgcodec.pipeline.stored import StoredFile
+from ecgcodec.recording.history import warn_of_history
 from ecgcodec.registry import FormatPlugin, resolve
+from ecgcodec.registry.discovery import policy
+from ecgcodec.sources.formats import stem_of
+from ecgcodec.storage.blobs import statuses
 
 
 @click.command("decode")
@@ -70,7 +71,7 @@ def command(
                 originals = stored.envelope.files if stored.envelope else ()
                 target = to or _own_format(stored)
                 paths = export_files(recording, target, stem_of(path), destination, originals)
-        stored.warn_of_history()
+        warn_of_history(stored.name, stored.history)
         say(f"{path} -> {', '.join(map(str, paths))}")
 
     if output is not None and os.path.exists(output) and not os.path.isdir(output):
@@ -82,8 +83,8 @@ def _own_format(stored: StoredFile) -> str:
     if stored.envelope is not None and stored.envelope.format is not None:
         plugin = resolve(FormatPlugin, stored.envelope.format)
         if plugin.exports:
-            return plugin.name
-    return "wfdb"
+            return str(plugin.id)
+    return str(policy().EXPORT)
 
 
 def _save_array(stored: StoredFile, destination: Destination) -> list[Path]:

@@ -10,16 +10,17 @@ import click
 
 from ecgcodec.cli import options
 from ecgcodec.cli.messages import for_each, progress_bar, say, size_text
+from ecgcodec.decode.stored_file import SUFFIX, open_stored
+from ecgcodec.encode.encoder import Encoder
+from ecgcodec.encode.files import write_file
+from ecgcodec.encode.originals import ingest, remove_sources, require_portable
+from ecgcodec.encode.settings import Settings
 from ecgcodec.errors import EcgCodecError, OutputError, SourceError, UsageError, located
-from ecgcodec.pipeline.api import write_file
-from ecgcodec.pipeline.conversion import remove_sources, require_portable, take_in
-from ecgcodec.pipeline.encoding import encode_to_bytes
-from ecgcodec.pipeline.outputs import writing
-from ecgcodec.pipeline.reading import SUFFIX, open_stored, with_header_suffix
-from ecgcodec.pipeline.settings import Settings
-from ecgcodec.pipeline.sources import ReadOptions, stem_of
-from ecgcodec.recording.disk import FileBlob
-from ecgcodec.recording.folders import DiskFolder
+from ecgcodec.sources.formats import ReadOptions, stem_of, with_header_suffix
+from ecgcodec.storage.blobs import origins
+from ecgcodec.storage.files import FileBlob
+from ecgcodec.storage.folders import DiskFolder
+from ecgcodec.storage.outputs import writing
 
 _STDOUT = "-"
 
@@ -113,17 +114,17 @@ class _Batch:
         source = FileBlob(path)
         parent, name = os.path.split(path)
         folder = self.folders.setdefault(parent, DiskFolder(parent))
-        recording = take_in(folder, name, self.reading, self.settings)
+        recording = ingest(folder, name, self.reading, self.settings)
         files = recording.envelope.files if recording.envelope else ()
-        inputs = [source, *(file.content for file in files if isinstance(file.content, FileBlob))]
-        before = sum({blob.path: blob.size for blob in inputs}.values())
+        inputs = origins([source, *(file.content for file in files)])
+        before = sum({origin.path: origin.status.st_size for origin in inputs}.values())
         if self.strip:
-            from ecgcodec.pipeline.strip import strip
+            from ecgcodec.encode.strip import strip
 
             with located(path):
                 recording = strip(recording)
         if self.output == _STDOUT:
-            sys.stdout.buffer.write(encode_to_bytes(recording, self.settings))
+            sys.stdout.buffer.write(Encoder(recording, self.settings).to_bytes())
             sys.stdout.buffer.flush()
             return
         target = self._target(parent, name, files[0].name if files else name)
@@ -133,7 +134,7 @@ class _Batch:
                 recording,
                 self.settings,
                 overwrite=self.force,
-                inputs=[blob.status for blob in inputs],
+                inputs=[origin.status for origin in inputs],
                 progress=progress,
             )
         status = os.stat(target)

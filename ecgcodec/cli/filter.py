@@ -42,7 +42,7 @@ def command(
     force: bool,
 ) -> None:
     """Write filtered copies of recordings. Signals that are no ECG stay as they are."""
-    from ecgcodec.pipeline.filtering_pieces import Chain
+    from ecgcodec.analysis.filters.chain import Chain
 
     Chain.parse(filters)  # A mistyped filter is one error, not one a source.
     named = _named_file(output, to, len(sources))
@@ -87,11 +87,11 @@ def _write_filtered(
     to: str,
     force: bool,
 ) -> list[Path]:
-    from ecgcodec.cli.beats import files_of
-    from ecgcodec.pipeline.api import write_file
-    from ecgcodec.pipeline.outputs import writing
-    from ecgcodec.pipeline.restoring import Destination, export_files
-    from ecgcodec.pipeline.settings import Settings
+    from ecgcodec.decode.restore import Destination, export_files
+    from ecgcodec.encode.files import write_file
+    from ecgcodec.encode.settings import Settings
+    from ecgcodec.recording.recording import files_of
+    from ecgcodec.storage.outputs import writing
 
     with ecgcodec.open(source, **reading) as reader:
         original = reader.read()

@@ -7,8 +7,8 @@ import click
 
 from ecgcodec.cli import options
 from ecgcodec.cli.messages import for_each, show, show_json, table
-from ecgcodec.pipeline.inventory import inventory
-from ecgcodec.pipeline.reading import open_stored
+from ecgcodec.decode.inventory import inventory
+from ecgcodec.decode.stored_file import open_stored
 
 
 @click.command("info")

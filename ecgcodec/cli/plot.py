@@ -39,11 +39,11 @@ def command(
 ) -> None:
     """Draw SOURCE at 25 mm/s and 10 mm/mV. Only the window is read, however long the file."""
     from ecgcodec.errors import located
-    from ecgcodec.pipeline.outputs import refuse_existing
-    from ecgcodec.pipeline.sources import stem_of
     from ecgcodec.quality.api import open_file
     from ecgcodec.quality.paper import ecg_paper
     from ecgcodec.quality.pictures import picture_format, render
+    from ecgcodec.sources.formats import stem_of
+    from ecgcodec.storage.outputs import refuse_existing
 
     if second and overlay:
         raise click.UsageError("there is room for one overlay; name it once")

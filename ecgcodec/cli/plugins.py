@@ -10,7 +10,7 @@ from ecgcodec.cli import options
 from ecgcodec.cli.messages import FAILURE, say, show, show_json
 from ecgcodec.errors import BrokenPluginError, EcgCodecError, MissingPluginError
 from ecgcodec.registry import CodecPlugin, Plugin, StoredPlugin, find, installed
-from ecgcodec.registry.discovery import broken_distributions
+from ecgcodec.registry.discovery import broken_distributions, id_of
 from ecgcodec.registry.kinds import KINDS
 from ecgcodec.registry.options import describe_options
 
@@ -79,7 +79,7 @@ def _entry(plugin: Plugin[Any]) -> dict[str, Any]:
 @click.option("--examples", type=click.IntRange(1), default=100, help="Examples for each property.")
 def check(name: str, kind: str | None, examples: int) -> None:
     """Hold the plugin NAME to its promises, and print the smallest input that breaks one."""
-    plugins = [plugin for plugin in _installed(kind) if plugin.name == name]
+    plugins = [p for p in _installed(kind) if name in (p.name, id_of(p))]
     if not plugins:
         raise MissingPluginError(f"there is no {kind or 'plugin'} {name!r}; see `ecgcodec plugins`")
     try:

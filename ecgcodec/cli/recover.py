@@ -6,8 +6,8 @@ import click
 
 from ecgcodec.cli import options
 from ecgcodec.cli.messages import say, show_json
-from ecgcodec.pipeline.reading import SUFFIX
-from ecgcodec.pipeline.recovery import recover
+from ecgcodec.decode.recover import recover
+from ecgcodec.decode.stored_file import SUFFIX
 
 
 @click.command("recover")

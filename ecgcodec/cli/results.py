@@ -28,7 +28,7 @@ def finite(value: Any) -> Any:
 
 def save(path: str, data: bytes, force: bool, inputs: Iterable[os.stat_result]) -> None:
     """Write a file that replaces none of `inputs`, and is no more readable than they are."""
-    from ecgcodec.pipeline.outputs import NewFile
+    from ecgcodec.storage.outputs import NewFile
 
     with NewFile(path, inputs) as file:
         file.write(data)

@@ -6,9 +6,9 @@ from typing import Any
 import click
 
 import ecgcodec
-from ecgcodec.cli.beats import files_of
 from ecgcodec.cli.messages import say
 from ecgcodec.cli.options import force_flag, reading_flags, split_pairs
+from ecgcodec.recording.recording import files_of
 
 
 @click.command()
@@ -38,8 +38,8 @@ def command(
     **choices: Any,
 ) -> None:
     """Fit a beat classifier to annotated records, for `ecgcodec beats --weights`."""
-    from ecgcodec.pipeline.analysis.training import pack_weights
-    from ecgcodec.pipeline.outputs import NewFile, refuse_existing
+    from ecgcodec.analysis.training import pack_weights
+    from ecgcodec.storage.outputs import NewFile, refuse_existing
 
     for key, value in (settings or {}).items():
         classifier += f"{',' if ':' in classifier else ':'}{key}={value}"

@@ -7,8 +7,8 @@ import click
 
 from ecgcodec.cli import options
 from ecgcodec.cli.messages import for_each, progress_bar, say, show_json
+from ecgcodec.decode.stored_file import open_stored
 from ecgcodec.errors import EcgCodecError
-from ecgcodec.pipeline.reading import open_stored
 
 
 @click.command("verify")

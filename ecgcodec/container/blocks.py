@@ -17,6 +17,7 @@ _SECTIONS = table(id=Uint, data=Data)
 _MODEL = whole(row(place=PLACE, sections=_SECTIONS))
 _BLOCK = whole(row(place=PLACE, codec=Plugin, model=Uint, check=Checksum, sections=_SECTIONS))
 _LAST_SECTION = 255
+CORE_SECTIONS = range(32, 64)
 
 
 class Place(NamedTuple):
@@ -77,3 +78,8 @@ def pack_model(number: int, sections: Mapping[int, bytes]) -> bytes:
 
 def parse_model(body: bytes) -> dict[int, bytes]:
     return _sections(parse(_MODEL, body, "a model")[1])
+
+
+def own_sections(sections: Mapping[int, bytes]) -> dict[int, bytes]:
+    """Return the sections that are a codec's, and not the core's."""
+    return {key: data for key, data in sections.items() if key not in CORE_SECTIONS}

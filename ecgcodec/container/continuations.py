@@ -48,7 +48,7 @@ def _extent(data: bytes, at: int) -> tuple[int, int] | None:
     return None
 
 
-def _holds(data: bytes, at: int, stop: int, seed: int) -> bool:
+def _crc_matches(data: bytes, at: int, stop: int, seed: int) -> bool:
     stored = data[stop : stop + _CRC_BYTES]
     return len(stored) == _CRC_BYTES and stored == _checksum(data[at:stop], seed + at)
 
@@ -62,7 +62,7 @@ def read_tail(blob: Blob, offset: int, seed: int) -> Tail:
         if len(data) < needed and offset + len(data) < blob.size:
             limits.check(needed, limits.RECORD_BYTES, "bytes in a live block")
             data += blob.read(offset + len(data), offset + 2 * len(data) + _READ_BYTES)
-        elif extent is None or not _holds(data, at, extent[1], seed):
+        elif extent is None or not _crc_matches(data, at, extent[1], seed):
             return Tail(data[:at], closed=False)
         elif data.startswith(CLOSING, extent[0]):
             return Tail(data[:needed], closed=True)
@@ -80,4 +80,6 @@ def bodies(data: bytes, at: int) -> Iterator[bytes]:
 def any_whole(data: bytes, seed: int) -> bool:
     """Tell whether a continuation lies anywhere in `data`. `seed` is that of its first byte."""
     starts = (match.start() for match in _NONZERO.finditer(data))
-    return any((extent := _extent(data, at)) and _holds(data, at, extent[1], seed) for at in starts)
+    return any(
+        (extent := _extent(data, at)) and _crc_matches(data, at, extent[1], seed) for at in starts
+    )

@@ -21,7 +21,7 @@ from ecgcodec.container.fields import (
 )
 from ecgcodec.errors import DamagedError
 from ecgcodec.recording import Blob, BytesBlob, Envelope, JoinedBlob, SourceFile
-from ecgcodec.recording.folders import is_safe_name
+from ecgcodec.storage.folders import is_safe_name
 
 _Sha256 = Field(lambda stream: read_exactly(stream, 32), bytes)
 _LISTING = whole(

@@ -5,8 +5,18 @@ import struct
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from ecgcodec.container.fields import Field, Text, Uint, parse, read_exactly, table, whole
-from ecgcodec.container.header import Extra
+from ecgcodec.container.fields import (
+    Data,
+    Field,
+    Text,
+    Uint,
+    named,
+    parse,
+    read_exactly,
+    table,
+    whole,
+)
+from ecgcodec.container.header import Extra, Header
 from ecgcodec.errors import DamagedError, VersionError
 from ecgcodec.recording import LeadLoss, Recording, Step
 
@@ -17,6 +27,7 @@ _Float = Field(
 _LOSSES = table(name=Text, max_error=Uint, rms=_Float, prd=_Float, prdn=_Float)
 _LOSS_RECORD = whole(_LOSSES)
 _HISTORY = whole(table(kind=Uint, method=Text, setting=Text, leads=_LOSSES))
+ARRAY_LAYOUT = whole(named(dimensions=Uint, dtype=Text, biased=Uint, floats=Data))
 _KINDS: tuple[Any, ...] = ("loss", "filter")
 
 
@@ -77,3 +88,9 @@ def parse_history(extras: Mapping[int, bytes]) -> list[Step]:
         Step(_KINDS[kind], method, setting, tuple(LeadLoss(*lead) for lead in leads))
         for kind, method, setting, leads in rows
     ]
+
+
+def holds_floats(header: Header) -> bool:
+    """Tell whether a file was made from an array of floats."""
+    layout = header.extras.get(Extra.ARRAY)
+    return layout is not None and bool(parse(ARRAY_LAYOUT, layout, "the array's layout").floats)

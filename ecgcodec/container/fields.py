@@ -86,17 +86,17 @@ class Field(Construct):  # type: ignore[misc]
         return value
 
 
-def _fold(value: int) -> int:
+def _zigzag(value: int) -> int:
     return 2 * value if value >= 0 else -2 * value - 1
 
 
-def _unfold(code: int) -> int:
+def _unzigzag(code: int) -> int:
     return code >> 1 if code % 2 == 0 else -(code + 1 >> 1)
 
 
 def _read_number(stream: IO[bytes]) -> float:
     code = read_uint(stream)
-    value: float = _unfold(code - 1) if code else struct.unpack("<d", read_exactly(stream, 8))[0]
+    value: float = _unzigzag(code - 1) if code else struct.unpack("<d", read_exactly(stream, 8))[0]
     if not math.isfinite(value):
         raise ConstructError("a number is not finite")
     return float(value)
@@ -104,7 +104,7 @@ def _read_number(stream: IO[bytes]) -> float:
 
 def _pack_number(value: float) -> bytes:
     if abs(value) < 2**48 and value == int(value):
-        return pack_uint(_fold(int(value)) + 1)
+        return pack_uint(_zigzag(int(value)) + 1)
     return b"\0" + struct.pack("<d", value)
 
 
@@ -148,7 +148,9 @@ def _pack_plugin(plugin: PluginId) -> bytes:
 
 
 Uint = Field(read_uint, pack_uint)
-Int = Field(lambda stream: _unfold(read_uint(stream)), lambda value: pack_uint(_fold(int(value))))
+Int = Field(
+    lambda stream: _unzigzag(read_uint(stream)), lambda value: pack_uint(_zigzag(int(value)))
+)
 Checksum = Field(
     lambda stream: int.from_bytes(read_exactly(stream, 4), "little"),
     lambda value: value.to_bytes(4, "little"),

@@ -1,6 +1,7 @@
 """The preamble, and the one frame around every record (spec/format.md, "Framing")."""
 
 import struct
+from collections.abc import Iterable
 from enum import IntEnum
 from typing import NamedTuple
 
@@ -76,15 +77,15 @@ def pack_crc(crc: int) -> bytes:
     return crc.to_bytes(CRC_BYTES, "little")
 
 
-def _sealed(data: bytes) -> bytes:
+def _with_crc(data: bytes) -> bytes:
     return data + pack_crc(crc32(data))
 
 
-def _holds(data: bytes, seed: int = 0) -> bool:
+def _crc_matches(data: bytes, seed: int = 0) -> bool:
     return pack_crc(crc32(memoryview(data)[:-CRC_BYTES], seed)) == data[-CRC_BYTES:]
 
 
-PREAMBLE = _sealed(_PREAMBLE.build({"magic": MAGIC, "major": MAJOR, "minor": MINOR}))
+PREAMBLE = _with_crc(_PREAMBLE.build({"magic": MAGIC, "major": MAJOR, "minor": MINOR}))
 
 
 def resembles_container(head: bytes) -> bool:
@@ -102,7 +103,7 @@ def read_version(blob: Blob) -> tuple[int, int]:
         raise IncompleteError(f"ends after {len(data)} bytes; restore a backup")
     if not data.startswith(MAGIC):
         raise DamagedError(f"is no .ecgz file, or its first bytes are damaged; if so, {RECOVER}")
-    if not _holds(data):
+    if not _crc_matches(data):
         raise DamagedError(f"its first {PREAMBLE_BYTES} bytes are damaged; {RECOVER}")
     preamble = _PREAMBLE.parse(data)
     if preamble.major != MAJOR:
@@ -124,7 +125,7 @@ def pack_record(kind: int, tag: int, body: bytes) -> tuple[bytes, int]:
 
 def parse_frame(data: bytes) -> Frame | None:
     """Return the frame in these bytes, or None if they are not one."""
-    if len(data) != FRAME_BYTES or not data.startswith(SYNC) or not _holds(data):
+    if len(data) != FRAME_BYTES or not data.startswith(SYNC) or not _crc_matches(data):
         return None
     _, kind, tag, length = _QUICK_FRAME.unpack_from(data)
     return Frame(kind, tag, length, int.from_bytes(data[-CRC_BYTES:], "little"))
@@ -150,7 +151,7 @@ def read_record(
     if stop > blob.size:
         raise _cut(blob)
     rest = blob.read(offset + FRAME_BYTES, stop)
-    if not _holds(rest, frame.crc):
+    if not _crc_matches(rest, frame.crc):
         raise DamagedError(f"the record at byte {offset} fails its checksum; {RECOVER}")
     crc = int.from_bytes(rest[-CRC_BYTES:], "little")
     record = Record(offset, frame.type, frame.tag, rest[:-CRC_BYTES], crc)
@@ -174,3 +175,8 @@ def with_continuations(blob: Blob, record: Record) -> tuple[Record, bool]:
 
 def _cut(blob: Blob) -> IncompleteError:
     return IncompleteError(f"is incomplete: it ends at byte {blob.size}, too early; {RECOVER}")
+
+
+def end_body(index_offset: int, crcs: Iterable[int]) -> bytes:
+    """Return the body of the end record that follows records with these checksums."""
+    return END_BODY.pack(index_offset, crc32(b"".join(map(pack_crc, crcs))))

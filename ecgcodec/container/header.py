@@ -13,7 +13,7 @@ import numpy as np
 
 from ecgcodec.container import limits
 from ecgcodec.container.fields import Data, Int, Number, Text, Uint, named, parse, table, whole
-from ecgcodec.container.squeeze import squeeze, unsqueeze
+from ecgcodec.container.packing import pack, unpack
 from ecgcodec.errors import DamagedError, InputError, VersionError
 from ecgcodec.recording import ArraySource, Kind, SampleSource, Segment, Signal
 from ecgcodec.recording.signal import with_source
@@ -169,7 +169,7 @@ def pack_header(header: Header) -> bytes:
     }
     data: bytes = _LAYOUT.pack(fields)
     limits.check(len(data), limits.HEADER_BYTES, "bytes of header")
-    return squeeze(data) if len(data) > _WORTH_PACKING_BYTES else b"\0" + data
+    return pack(data) if len(data) > _WORTH_PACKING_BYTES else b"\0" + data
 
 
 def _track_row(lead: Lead) -> tuple[Any, ...]:
@@ -187,7 +187,7 @@ def parse_header(body: bytes) -> Header:
 
 
 def _parse(body: bytes) -> Header:
-    fields = parse(_LAYOUT, unsqueeze(body, limits.HEADER_BYTES), "the header")
+    fields = parse(_LAYOUT, unpack(body, limits.HEADER_BYTES), "the header")
     extras = dict(fields.extras)
     unknown = [key for key in extras if key % 2 == 0 and key not in tuple(Extra)]
     if unknown or fields.flags & ~sum(Flag):

@@ -22,16 +22,15 @@ class LiveWriter(ContainerWriter):
 
     def start(self) -> None:
         """Write the header. The tag is random, as no sample is known yet."""
-        self._begin(secrets.token_bytes(16))
+        self._start(secrets.token_bytes(16))
 
     def resume(self, found: GrowingContainer) -> None:
         """Go on after the whole records of a file. Its last block is closed first."""
-        self._tag, self.size = found.first.tag, found.stop
+        self.tag, self.size = found.first.tag, found.stop
         self._shared = [(RecordType.HEADER, found.first.body, self._shared[0][2])]
         self._stop = found.header.leads[0].length
-        entries = found.entries.tolist()
-        for entry in entries[:-1] if found.unclosed else entries:
-            self._note(entry)
+        self.entries = found.entries.tolist()[: -1 if found.unclosed else None]
+        self._blocks = sum(entry[0] == RecordType.LIVE for entry in self.entries)
         if found.unclosed:
             self._offset = found.unclosed.offset
             opening = read_record(found.blob, self._offset, continued=False)
@@ -50,9 +49,10 @@ class LiveWriter(ContainerWriter):
         if self._blocks % BLOCKS_BETWEEN_REPEATS == 1:
             self._add_shared()
         opening = position, position - self._stop, codec
-        data, self._seed = pack_record(RecordType.LIVE, self._begin(b""), OPENING.pack(opening))
+        self._start(b"")
+        data, self._seed = pack_record(RecordType.LIVE, self.tag, OPENING.pack(opening))
         self.block, self._offset = LiveBlock(*opening), self.size
-        self._put(data)
+        self.put(data)
         self._tail_start = self.size
 
     def add_piece(self, frames: int, piece: bytes, stamps: Sequence[Stamp]) -> None:
@@ -63,10 +63,12 @@ class LiveWriter(ContainerWriter):
         """`check` is the checksum of the block's samples, where they are known."""
         assert self.block is not None
         crc = self._continue(closing(check))
-        self._note((RecordType.LIVE, self._offset, crc, 0, self.block.position, self.block.frames))
+        place = 0, self.block.position, self.block.frames
+        self.entries.append((RecordType.LIVE, self._offset, crc, *place))
+        self._blocks += 1
         self._stop, self.block = self.block.stop, None
 
     def _continue(self, body: bytes) -> int:
         data = pack_continuation(body, self._seed, self.size - self._tail_start)
-        self._put(data)
+        self.put(data)
         return int.from_bytes(data[-CRC_BYTES:], "little")

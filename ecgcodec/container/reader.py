@@ -5,7 +5,6 @@ from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
-from zlib_ng.zlib_ng import crc32
 
 from ecgcodec.container import framing, limits
 from ecgcodec.container.blocks import StoredBlock, parse_block, parse_model
@@ -125,7 +124,7 @@ class Container:
 
     def _scan(self) -> Entries:
         entries: list[Entry] = []
-        chain, index = 0, None
+        crcs, index = [], None
         for record in self.records():
             if record.type == RecordType.END:
                 break
@@ -133,7 +132,7 @@ class Container:
                 record.type == RecordType.HEADER and record.crc != self.first.crc
             ):
                 raise DamagedError(f"the record at byte {record.offset} is out of place; {RECOVER}")
-            chain = crc32(framing.pack_crc(record.crc), chain)
+            crcs.append(record.crc)
             if record.type == RecordType.INDEX:
                 index = record
             else:
@@ -144,7 +143,7 @@ class Container:
             raise DamagedError(
                 f"has {extra} stray bytes after its end at byte {record.stop}; {RECOVER}"
             )
-        if record.body != framing.END_BODY.pack((index or record).offset, chain):
+        if record.body != framing.end_body((index or record).offset, crcs):
             raise DamagedError(f"records are missing, added or out of order; {RECOVER}")
         return np.array(entries, ENTRY)
 

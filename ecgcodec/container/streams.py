@@ -7,7 +7,7 @@ from collections.abc import Callable
 from ecgcodec.container import limits
 from ecgcodec.container.blocks import PLACE
 from ecgcodec.container.index import Entries, tiles
-from ecgcodec.container.squeeze import unsqueeze
+from ecgcodec.container.packing import unpack
 from ecgcodec.errors import DamagedError, located
 from ecgcodec.recording import Blob
 
@@ -48,7 +48,7 @@ class ChunkedBlob(Blob):
             with located(self._name):
                 body = io.BytesIO(self._body(self._entries[number]))
                 PLACE.read(body)
-                chunk = unsqueeze(body.read(), size, self._dictionary)
+                chunk = unpack(body.read(), size, self._dictionary)
                 if len(chunk) != size:
                     raise DamagedError("a chunk is shorter than it states; restore a backup")
             # Replaced, never edited, so that threads need no lock.

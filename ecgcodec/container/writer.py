@@ -4,14 +4,18 @@ import hashlib
 from collections.abc import Callable, Mapping
 
 import numpy as np
-from zlib_ng.zlib_ng import crc32
 
 from ecgcodec.container import limits
 from ecgcodec.container.blocks import PLACE, Place, StoredBlock, pack_block, pack_model
-from ecgcodec.container.framing import END_BODY, PREAMBLE, RecordType, pack_crc, pack_record
+from ecgcodec.container.framing import (
+    PREAMBLE,
+    RecordType,
+    end_body,
+    pack_record,
+)
 from ecgcodec.container.header import Header, pack_header
 from ecgcodec.container.index import ENTRY, Entry
-from ecgcodec.container.squeeze import squeeze
+from ecgcodec.container.packing import SMALLEST, Packing, pack
 from ecgcodec.recording import Blob
 
 Sink = Callable[[bytes], object]
@@ -22,80 +26,85 @@ _SMALL_FILE_BYTES = 1 << 16
 _NOWHERE = Place()
 
 
-class ContainerWriter:
-    """Frames records and hands their bytes to `sink`. The file is whole after `finish`."""
+class RecordWriter:
+    """Frames records and hands their bytes to `sink`. Files and shards are both written by it."""
+
+    def __init__(self, sink: Sink) -> None:
+        self.size = self.tag = 0
+        self.entries: list[Entry] = []
+        self._sink = sink
+
+    def begin(self, tag: int) -> None:
+        self.tag = tag
+        self.put(PREAMBLE)
+
+    def record(self, kind: int, body: bytes, place: Place = _NOWHERE) -> None:
+        data, crc = pack_record(kind, self.tag, body)
+        self.entries.append((kind, self.size, crc, *place))
+        self.put(data)
+
+    def put(self, data: bytes) -> None:
+        """Add bytes that are no record of their own."""
+        self._sink(data)
+        self.size += len(data)
+
+    def end(self, *, indexed: bool = False) -> None:
+        index_offset = self.size
+        if indexed:
+            self.record(RecordType.INDEX, np.array(self.entries, ENTRY).tobytes())
+        self.record(RecordType.END, end_body(index_offset, (entry[2] for entry in self.entries)))
+
+
+class ContainerWriter(RecordWriter):
+    """Lays a recording's records out. The file is whole after `finish`."""
 
     def __init__(self, sink: Sink, header: Header) -> None:
-        self.size = 0
-        self._sink = sink
+        super().__init__(sink)
         self._tracks = len(header.tracks)
         self._shared = [(RecordType.HEADER, pack_header(header), _NOWHERE)]
-        self._tag: int | None = None
-        self._entries: list[Entry] = []
-        self._chain = 0
         self._blocks = 0
 
     def add_model(self, number: int, sections: Mapping[int, bytes]) -> None:
         """Add a model, numbered from 1, before the first block that uses it."""
         model = RecordType.MODEL, pack_model(number, sections), Place(number)
         self._shared.append(model)
-        if self._tag is not None:
+        if self.size:
             self.add(*model)
 
     def add_block(self, block: StoredBlock) -> None:
         if self._blocks and self._blocks % BLOCKS_BETWEEN_REPEATS == 0:
             self._add_shared()
         self.add(RecordType.BLOCK, pack_block(block), block.place)
+        self._blocks += 1
 
-    def add_stream(
-        self, kind: RecordType, data: Blob, *, quick: bool = False, dictionary: bytes = b""
-    ) -> None:
+    def add_stream(self, kind: RecordType, data: Blob, packing: Packing = SMALLEST) -> None:
         """Add the envelope or the notes, in packed chunks."""
         start = 0
         for chunk in data.chunks(limits.CHUNK_BYTES):
             place = Place(int(start + len(chunk) == data.size), start, len(chunk))
-            packed = squeeze(chunk, quick=quick, dictionary=dictionary)
-            self.add(kind, PLACE.pack(place) + packed, place)
+            self.add(kind, PLACE.pack(place) + pack(chunk, packing), place)
             start += len(chunk)
 
     def add(self, kind: int, body: bytes, place: Place = _NOWHERE) -> None:
         """Add any record."""
-        tag = self._begin(body)
-        record, crc = pack_record(kind, tag, body)
-        self._note((kind, self.size, crc, *place))
-        self._put(record)
+        self._start(body)
+        self.record(kind, body, place)
 
     def finish(self) -> None:
         """Write the end. A file of many blocks first repeats what they share, and gets an index."""
-        self._begin(b"")
+        self._start(b"")
         many = self._blocks > (1 if self.size > _SMALL_FILE_BYTES else self._tracks)
         if many:
             self._add_shared()
-        index_offset = self.size
-        if many or self.size > limits.CHUNK_BYTES:
-            self.add(RecordType.INDEX, np.array(self._entries, ENTRY).tobytes())
-        self.add(RecordType.END, END_BODY.pack(index_offset, self._chain))
+        self.end(indexed=many or self.size > limits.CHUNK_BYTES)
 
-    def _note(self, entry: Entry) -> None:
-        kind, _, crc, *_ = entry
-        self._entries.append(entry)
-        self._chain = crc32(pack_crc(crc), self._chain)
-        self._blocks += kind in (RecordType.BLOCK, RecordType.LIVE)
-
-    def _put(self, data: bytes) -> None:
-        self._sink(data)
-        self.size += len(data)
-
-    def _begin(self, first_body: bytes) -> int:
+    def _start(self, first_body: bytes) -> None:
         """Start the file once its tag is known: a hash, so that equal input gives equal bytes."""
-        if self._tag is None:
+        if not self.size:
             digest = hashlib.sha256(self._shared[0][1])
             digest.update(first_body)
-            self._tag = int.from_bytes(digest.digest()[:4], "little")
-            self._sink(PREAMBLE)
-            self.size = len(PREAMBLE)
+            self.begin(int.from_bytes(digest.digest()[:4], "little"))
             self._add_shared()
-        return self._tag
 
     def _add_shared(self) -> None:
         for record in self._shared:

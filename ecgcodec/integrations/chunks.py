@@ -9,8 +9,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from ecgcodec.api.reading import decompress
+from ecgcodec.api.writing import compress
 from ecgcodec.errors import DamagedError, InputError
-from ecgcodec.pipeline.api import compress, decompress
 
 # The count stands twice, since no checksum of the .ecgz covers it.
 _COUNT = np.dtype("<u4")

@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 
+from ecgcodec.arrays.recordings import array_recording
 from ecgcodec.container import extras, limits
 from ecgcodec.container.header import Flag, Header, Lead
+from ecgcodec.encode.bounds import Bounds
 from ecgcodec.errors import InputError, UsageError
-from ecgcodec.pipeline.arrays import array_recording
-from ecgcodec.pipeline.lossy.bounds import Bounds
 from ecgcodec.recording import Kind, Step
 
 _BOUND = "max_error="

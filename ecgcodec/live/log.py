@@ -12,9 +12,9 @@ from ecgcodec.container.live import Stamp
 from ecgcodec.container.live_writer import LiveWriter
 from ecgcodec.errors import BrokenPluginError, DamagedError
 from ecgcodec.live.headers import error_counts
-from ecgcodec.pipeline.blocks import blamed_on
 from ecgcodec.recording import Samples
 from ecgcodec.registry import CodecPlugin, PieceDecoder, PieceEncoder
+from ecgcodec.registry.faults import blamed_on
 
 #: With the next limit, this keeps a continuation well inside the format's, whatever it holds.
 PIECE_SAMPLES = 1 << 16

@@ -14,20 +14,22 @@ from ecgcodec.container import limits
 from ecgcodec.container.growing import GrowingContainer
 from ecgcodec.container.header import Flag
 from ecgcodec.container.live_writer import LiveWriter
+from ecgcodec.decode.time_stamps import DeviceTime, storable
 from ecgcodec.errors import InputError, OutputError, UsageError, located, warn
-from ecgcodec.live.files import LockedFile
 from ecgcodec.live.headers import new_header, resumed_header
 from ecgcodec.live.log import PIECE_SAMPLES, Log
 from ecgcodec.live.packets import Backlog, as_samples, gap_frames
-from ecgcodec.pipeline.outputs import StrPath
-from ecgcodec.pipeline.stamps import DeviceTime, storable
 from ecgcodec.recording import Blob
-from ecgcodec.registry import CodecPlugin, find
+from ecgcodec.registry import Codec, CodecPlugin, find
+from ecgcodec.registry.codecs import implements
+from ecgcodec.registry.discovery import policy
+from ecgcodec.storage.locks import LockedFile
+from ecgcodec.storage.outputs import StrPath
 
 _Method = TypeVar("_Method", bound=Callable[..., None])
 
 
-def _in_turn(method: _Method) -> _Method:
+def _serialised(method: _Method) -> _Method:
     """Threads wait for each other. A signal handler cannot wait, so it may only `close`."""
 
     @wraps(method)
@@ -97,8 +99,8 @@ class Writer:
         given = {name: value for name, value in keywords.items() if value is not None}
         self.path = os.fspath(path)
         self._lock, self._process = threading.RLock(), os.getpid()
-        self._plugin = find(CodecPlugin, codec)
-        if not self._plugin.incremental:
+        self._plugin = find(CodecPlugin, policy().LIVE if codec == "live" else codec)
+        if not implements(self._plugin, Codec.pieces):
             raise UsageError(f"{self._plugin} cannot encode packet by packet; leave codec out")
         with located(self.path):
             if not os.path.isfile(self.path):
@@ -116,7 +118,7 @@ class Writer:
         """The frame at which the next packet starts, gaps counted."""
         return self._backlog.position
 
-    @_in_turn
+    @_serialised
     def append(self, packet: ArrayLike, *, time: DeviceTime | None = None) -> None:
         """Add integers of shape (frames, leads), or (frames,) for one lead. They are copied.
 
@@ -128,7 +130,7 @@ class Writer:
         if self._backlog.weight >= PIECE_SAMPLES:
             self._drain()
 
-    @_in_turn
+    @_serialised
     def mark_gap(self, frames: int | None = None, *, seconds: float | None = None) -> None:
         """Say that samples are missing here: so many frames, or the nearest to so many seconds."""
         count = gap_frames(frames, seconds, self._header.leads[0].rate)
@@ -138,7 +140,7 @@ class Writer:
         self._gaps += count > 0
         self._backlog.skip(count)
 
-    @_in_turn
+    @_serialised
     def flush(self, *, sync: bool = True) -> None:
         """Write what was appended. Without `sync` it survives a kill, but maybe not a power cut.
 

@@ -8,16 +8,17 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ecgcodec.analysis.leads import Lead
+from ecgcodec.api.reading import open_any
+from ecgcodec.arrays.recordings import array_recording
+from ecgcodec.decode.stored_file import StoredFile
 from ecgcodec.errors import InputError, UsageError
-from ecgcodec.pipeline.analysis.leads import Lead
-from ecgcodec.pipeline.arrays import array_recording
-from ecgcodec.pipeline.outputs import statuses
-from ecgcodec.pipeline.reading import Source, open_any
-from ecgcodec.pipeline.sources import ReadOptions
-from ecgcodec.pipeline.stored import StoredFile
 from ecgcodec.quality.comparison import Comparison, Size, compare_pairing
 from ecgcodec.quality.pairs import pair_up
 from ecgcodec.recording import Recording
+from ecgcodec.sources.formats import ReadOptions
+from ecgcodec.storage.blobs import statuses
+from ecgcodec.storage.opening import Source
 
 
 @dataclass(frozen=True)

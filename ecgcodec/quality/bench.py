@@ -8,9 +8,9 @@ from typing import TypeVar
 
 import numpy as np
 
+from ecgcodec.api.writing import compress
+from ecgcodec.decode.stored_file import open_stored
 from ecgcodec.errors import BrokenPluginError, EcgCodecError, EcgCodecWarning, InputError
-from ecgcodec.pipeline.api import compress
-from ecgcodec.pipeline.reading import open_stored
 from ecgcodec.quality.errors_by_lead import errors_by_lead
 from ecgcodec.quality.pairs import pair_up
 from ecgcodec.quality.peers import PEERS, Peer, tables_of

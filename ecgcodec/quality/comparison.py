@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ecgcodec.pipeline.analysis.detection import detect_beats
-from ecgcodec.pipeline.analysis.leads import Lead, usual_lead
+from ecgcodec.analysis.detection import detect_beats
+from ecgcodec.analysis.leads import Lead, usual_lead
 from ecgcodec.quality.errors_by_lead import LeadComparison, errors_by_lead
 from ecgcodec.quality.fidelity import Fidelity, diagnostic_fidelity
 from ecgcodec.quality.pairs import Pairing

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from ecgcodec.pipeline.analysis.leads import Frames
+from ecgcodec.analysis.leads import Frames
 from ecgcodec.quality.pairs import Pairing, Values, full_name, in_counts, load_window
 from ecgcodec.recording import Kind, Signal
 from ecgcodec.toolkit.measures import Distortion, distortion

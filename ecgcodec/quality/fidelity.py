@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ecgcodec.analysis.leads import Frames, Lead, Leads, Values, leads_of, usual_lead
+from ecgcodec.analysis.measurement import Beats, measure_beats
 from ecgcodec.errors import InputError
-from ecgcodec.pipeline.analysis.leads import Frames, Lead, Leads, Values, leads_of, usual_lead
-from ecgcodec.pipeline.analysis.measurement import Beats, measure_beats
 from ecgcodec.quality.scoring import match_beats
 from ecgcodec.recording import Recording
 

@@ -8,11 +8,11 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from ecgcodec.analysis.leads import leads_of
+from ecgcodec.analysis.limb_leads import select_leads, with_limb_leads
+from ecgcodec.analysis.measurement import Beats
+from ecgcodec.analysis.window import beats_around
 from ecgcodec.errors import InputError, UsageError, warn
-from ecgcodec.pipeline.analysis.leads import leads_of
-from ecgcodec.pipeline.analysis.measurement import Beats
-from ecgcodec.pipeline.analysis.window import beats_around
-from ecgcodec.pipeline.limb_leads import select_leads, with_limb_leads
 from ecgcodec.quality.pairs import Values, full_name, load_window, pair_up
 from ecgcodec.quality.pictures import clock, printable
 from ecgcodec.recording import Kind, Recording, Signal, unit_factor

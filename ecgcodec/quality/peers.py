@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from ecgcodec.encode.tracks import plan_tracks
 from ecgcodec.errors import LimitError
-from ecgcodec.pipeline.planning import plan_tracks
 from ecgcodec.recording import Recording, read_stored
 
 Table = NDArray[np.signedinteger[Any]]

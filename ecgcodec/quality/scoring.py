@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from ecgcodec.pipeline.analysis.training import BEAT_SYMBOLS, WINDOW_MS
+from ecgcodec.analysis.training import BEAT_SYMBOLS, WINDOW_MS
 
 __all__ = ["BEAT_SYMBOLS", "BeatScore", "in_flutter", "match_beats", "score_beats"]
 

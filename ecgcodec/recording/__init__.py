@@ -1,14 +1,14 @@
 """The data model that every format reads into. Its names are public; its modules are not."""
 
-from ecgcodec.recording.blobs import Blob, BytesBlob, JoinedBlob
 from ecgcodec.recording.envelope import Envelope, PluginId, SourceFile
-from ecgcodec.recording.folders import Folder
 from ecgcodec.recording.history import LeadLoss, Step
 from ecgcodec.recording.labels import Kind, to_rate, unit_factor
 from ecgcodec.recording.notes import Annotation, Deferred, Notes
 from ecgcodec.recording.recording import Recording
 from ecgcodec.recording.signal import Segment, Signal, read_stored
 from ecgcodec.recording.sources import ArraySource, Samples, SampleSource
+from ecgcodec.storage.blobs import Blob, BytesBlob, JoinedBlob
+from ecgcodec.storage.folders import Folder
 
 __all__ = [
     "Annotation",

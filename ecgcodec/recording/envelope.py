@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from ecgcodec.errors import DamagedError
-from ecgcodec.recording.blobs import Blob
+from ecgcodec.storage.blobs import Blob
 
 
 @dataclass(frozen=True)

@@ -1,7 +1,10 @@
 """What has been done to a recording's samples. It survives every re-encoding."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Literal
+
+from ecgcodec.errors import warn
 
 
 @dataclass(frozen=True)
@@ -30,3 +33,9 @@ class Step:
     def __str__(self) -> str:
         verb = "lossy compression" if self.kind == "loss" else "filtered"
         return f"{verb} ({' '.join(filter(None, (self.method, self.setting)))})"
+
+
+def warn_of_history(name: str, history: Iterable[Step]) -> None:
+    """Say what changed the samples, since some outputs have no room for a note."""
+    for step in history:
+        warn(f"{name}: these are not the original samples: {step}")

@@ -10,7 +10,6 @@ from numpy.typing import NDArray
 
 from ecgcodec.errors import InputError, MissingPluginError
 from ecgcodec.recording.labels import to_rate
-from ecgcodec.recording.recording import Recording
 from ecgcodec.recording.signal import INT32_MAX, INT32_MIN, Segment, Signal
 from ecgcodec.recording.sources import ArraySource
 
@@ -34,9 +33,10 @@ def to_pandas(signals: Sequence[Signal], physical: NDArray[np.float64]) -> Any:
     return frame
 
 
-def to_wfdb(recording: Recording) -> Any:
+def to_wfdb(
+    signals: Sequence[Signal], name: str, start: dt.datetime | dt.time | None, comments: list[str]
+) -> Any:
     wfdb = _extra("wfdb")
-    signals = next(iter(recording.groups.values()), ())
     slowest = min((signal.rate for signal in signals), default=1)
     per_frame = [signal.rate / slowest for signal in signals]
     lengths = {signal.length / count for signal, count in zip(signals, per_frame, strict=True)}
@@ -61,8 +61,7 @@ def to_wfdb(recording: Recording) -> Any:
         np.where(mask, -(1 << _WFDB_BITS[storage] - 1), signal.digital.astype(np.int64))
         for signal, mask in zip(signals, missing, strict=True)
     ]
-    even, start, count = max(per_frame) == 1, recording.start_time, len(signals)
-    name = recording.name or "record"
+    even, count = max(per_frame) == 1, len(signals)
     return wfdb.Record(
         record_name=name,
         n_sig=count,
@@ -84,11 +83,12 @@ def to_wfdb(recording: Recording) -> Any:
         block_size=[0] * count,
         base_time=start.time() if isinstance(start, dt.datetime) else start,
         base_date=start.date() if isinstance(start, dt.datetime) else None,
-        comments=[*recording.comments, *(f"ecgcodec: {step}" for step in recording.history)],
+        comments=comments,
     )
 
 
-def from_wfdb(record: Any) -> Recording:
+def from_wfdb(record: Any) -> dict[str, Any]:
+    """Return the arguments of `Recording`."""
     for field in ("e_d_signal", "d_signal", "e_p_signal", "p_signal"):
         if (values := getattr(record, field, None)) is not None:
             break
@@ -103,7 +103,7 @@ def from_wfdb(record: Any) -> Recording:
     if record.base_date:
         start = dt.datetime.combine(record.base_date, start or dt.time())
     name, comments = record.record_name or "", record.comments or ()
-    return Recording(signals, name=name, start_time=start, comments=comments)
+    return {"signals": signals, "name": name, "start_time": start, "comments": comments}
 
 
 def _wfdb_signal(

@@ -2,6 +2,7 @@
 
 import dataclasses
 import datetime as dt
+import os
 from collections.abc import Iterable, Sequence
 from fractions import Fraction
 from functools import cached_property
@@ -13,11 +14,13 @@ from numpy.typing import NDArray
 from ecgcodec.errors import InputError
 from ecgcodec.recording.envelope import Envelope
 from ecgcodec.recording.history import Step
+from ecgcodec.recording.interchange import from_wfdb, to_pandas, to_wfdb
 from ecgcodec.recording.notes import Annotation, Deferred, FromEnvelope, Notes, now
 from ecgcodec.recording.signal import Signal, read_stored, with_source
 from ecgcodec.recording.sources import ArraySource, Samples
 from ecgcodec.recording.tables import digital_table, physical_table, rows_by_count
 from ecgcodec.recording.windows import Leads, Seconds, find_leads, position, window_times
+from ecgcodec.storage.blobs import statuses
 
 if TYPE_CHECKING:
     import pandas
@@ -176,22 +179,18 @@ class Recording:
 
     def to_pandas(self) -> "pandas.DataFrame":
         """Return `physical` with a column a lead, indexed by seconds. Needs the pandas extra."""
-        from ecgcodec.recording.interchange import to_pandas
-
         return to_pandas(self._first_group(), self.physical)
 
     def to_wfdb(self) -> "wfdb.Record":
         """Return the first group as a digital `wfdb.Record`. Needs the wfdb extra."""
-        from ecgcodec.recording.interchange import to_wfdb
-
-        return to_wfdb(self)
+        signals = next(iter(self.groups.values()), ())
+        comments = [*self.comments, *(f"ecgcodec: {step}" for step in self.history)]
+        return to_wfdb(signals, self.name or "record", self.start_time, comments)
 
     @staticmethod
     def from_wfdb(record: "wfdb.Record") -> "Recording":
         """Return the recording that a `wfdb.Record` holds, digital or physical."""
-        from ecgcodec.recording.interchange import from_wfdb
-
-        return from_wfdb(record)
+        return Recording(**from_wfdb(record))
 
     def __repr__(self) -> str:
         names = ", ".join(signal.name for signal in self._signals)
@@ -229,3 +228,9 @@ def _later(start: StartTime, seconds: Fraction) -> StartTime:
         return (dt.datetime.combine(dt.date.min, start) + step).timetz()
     except OverflowError:
         return None
+
+
+def files_of(recording: Recording) -> list[os.stat_result]:
+    """Return the status of a recording's source files, which no output may replace."""
+    envelope = recording.envelope
+    return statuses(file.content for file in envelope.files) if envelope else []

@@ -1,7 +1,7 @@
 """The codec contract: a block of samples to named sections, and back."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from enum import IntEnum
 from typing import Any, ClassVar
@@ -100,7 +100,7 @@ class Codec(ABC):
         return {}
 
     def tune(self, block: Block, options: Any) -> Tuner | None:
-        """Prepare to encode at any quality. Without it, the core's residue layer meets bounds."""
+        """Prepare to encode at any quality. Without it, the core's corrections meet bounds."""
         return None
 
     def points(self, sections: Sections, shape: BlockShape) -> Sequence[Points] | None:
@@ -132,6 +132,7 @@ class CodecPlugin(StoredPlugin[Codec]):
     describes: `describe` has something to say, so `ecgcodec info` loads the codec.
     block_seconds: the longest block that it should be given.
     weight_bytes: the size of the trained weights that ship with it.
+    tolerance_option: the option that a bound overrides, since the tuner then finds its value.
     """
 
     kind: ClassVar[str] = "codec"
@@ -144,3 +145,12 @@ class CodecPlugin(StoredPlugin[Codec]):
     describes: bool = False
     block_seconds: float = 1900.0  # A whole half-hour Holter excerpt, as in MIT-BIH.
     weight_bytes: int = 0
+    tolerance_option: str | None = None
+
+
+def implements(plugin: CodecPlugin, method: Callable[..., Any]) -> bool:
+    """Tell whether a codec has one of the optional methods, such as `Codec.train`.
+
+    The flags of its description say the same to those who would rather not load it.
+    """
+    return getattr(type(plugin.worker), method.__name__, method) is not method

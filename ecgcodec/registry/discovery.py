@@ -6,6 +6,7 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import replace
+from functools import cache
 from typing import Any, TypeVar
 
 import pluggy
@@ -13,6 +14,7 @@ import pluggy
 from ecgcodec.errors import BrokenPluginError, MissingPluginError, UsageError, VersionError, warn
 from ecgcodec.recording import PluginId
 from ecgcodec.registry.descriptions import Plugin, StoredPlugin
+from ecgcodec.registry.policy import Policy
 
 P = TypeVar("P", bound=Plugin[Any])
 S = TypeVar("S", bound=StoredPlugin[Any])
@@ -30,6 +32,10 @@ class _Hooks:
     def ecgcodec_plugins(self, kind: str) -> Iterable[Plugin[Any]]:
         """Return descriptions. `kind` may be left out; those of other kinds are passed over."""
         return ()
+
+    @_hookspec(firstresult=True)
+    def ecgcodec_policy(self) -> Any:
+        """Return the `Policy`. Only the built-in package is asked."""
 
 
 class _Registry:
@@ -55,6 +61,14 @@ class _Registry:
             if kind not in self._found:
                 self._found[kind] = self._ask(kind)
             return self._found[kind] + [plugin for plugin in self.added if plugin.kind == kind]
+
+    def policy(self) -> Policy:
+        for distribution, manager in self._managers:
+            if distribution == _OWN_DISTRIBUTION:
+                found: Policy = manager.hook.ecgcodec_policy()
+                return found
+        reason = self.broken.get(_OWN_DISTRIBUTION, "their entry point is missing")
+        raise BrokenPluginError(f"the built-in plugins fail to load ({reason}); reinstall ecgcodec")
 
     def _ask(self, kind: str) -> list[Plugin[Any]]:
         found: list[Plugin[Any]] = []
@@ -101,7 +115,9 @@ def _admit(plugin: P, distribution: str) -> P:
 def _only(matches: list[P], what: str) -> P:
     if len(matches) > 1:
         rivals = " and ".join(f"{plugin} of {plugin.distribution}" for plugin in matches)
-        raise BrokenPluginError(f"{rivals} have the same {what}; uninstall one of them")
+        ids = " or ".join(map(id_of, matches))
+        advice = f"choose one as {ids}, or " if what == "name" else ""
+        raise BrokenPluginError(f"{rivals} have the same {what}; {advice}uninstall one of them")
     return matches[0]
 
 
@@ -110,22 +126,40 @@ def installed(kind: type[P]) -> list[P]:
     return [plugin for plugin in _current().of_kind(kind.kind) if isinstance(plugin, kind)]
 
 
+@cache
+def policy() -> Policy:
+    """Return the built-in package's choices."""
+    return _current().policy()
+
+
 def broken_distributions() -> dict[str, str]:
     """Return the packages whose plugins have failed to load so far, and why."""
     return dict(_current().broken)
 
 
-def find(kind: type[P], name: str) -> P:
-    """Return a plugin by name, such as `find(DetectorPlugin, "af2")`."""
+def id_of(plugin: Plugin[Any]) -> str:
+    """A plugin that no file depends on has no id of its own, so its package tells it apart."""
+    return str(getattr(plugin, "id", f"{plugin.distribution}.{plugin.name}"))
+
+
+def find(kind: type[P], name: str | int) -> P:
+    """Return a plugin by name or id, such as `find(DetectorPlugin, "af2")`."""
     plugins = installed(kind)
-    matches = [plugin for plugin in plugins if plugin.name == name]
+    if isinstance(name, int):
+        matches = [plugin for plugin in plugins if getattr(plugin, "id", None) == name]
+    elif not (matches := [plugin for plugin in plugins if plugin.name == name]):
+        matches = [plugin for plugin in plugins if id_of(plugin) == name]
     if not matches:
         known = ", ".join(sorted(plugin.name for plugin in plugins))
         raise MissingPluginError(f"there is no {kind.kind} {name!r}; installed are: {known}")
-    plugin = _only(matches, "name")
-    if isinstance(plugin, StoredPlugin):
-        _only([other for other in plugins if getattr(other, "id", None) == plugin.id], "id")
-    return plugin
+    if not issubclass(kind, StoredPlugin):
+        # The defaults of these kinds go by name, and no install may take one away.
+        own = [plugin for plugin in matches if plugin.distribution == _OWN_DISTRIBUTION]
+        return _only(own or matches, "name")
+    if matches[0].name == name:
+        _only(matches, "name")
+    chosen = getattr(matches[0], "id")  # noqa: B009
+    return _only([plugin for plugin in plugins if getattr(plugin, "id", None) == chosen], "id")
 
 
 def choose(kind: type[P], choice: str) -> tuple[P, Any]:

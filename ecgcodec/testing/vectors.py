@@ -21,7 +21,7 @@ def outcome(path: Path) -> dict[str, Any]:
 
     Samples are hashed as little-endian int32, signal after signal, gaps left out.
     """
-    from ecgcodec.pipeline.reading import open_stored
+    from ecgcodec.decode.stored_file import open_stored
 
     try:
         stored = open_stored(path)

@@ -12,7 +12,7 @@ def pack_integers(values: ArrayLike) -> bytes:
     """Code integers of magnitude below 2**62, in C order; the caller stores their count.
 
     The coder adapts to the size of the recent values and predicts nothing else, so pass
-    residues or differences. Zeros are nearly free, and zeros at the end are free.
+    residuals or differences. Zeros are nearly free, and zeros at the end are free.
     """
     from ecgcodec.toolkit import entropy_kernels as kernels
 

@@ -159,7 +159,8 @@ def fit_floats(
     width = sample_range(counts.min(initial=0), counts.max(initial=0))
     if (np.diff(counts) == 0).any():
         # Two floats share a count, which a correction cannot tell apart.
-        return _with_errors(FloatCode(grid, width, single=single), pieces, most_errors)
+        code = FloatCode(grid, width, single=single)
+        return _with_exceptions(code, pieces, most_errors=most_errors)
     given = grid.values(counts, np.float32 if single else levels.dtype).astype(levels.dtype)
     steps = (_bits(levels) - _bits(given)).astype(np.int64)
     corrections = np.stack([counts, steps])[:, steps != 0]
@@ -177,7 +178,9 @@ def round_floats(pieces: Pieces, grid: Grid) -> FloatCode:
             f"a step of {1 / grid.gain:g} needs integers up to {peak:.3g}, more than 32 bits hold; "
             "choose a coarser resolution"
         )
-    return _with_exceptions(FloatCode(grid, sample_range(0, peak)), pieces, zeros=False)
+    code = _with_exceptions(FloatCode(grid, sample_range(0, peak)), pieces)
+    assert code is not None
+    return code
 
 
 def _grid_of(levels: Floats) -> tuple[Grid | None, bool]:
@@ -195,7 +198,14 @@ def _bits(values: Floats) -> NDArray[np.signedinteger[Any]]:
     return values.view(f"i{values.itemsize}")
 
 
-def _with_exceptions(code: FloatCode, pieces: Pieces, zeros: bool) -> FloatCode:
+def _with_exceptions(
+    code: FloatCode, pieces: Pieces, *, zeros: bool = False, most_errors: float | None = None
+) -> FloatCode | None:
+    """Add the invalid sample, and an exception for each value that needs its own bits.
+
+    Those are what is not finite and not as usual, and negative `zeros`. With `most_errors` they
+    are all that the code gets wrong, unless there are more than that.
+    """
     found, start = [_no_pairs()], 0
     for piece in pieces():
         bits, lacking = _bits(piece), ~np.isfinite(piece)
@@ -207,21 +217,11 @@ def _with_exceptions(code: FloatCode, pieces: Pieces, zeros: bool) -> FloatCode:
         odd = lacking & (bits != code.missing)
         if zeros:
             odd |= bits == np.iinfo(bits.dtype).min
+        if most_errors is not None:
+            odd = _bits(code.to_floats(code.to_samples(piece), piece.dtype)) != bits
+            if (most_errors := most_errors - int(odd.sum())) < 0:
+                return None
         at = np.flatnonzero(odd)
         found.append(np.stack([at + start, bits[at]]))
-        start += len(piece)
-    return replace(code, exceptions=np.hstack(found))
-
-
-def _with_errors(code: FloatCode, pieces: Pieces, most: int) -> FloatCode | None:
-    """Add an exception for every value that the code gets wrong, unless there are too many."""
-    code, found, start = _with_exceptions(code, pieces, zeros=False), [_no_pairs()], 0
-    plain = replace(code, exceptions=_no_pairs())
-    for piece in pieces():
-        given = plain.to_floats(plain.to_samples(piece), piece.dtype)
-        at = np.flatnonzero(_bits(given) != _bits(piece))
-        if (most := most - len(at)) < 0:
-            return None
-        found.append(np.stack([at + start, _bits(piece)[at]]))
         start += len(piece)
     return replace(code, exceptions=np.hstack(found))

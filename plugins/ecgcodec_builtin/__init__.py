@@ -7,6 +7,7 @@ from importlib import import_module
 from typing import Any
 
 from ecgcodec.registry import Plugin, hookimpl
+from ecgcodec_builtin import policy
 
 _PACKAGES = {
     "codec": ("codecs.fast", "codecs.lossless", "codecs.lossy", "codecs.published"),
@@ -24,3 +25,8 @@ _PACKAGES = {
 def ecgcodec_plugins(kind: str) -> list[Plugin[Any]]:
     packages = [import_module(f"{__name__}.{name}") for name in _PACKAGES.get(kind, ())]
     return [plugin for package in packages for plugin in package.PLUGINS]
+
+
+@hookimpl
+def ecgcodec_policy() -> Any:
+    return policy

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from ecgcodec import errors
-from ecgcodec.pipeline.filtering import apply_filters
+from ecgcodec.analysis.filters.apply import apply_filters
 from ecgcodec.recording import ArraySource, Recording, SampleSource, Segment, Signal, read_stored
 from ecgcodec.registry import Filter, FilterPlugin, choose, registered
 

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import ecgcodec
-from ecgcodec.pipeline.analysis import leads
+from ecgcodec.analysis import leads
 from hearts import NORMAL, P_WAVE, QRS, T_WAVE, draw, recording, regular, with_ectopics
 
 TIMES = regular(10, 75)

@@ -6,11 +6,11 @@ from pathlib import Path
 import pytest
 
 import ecgcodec
-from ecgcodec.archive.entries import Facts, Kind
-from ecgcodec.archive.layout import Layout
+from ecgcodec.archive.entries import Kind, PathInfo
 from ecgcodec.archive.shards import ShardWriter
+from ecgcodec.archive.store import Store
 from ecgcodec.errors import DamagedError
-from ecgcodec.pipeline.outputs import NewFile
+from ecgcodec.storage.outputs import NewFile
 from records import contents, flipped, snapshot
 
 MANIFEST = Path("a.ecga/manifest.sqlite")
@@ -84,8 +84,8 @@ def test_a_missing_shard_is_never_forgotten_unasked_and_can_be_converted_again(c
 
 
 def test_restore_writes_nowhere_outside_whatever_the_archive_says(cli, tmp_path):
-    layout, outside = Layout(tmp_path / "a.ecga"), tmp_path / "outside"
-    layout.shards.mkdir(parents=True)
+    store, outside = Store(tmp_path / "a.ecga"), tmp_path / "outside"
+    store.shards.mkdir(parents=True)
     outside.mkdir(mode=0o700)
     things = [
         (b"../escaped", Kind.FOLDER, b""),
@@ -95,14 +95,14 @@ def test_restore_writes_nowhere_outside_whatever_the_archive_says(cli, tmp_path)
         (b"door/under", Kind.FOLDER, b""),
         (b"a/../../dots", Kind.LINK, b"x"),
     ]
-    with NewFile(layout.shard(10_000_001)) as output:
+    with NewFile(store.shard_path(10_000_001)) as output:
         writer = ShardWriter(output, 10_000_001)
         for path, kind, target in things:
-            writer.add(b"", (Facts(path, kind, 0o777, 0, 0, 0, target),))
+            writer.add(b"", (PathInfo(path, kind, 0o777, 0, 0, 0, target),))
         writer.commit()
     before = snapshot(tmp_path)
     for _ in range(2):
-        assert cli("archive", "restore", layout.root, tmp_path / "out", "-f").exit_code == 1
+        assert cli("archive", "restore", store.root, tmp_path / "out", "-f").exit_code == 1
     shutil.rmtree(tmp_path / "out")
     assert snapshot(tmp_path) == before
 

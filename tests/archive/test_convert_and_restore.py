@@ -10,8 +10,17 @@ import pytest
 
 import ecgcodec
 import toy_plugins as toys
-from ecgcodec.archive.layout import Layout
-from ecgcodec.registry import registered
+from ecgcodec.recording import (
+    ArraySource,
+    Envelope,
+    Recording,
+    Segment,
+    Signal,
+    SourceFile,
+    to_rate,
+)
+from ecgcodec.registry import Format, FormatPlugin, registered
+from ecgcodec.storage.locks import locked_folder
 from records import contents, snapshot, write_record
 from sources import waves
 
@@ -107,7 +116,7 @@ def test_a_destination_that_could_harm_something_is_refused(cli, tree, tmp_path,
 
 def test_a_second_run_is_refused_while_one_is_writing(tree, convert):
     convert()
-    with Layout.existing("a.ecga").locked():
+    with locked_folder(Path("a.ecga")):
         result = convert()
     assert result.exit_code == 1 and "another run" in result.stderr
 
@@ -275,3 +284,38 @@ def test_a_batch_that_hides_files_of_an_earlier_one_says_so(tree, convert):
     assert "supersede" not in convert().stderr
     write_record(Path("batch/p0"), "r0", waves(900, seed=9))
     assert "2 files, such as 'p0/r0.dat', supersede" in convert(source="batch").stderr
+
+
+class Pair(Format):
+    """A header with a magic number, and its samples in NAME.bin."""
+
+    def read(self, folder, name, options):
+        data_name = name.rpartition(".")[0] + ".bin"
+        data = folder.open(data_name)
+        samples = np.frombuffer(data.read(), "u1")[None]
+        segments = (Segment(0, data.size),)
+        signal = Signal(
+            name="ECG", rate=to_rate(360), segments=segments, source=ArraySource(samples)
+        )
+        files = SourceFile(name, folder.open(name), verbatim=True), SourceFile(data_name, data)
+        return Recording([signal], envelope=Envelope(files))
+
+    def rebuild(self, recording, envelope, file):
+        yield recording.digital.astype("u1").tobytes()
+
+
+def test_a_record_of_several_files_that_is_known_by_its_magic_number_is_stored_once(cli, tmp_path):
+    (source := tmp_path / "pairs").mkdir()
+    (source / "a.head").write_bytes(b"PAIR")
+    (source / "a.bin").write_bytes(bytes(range(200)))
+    plugin = FormatPlugin(
+        name="pair",
+        id="toy.pair",
+        summary="",
+        load=Pair,
+        recognise=lambda name, head: 100 * head.startswith(b"PAIR"),
+        single_file=False,
+    )
+    with registered(plugin):
+        done = cli("archive", "convert", source, tmp_path / "p.ecga", "-j", 1, "--json")
+    assert list(json.loads(done.stdout)["formats"]) == ["pair"]

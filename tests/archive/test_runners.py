@@ -4,7 +4,7 @@ import time
 import pytest
 
 from ecgcodec.archive.runners import Runner
-from ecgcodec.pipeline.outputs import NewFile
+from ecgcodec.storage.outputs import NewFile
 
 
 def _write_or_watch(path):

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 import ecgcodec
+from ecgcodec.decode.stored_file import open_stored
 from ecgcodec.errors import InputError, LimitError, OutputError, UsageError
 from records import split
 from sources import waves
@@ -76,7 +77,7 @@ def test_framing_of_a_twelve_lead_record_is_under_200_bytes():
     names = ["I", "II", "III", "aVR", "aVL", "aVF", "V1", "V2", "V3", "V4", "V5", "V6"]
     gains = [1000 + 37 * lead for lead in range(12)]
     data = fast(waves(5000, 12), 500, leads=names, unit="mV", gain=gains, baseline=range(12))
-    stored = ecgcodec.pipeline.reading.open_stored(data)
+    stored = open_stored(data)
     block = stored.container.block(stored.container.blocks[0][0])
     assert len(data) - sum(map(len, block.sections.values())) < 200
 

@@ -126,7 +126,7 @@ def test_lead_computed_from_others_comes_back_bit_for_bit(dtype):
 
 
 def test_too_many_rounding_errors_are_refused_with_the_resolution_that_fits(monkeypatch):
-    monkeypatch.setattr("ecgcodec.pipeline.floats._MOST_ERRORS", 100)
+    monkeypatch.setattr("ecgcodec.arrays.floats._MOST_ERRORS", 100)
     first, second = (waves(2000) / 200).T
     with pytest.raises(ecgcodec.EcgCodecError, match=r"resolution=0\.005,"):
         ecgcodec.compress(second - first, fs=360)

@@ -5,7 +5,7 @@ import time
 
 import pytest
 
-from ecgcodec.pipeline.workers import ordered_map
+from ecgcodec.parallel.threads import ordered_map
 
 
 @pytest.mark.parametrize("threads", [1, 2, 5])
@@ -48,7 +48,7 @@ def test_items_are_taken_no_faster_than_results():
 
 def test_a_program_ends_though_it_left_results_untaken():
     code = (
-        "from ecgcodec.pipeline.workers import ordered_map; "
+        "from ecgcodec.parallel.threads import ordered_map; "
         "results = ordered_map(abs, range(99), 3); print(next(results))"
     )
     assert subprocess.check_output([sys.executable, "-c", code], timeout=120).split() == [b"0"]

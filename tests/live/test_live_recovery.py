@@ -8,8 +8,8 @@ from numpy.testing import assert_array_equal
 import ecgcodec
 from ecgcodec.cli import group
 from ecgcodec.container.reader import Container
+from ecgcodec.decode.recover import recover
 from ecgcodec.errors import DamagedError
-from ecgcodec.pipeline.recovery import recover
 from ecgcodec.recording import BytesBlob
 
 

@@ -5,8 +5,8 @@ import numpy as np
 import pytest
 
 import ecgcodec
+from ecgcodec.encode.presets import PRESETS
 from ecgcodec.errors import InputError
-from ecgcodec.pipeline.presets import PRESETS
 from ecgcodec.quality.fidelity import diagnostic_fidelity
 from hearts import NORMAL, VENTRICULAR, draw, recording, regular, with_ectopics
 

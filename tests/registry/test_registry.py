@@ -1,3 +1,4 @@
+import dataclasses
 import json
 import os
 import subprocess
@@ -17,9 +18,10 @@ from ecgcodec.errors import (
     UsageError,
     VersionError,
 )
-from ecgcodec.registry import option, registered
+from ecgcodec.registry import CodecPlugin, DetectorPlugin, choose, find, option, registered
 from records import flipped, split
 from sources import waves
+from toy_codecs import Stepped, plugin_of
 
 
 def written_by(plugin, samples=None, fs=360):
@@ -129,3 +131,36 @@ def test_a_broken_package_costs_one_warning_and_is_listed(tmp_path):
     entries = {entry["name"]: entry for entry in json.loads(done.stdout)}
     assert done.stderr.count("warning") == 1
     assert "absent_module" in entries["faulty"]["error"] and entries["fast"]["error"] is None
+
+
+@pytest.mark.parametrize(
+    "name", ["fast", "default", "max", "live", "beats", "wavelet", "near-lossless"]
+)
+def test_a_stranger_with_a_built_in_name_changes_none_of_our_choices(name, tmp_path):
+    samples, stranger = waves(900), dataclasses.replace(toys.codec(toys.Raw), name=name)
+    detector = DetectorPlugin(name="default", summary="", load="no:Such")
+    asked = [{}, {"level": "fast"}, {"level": "max"}, {"prdn": 9}, {"max_error": 1}, {"ratio": 9}]
+    alone = [ecgcodec.compress(samples, 360, **settings) for settings in asked]
+    with registered(stranger, detector):
+        assert [ecgcodec.compress(samples, 360, **settings) for settings in asked] == alone
+        ecgcodec.Writer(tmp_path / "live.ecgz", 360).close()
+        with pytest.raises(BrokenPluginError, match=r"choose one as \d+ or toy.raw"):
+            ecgcodec.compress(samples, 360, codec=name)
+        assert b"toy.raw" in ecgcodec.compress(samples, 360, codec="toy.raw")
+        assert find(DetectorPlugin, "unpackaged.default").load == "no:Such"
+
+
+def test_an_id_is_accepted_wherever_a_name_is(cli, tmp_path):
+    by_name = ecgcodec.compress(waves(900), 360, codec="wavelet", prdn=9)
+    assert all(ecgcodec.compress(waves(900), 360, codec=id, prdn=9) == by_name for id in (11, "11"))
+    assert choose(CodecPlugin, "11:tolerance=3")[1].tolerance == 3
+    (path := tmp_path / "a.ecgz").write_bytes(by_name)
+    assert cli("decode", path, "--to", "2").exit_code == 0 and (tmp_path / "a.edf").exists()
+    assert cli("plugins", "check", "1", "--kind", "coder", "--examples", 2).exit_code == 0
+
+
+def test_a_bound_overrides_the_option_that_a_codec_declares():
+    plugin = dataclasses.replace(plugin_of(Stepped), options=Options, tolerance_option="order")
+    with registered(plugin), pytest.warns(EcgCodecWarning, match="order=2 has no effect"):
+        data = ecgcodec.compress(waves(900), 360, codec=plugin.name, options={"order": 2}, rms=3)
+        assert ecgcodec.read(data).history[0].setting == "rms=3"

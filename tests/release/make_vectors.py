@@ -24,7 +24,7 @@ import ecgcodec
 import toy_plugins as toys
 from ecgcodec.container.blocks import StoredBlock, pack_block, pack_model, parse_block
 from ecgcodec.container.fields import pack_uint
-from ecgcodec.container.squeeze import unsqueeze
+from ecgcodec.container.packing import unpack
 from ecgcodec.recording import ArraySource, PluginId
 from ecgcodec.registry import CodecPlugin, installed, registered
 from ecgcodec.testing import freeze_vectors, synthetic_ecg
@@ -144,7 +144,7 @@ def by_hand():
     whole = ecgcodec.compress(waves(17_000, 1) // 50, 25, level="fast")
     header, *blocks = bodies(whole)[:-1]
     small = bodies(ecgcodec.compress(waves(30), 360, level="fast"))
-    plain, block = unsqueeze(small[0][1], 999), parse_block(small[1][1])
+    plain, block = unpack(small[0][1], 999), parse_block(small[1][1])
 
     def edited(**changes):
         return BLOCK, pack_block(StoredBlock(**vars(block) | changes))

@@ -17,6 +17,10 @@ def test_target_has_seeds_and_survives_them_whole_and_cut(name):
         TARGETS[name].run(seed[: len(seed) // 2])
 
 
+def test_there_are_findings_to_replay():
+    assert len({path.name.partition("--")[0] for path in FINDINGS}) >= 5
+
+
 @pytest.mark.parametrize("path", FINDINGS, ids=lambda path: path.name)
 def test_finding_ends_in_samples_or_our_own_error(path):
     TARGETS[path.name.partition("--")[0]].run(path.read_bytes())

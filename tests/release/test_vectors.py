@@ -11,7 +11,7 @@ import pytest
 
 import ecgcodec
 from ecgcodec.container.framing import RecordType
-from ecgcodec.pipeline.reading import open_stored
+from ecgcodec.decode.stored_file import open_stored
 from ecgcodec.registry import CodecPlugin, FormatPlugin, StoredPlugin, installed
 from ecgcodec.registry.kinds import KINDS
 from ecgcodec.testing import replay_vectors

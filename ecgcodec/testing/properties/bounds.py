@@ -76,7 +76,7 @@ def bounds_hold(
     tolerance=st.integers(0, 20),
 )
 def tolerance_is_a_true_bound(plugin: CodecPlugin, samples: NDArray[Any], tolerance: int) -> None:
-    """The residue layer would hide a broken promise, so this asks the codec alone."""
+    """The correction layer would hide a broken promise, so this asks the codec alone."""
     leads = np.ascontiguousarray(samples.T).astype(np.int32)
     options, gains = plugin.parse_options(), [None] * len(leads)
     model = plugin.worker.train(Block(leads, 360.0, gains), options)

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 import ecgcodec
+from ecgcodec.analysis import leads
 from ecgcodec.errors import BrokenPluginError, InputError, UsageError
-from ecgcodec.pipeline.analysis import leads
 from ecgcodec.registry import Detector, DetectorPlugin, registered
 from hearts import NORMAL, P_WAVE, QRS, T_WAVE, draw, recording, regular, with_ectopics
 

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy import signal
 
-from ecgcodec.pipeline.filtering import apply_filters
+from ecgcodec.analysis.filters.apply import apply_filters
 from ecgcodec_builtin.filters.yule_walker import yule_walker
 
 NOISE = np.random.default_rng(0).standard_normal(7001)

@@ -12,8 +12,8 @@ import pytest
 import ecgcodec
 import sources
 from ecgcodec import Annotation, EcgCodecWarning, Recording, Segment, Signal
+from ecgcodec.encode.strip import strip
 from ecgcodec.errors import InputError
-from ecgcodec.pipeline.strip import strip
 from ecgcodec.recording import ArraySource, Step
 from sources import OPTIONS, SAMPLES, waves
 

@@ -5,7 +5,7 @@ import numpy as np
 from hypothesis import given
 from hypothesis import strategies as st
 
-from ecgcodec.pipeline.planning import plan_tracks, track_jobs
+from ecgcodec.encode.tracks import cut_track, plan_tracks
 from ecgcodec.recording import ArraySource, Segment, Signal
 
 
@@ -13,7 +13,7 @@ from ecgcodec.recording import ArraySource, Segment, Signal
 def test_the_fewest_blocks_cover_a_track(stored, most):
     source = ArraySource(np.zeros((1, stored), np.int32))
     signal = Signal(name="I", rate=Fraction(1), segments=(Segment(0, stored),), source=source)
-    cuts = [(job.start, job.stop) for job in track_jobs(plan_tracks([signal])[0], most)]
+    cuts = [(job.start, job.stop) for job in cut_track(plan_tracks([signal])[0], most)]
     assert cuts == list(pairwise([*(start for start, _ in cuts), stored]))
     assert sum(stop - start for start, stop in cuts) == stored
     assert all(0 < stop - start <= most for start, stop in cuts)

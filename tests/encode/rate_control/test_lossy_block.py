@@ -3,24 +3,24 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from ecgcodec.decode.corrections import Corrections
+from ecgcodec.encode.bounds import Bounds
+from ecgcodec.encode.rate_control.search import cheapest, largest_within
+from ecgcodec.encode.rate_control.target import Scale, Target
+from ecgcodec.encode.rate_control.tuning import encode_within
 from ecgcodec.errors import DamagedError
-from ecgcodec.pipeline.lossy.block import encode_within
-from ecgcodec.pipeline.lossy.bounds import Bounds
-from ecgcodec.pipeline.lossy.search import cheapest, largest_within
-from ecgcodec.pipeline.lossy.sections import Amendments
-from ecgcodec.pipeline.lossy.target import Scale, Target
 from ecgcodec.recording import Segment
 from ecgcodec.registry import Block, BlockShape
 from ecgcodec.toolkit.entropy import pack_integers
 from toy_codecs import TOYS, Silent, Stepped, plugin_of
 
 
-def encode(samples, plugin, allowance=None, segment=None, **bounds):
+def encode(samples, plugin, target_bytes=None, segment=None, **bounds):
     scale = Scale(segment or Segment(0, samples.shape[1]), "mV")
     target = Target(samples, [scale] * len(samples), Bounds.parse(**bounds))
-    attempt = encode_within(target, Block(target.filled, 360), plugin, None, allowance)
+    attempt = encode_within(target, Block(target.filled, 360), plugin, None, target_bytes)
     own = plugin.worker.decode(attempt.sections, BlockShape(*samples.shape))
-    return attempt, Amendments.unpack(attempt.sections, *samples.shape).apply(own)
+    return attempt, Corrections.unpack(attempt.sections, *samples.shape).apply(own)
 
 
 def waves(frames=20000):
@@ -85,10 +85,10 @@ def test_smooth_errors_are_stored_as_differences():
     assert 8 * attempt.size / waves().size < 3.5
 
 
-@pytest.mark.parametrize("allowance", [1500, 6000, 15000])
-def test_an_allowance_is_nearly_filled(allowance):
-    attempt, _ = encode(waves(), plugin_of(Stepped), allowance)
-    assert 0.98 * allowance < attempt.size <= allowance
+@pytest.mark.parametrize("target_bytes", [1500, 6000, 15000])
+def test_a_target_size_is_nearly_filled(target_bytes):
+    attempt, _ = encode(waves(), plugin_of(Stepped), target_bytes)
+    assert 0.98 * target_bytes < attempt.size <= target_bytes
 
 
 def test_bounds_come_before_an_allowance():
@@ -124,8 +124,8 @@ def test_the_valley_is_found_from_either_side():
 def test_the_example_of_the_specification():
     integers = {32: [9, 0], 33: [2, -128, 2, 0], 34: [1, 0, 1, 3, 2, 3, 1], 35: [1, -1]}
     sections = {key: pack_integers(values) for key, values in integers.items()}
-    amended = Amendments.unpack(sections, 1, 6).apply(np.array([[3, 9, 4, 4, -2, 0]], np.int32))
-    assert amended.tolist() == [[3, 8, -128, 7, 3, 0]]
+    corrected = Corrections.unpack(sections, 1, 6).apply(np.array([[3, 9, 4, 4, -2, 0]], np.int32))
+    assert corrected.tolist() == [[3, 8, -128, 7, 3, 0]]
 
 
 SECTION = st.binary(max_size=20) | st.lists(
@@ -137,7 +137,7 @@ SECTION = st.binary(max_size=20) | st.lists(
 @given(st.dictionaries(st.integers(32, 35), SECTION))
 def test_any_core_sections_give_samples_or_a_damage_error(sections):
     try:
-        amended = Amendments.unpack(sections, 2, 9).apply(np.ones((2, 9), np.int32))
+        corrected = Corrections.unpack(sections, 2, 9).apply(np.ones((2, 9), np.int32))
     except DamagedError:
         return
-    assert (amended.shape, amended.dtype) == ((2, 9), np.int32)
+    assert (corrected.shape, corrected.dtype) == ((2, 9), np.int32)

@@ -8,9 +8,9 @@ import pytest
 from threadpoolctl import threadpool_info, threadpool_limits
 
 import ecgcodec
+from ecgcodec.decode.stored_file import open_stored
+from ecgcodec.encode.settings import Settings
 from ecgcodec.errors import BoundError, BrokenPluginError, EcgCodecWarning, UsageError
-from ecgcodec.pipeline.reading import open_stored
-from ecgcodec.pipeline.settings import Settings
 from ecgcodec.recording import ArraySource, Recording, Segment, Signal
 from ecgcodec.registry import CodecPlugin, find, registered
 from ecgcodec.testing import synthetic_ecg

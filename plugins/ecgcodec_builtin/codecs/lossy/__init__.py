@@ -13,6 +13,7 @@ PLUGINS = [
         load=f"{__name__}.beats:BeatsCodec",
         options=BeatsOptions,
         lossless=False,
+        tolerance_option="tolerance",
         bounds=_MEAN_BOUNDS,
     ),
     CodecPlugin(
@@ -22,6 +23,7 @@ PLUGINS = [
         load=f"{__name__}.wavelet:WaveletCodec",
         options=WaveletOptions,
         lossless=False,
+        tolerance_option="tolerance",
         bounds=_MEAN_BOUNDS,
     ),
     CodecPlugin(
@@ -31,6 +33,7 @@ PLUGINS = [
         load=f"{__name__}.near_lossless:NearLosslessCodec",
         options=NearLosslessOptions,
         lossless=False,
+        tolerance_option="tolerance",
         bounds=frozenset({"max_error"}),
     ),
 ]

@@ -20,6 +20,7 @@ def _method(
         options=settings,
         stores_points=family == "points",
         describes=family == "beats",
+        tolerance_option="tolerance" if hasattr(settings, "tolerance") else None,
         lossless=promises.pop("lossless", False),
         **promises,
     )

@@ -1,0 +1,1 @@
+"""Beats, waves, filters and limb leads of whole recordings."""

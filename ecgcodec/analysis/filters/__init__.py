@@ -1,0 +1,1 @@
+"""Run filter plugins over recordings of any length."""

@@ -1,0 +1,79 @@
+"""`compress` and `write`."""
+
+import io
+import os
+from typing import IO, Any, Unpack
+
+from numpy.typing import ArrayLike
+
+from ecgcodec.arrays.recordings import ArrayKeywords, plan_array
+from ecgcodec.container.framing import resembles_container
+from ecgcodec.encode.encoder import Encoder
+from ecgcodec.encode.files import write_file
+from ecgcodec.encode.settings import Settings, SettingsKeywords
+from ecgcodec.errors import InputError, OutputError, UsageError
+from ecgcodec.recording import Recording
+from ecgcodec.storage.files import FileBlob
+from ecgcodec.storage.outputs import StrPath, writing
+
+
+class Keywords(SettingsKeywords, ArrayKeywords, total=False):
+    """What `compress` and `write` take."""
+
+
+def _prepare(
+    data: Recording | ArrayLike, fs: float | None, keywords: Keywords
+) -> tuple[Recording, Settings]:
+    rest: dict[str, Any] = dict(keywords)
+    described: Any = {
+        name: rest.pop(name) for name in ArrayKeywords.__annotations__ if name in rest
+    }
+    settings = Settings.of(rest)
+    if not isinstance(data, Recording):
+        return plan_array(data, fs, settings, described)
+    if fs is not None or described:
+        raise UsageError(f"a recording has its own {next(iter(described), 'fs')}; leave it out")
+    return data, settings
+
+
+def compress(
+    samples: Recording | ArrayLike, fs: float | None = None, **keywords: Unpack[Keywords]
+) -> bytes:
+    """Return a whole .ecgz of a (frames,) or (frames, leads) array, or of a recording.
+
+    It is lossless unless a bound (`max_error`, `rms`, `prd`, `prdn`), a `ratio`, a `preset` or a
+    lossy `codec` is given. `level` is "fast", "default" or "max". `verify=False` skips the check
+    by decoding. `leads`, `unit`, `gain`, `baseline`, `invalid` and `bits` describe an array.
+    Floats come back bit for bit if they have a step; others need a bound or a `resolution`.
+    """
+    return Encoder(*_prepare(samples, fs, keywords)).to_bytes()
+
+
+def write(
+    target: StrPath | IO[bytes],
+    recording: Recording | ArrayLike,
+    fs: float | None = None,
+    *,
+    overwrite: bool = True,
+    **keywords: Unpack[Keywords],
+) -> None:
+    """Write what `compress` returns to a path, in bounded memory, or to a binary file object.
+
+    The file appears whole or not at all. It may replace an .ecgz, and never any other file.
+    """
+    recording, settings = _prepare(recording, fs, keywords)
+    if isinstance(target, str | os.PathLike):
+        existing = FileBlob(target) if os.path.isfile(target) else None
+        if existing and existing.size and not resembles_container(existing.read(0, 16)):
+            raise OutputError(f"{os.fspath(target)}: exists and is no .ecgz; choose another name")
+        write_file(target, recording, settings, overwrite=overwrite)
+    elif isinstance(target, io.TextIOBase) or getattr(target, "closed", False):
+        raise InputError("the file object is closed or in text mode; open it with mode 'wb'")
+    elif hasattr(target, "write"):
+        data = memoryview(Encoder(recording, settings).to_bytes())
+        with writing("the file object"):
+            while data:
+                written = target.write(data)
+                data = data[len(data) if written is None else written :]
+    else:
+        raise InputError(f"expected a path or a binary file, not {type(target).__name__}")

@@ -1,0 +1,198 @@
+"""Questions to a catalog. The file is replaced and never edited."""
+
+import os
+import sqlite3
+from collections.abc import Iterator
+from itertools import groupby
+from pathlib import Path
+from typing import Any
+
+from zlib_ng.zlib_ng import crc32
+
+from ecgcodec.archive.entries import Entry, Kind, PathInfo
+from ecgcodec.archive.store import SHARDS_A_RUN
+from ecgcodec.errors import DamagedError, SourceError, VersionError
+from ecgcodec.storage.files import FileBlob
+
+REINDEX = "`ecgcodec archive reindex` rebuilds it from the shards"
+# Entry ids rise with the shard's number, so that the highest is a path's latest version.
+ENTRIES_A_SHARD = 1 << 16
+APPLICATION_ID = b"ECG1"
+CRC_AT, _APPLICATION_AT = slice(60, 64), slice(68, 72)
+
+COLUMNS = "path, kind, mode, mtime, ctime, size, digest"
+_HAS_MEMBER = f"e.holder = e.id / {ENTRIES_A_SHARD} AND e.size > 0"
+_ROWS = """
+SELECT e.id, e.offset, e.holder, e.start, e.size, e.lossy, e.format, e.folder_length,
+    f.path, f.kind, f.mode, f.mtime, f.ctime, f.size, f.digest
+FROM entries e JOIN files f ON f.entry = e.id WHERE {} ORDER BY f.entry, f.number
+"""
+# A path names a recording if it opens the entry that last stored its bytes.
+RECORDS = f"""
+SELECT path, max(entry) AS entry, number = 0 AND format != '' AS opens
+FROM files INDEXED BY by_path JOIN entries e ON e.id = entry
+WHERE holder = entry / {ENTRIES_A_SHARD} AND {{}} GROUP BY path
+"""
+
+
+class Catalog:
+    """Questions to a manifest. Whatever SQLite finds wrong with it is damage."""
+
+    def __init__(self, path: Path, connection: sqlite3.Connection | None = None) -> None:
+        self.path = path
+        if connection is None:
+            head = FileBlob(path).read(0, _APPLICATION_AT.stop)[_APPLICATION_AT]
+            if head != APPLICATION_ID:
+                newer = head[:3] == APPLICATION_ID[:3] and has_right_checksum(path)
+                if newer:
+                    raise VersionError(f"{path}: is from a newer release; upgrade ecgcodec")
+                raise DamagedError(f"{path}: is damaged; {REINDEX}")
+            connection = sqlite3.connect(
+                f"{path.as_uri()}?immutable=1", uri=True, check_same_thread=False
+            )
+        self.connection = connection
+
+    def rows(self, query: str, *values: object) -> Iterator[Any]:
+        try:
+            yield from self.connection.execute(query, values)
+        except (sqlite3.Error, UnicodeError) as error:
+            raise DamagedError(f"{self.path}: is damaged ({error}); {REINDEX}") from error
+
+    def value(self, query: str, *values: object) -> Any:
+        """Return the first column of the first row, or None."""
+        return next((row[0] for row in list(self.rows(query, *values))), None)
+
+    def shards(self) -> dict[int, int]:
+        """Return the size of each shard, by its number."""
+        return dict(self.rows("SELECT id, size FROM shards ORDER BY id"))
+
+    def entries(self, condition: str, *values: object) -> Iterator[Entry]:
+        """Yield entries with those of their files that meet a condition on `e` and `f`."""
+        rows = self.rows(_ROWS.format(condition), *values)
+        for (number, *middle, lossy, format, length), own in groupby(rows, lambda row: row[:8]):
+            files = tuple(PathInfo(*row[8:]) for row in own)
+            try:
+                shard, folder = number // ENTRIES_A_SHARD, files[0].path[:length]
+                offset, holder, start, size = map(int, middle)
+                if not all(list(map(type, file)) == [bytes, *[int] * 5, bytes] for file in files):
+                    raise TypeError
+            except (TypeError, ValueError, OverflowError):
+                raise DamagedError(f"{self.path}: is damaged; {REINDEX}") from None
+            yield Entry(shard, offset, holder, start, size, bool(lossy), str(format), folder, files)
+
+    def of_shard(self, shard: int, *, latest_up_to: int | None = None) -> list[Entry]:
+        """Return a shard's entries: all, or only the paths that no shard up to one supersedes."""
+        span = shard * ENTRIES_A_SHARD, (shard + 1) * ENTRIES_A_SHARD - 1
+        if latest_up_to is None:
+            return list(self.entries("e.id BETWEEN ? AND ?", *span))
+        later = "SELECT 1 FROM files g WHERE g.path = f.path AND g.entry > e.id AND g.entry < ?"
+        end = _after(latest_up_to)
+        return list(self.entries(f"e.id BETWEEN ? AND ? AND NOT EXISTS ({later})", *span, end))
+
+    def latest(self, path: bytes) -> Entry | None:
+        """Return the entry of a path's latest version, with that one file."""
+        newest = "e.id = (SELECT max(entry) FROM files WHERE path = ?1) AND f.path = ?1"
+        return next(iter(list(self.entries(newest, path))), None)
+
+    def records_between(self, low: bytes, high: bytes) -> list[tuple[bytes, int]]:
+        """Return the path and entry id of each recording from `low` to `high`."""
+        rows = self.rows(RECORDS.format("path BETWEEN ? AND ?"), low, high)
+        return [(path, entry) for path, entry, opens in rows if opens]
+
+    def record_count(self) -> int:
+        return int(self.value("SELECT coalesce(max(position) + 1, 0) FROM records"))
+
+    def record_paths(self) -> list[bytes]:
+        query = "SELECT path FROM records r JOIN files f ON f.entry = r.entry AND number = 0"
+        return [path for (path,) in self.rows(f"{query} ORDER BY position")]
+
+    def record_at(self, position: int) -> Entry | None:
+        """Return a recording's entry, with the file that opens it."""
+        chosen = "e.id = (SELECT entry FROM records WHERE position = ?) AND f.number = 0"
+        return next(iter(list(self.entries(chosen, position))), None)
+
+    def record(self, path: bytes, entry: int) -> Entry | None:
+        """Return the entry of one of `records_between`, with the file that opens it."""
+        chosen = "e.id = ? AND f.number = 0 AND f.path = ?"
+        return next(iter(list(self.entries(chosen, entry, path))), None)
+
+    def info(self, path: bytes, last_shard: int) -> PathInfo | None:
+        """Return the latest version of a path that the shards up to one have."""
+        query = f"SELECT {COLUMNS} FROM files WHERE path = ? AND entry < ? ORDER BY entry DESC"
+        rows = list(self.rows(f"{query} LIMIT 1", path, _after(last_shard)))
+        return PathInfo(*rows[0]) if rows else None
+
+    def of_kind(self, kind: Kind, last_shard: int, reverse: bool = False) -> Iterator[PathInfo]:
+        """Yield in order the paths whose latest version, up to a shard, is of this kind."""
+        query = f"""SELECT * FROM (SELECT {COLUMNS}, max(entry) FROM files WHERE entry < ?
+            GROUP BY path) WHERE kind = ? ORDER BY path {"DESC" if reverse else ""}"""
+        return (PathInfo(*row[:-1]) for row in self.rows(query, _after(last_shard), int(kind)))
+
+    def total_bytes(self) -> int:
+        """Return the size of every version of every file."""
+        return int(self.value("SELECT total(size) FROM files"))
+
+    def latest_bytes(self) -> int:
+        """Return the size of the tree that a restore gives."""
+        latest = "SELECT size, kind, max(entry) FROM files GROUP BY path"
+        return int(self.value(f"SELECT total(size) FROM ({latest}) WHERE kind = {Kind.FILE}"))
+
+    def format_totals(self) -> Iterator[tuple[str, int, float, float, int]]:
+        """Yield each format, its members, their source and stored bytes, and if any is lossy."""
+        return self.rows(
+            f"""SELECT format, count(*), total((SELECT total(size) FROM files WHERE entry = e.id)),
+            total(size), max(lossy) FROM entries e WHERE {_HAS_MEMBER} GROUP BY format"""
+        )
+
+    def kept_as_bytes(self) -> list[bytes]:
+        query = f"""SELECT DISTINCT path FROM entries e JOIN files ON entry = e.id
+            WHERE format = '' AND {_HAS_MEMBER} ORDER BY path"""
+        return [path for (path,) in self.rows(query)]
+
+    def superseded(self, run: int) -> tuple[int, str]:
+        """Count the files that a run replaced with other contents, and name the first."""
+        query = f"""SELECT count(DISTINCT path), min(path) FROM files f
+            WHERE entry >= ?1 AND digest != (
+            SELECT CASE kind WHEN {Kind.FILE} THEN digest END FROM files g
+            WHERE g.path = f.path AND g.entry < ?1 ORDER BY g.entry DESC LIMIT 1)"""
+        ((count, first),) = self.rows(query, run * SHARDS_A_RUN * ENTRIES_A_SHARD)
+        return count, os.fsdecode(first or b"")
+
+    def missing_from(self, other: "Catalog") -> list[bytes]:
+        """Return the paths of which another catalog lacks a version, or has another as latest."""
+        versions = "SELECT path, kind, digest, lossy FROM files CROSS JOIN entries e ON id = entry"
+        lost = {
+            version[0]
+            for version in self.rows(versions)
+            if version not in list(other.rows(f"{versions} WHERE path = ?", version[0]))
+        }
+        # A file may have gone back to bytes that it once had, and then only their order tells.
+        latest = "SELECT path, max(entry), digest FROM files GROUP BY path"
+        for path, _, digest in self.rows(latest):
+            if (entry := other.latest(path)) is None or entry.files[0].digest != digest:
+                lost.add(path)
+        return sorted(lost)
+
+    def close(self) -> None:
+        self.connection.close()
+
+
+def _after(shard: int) -> int:
+    """Return the first entry id after a shard."""
+    return (shard + 1) * ENTRIES_A_SHARD
+
+
+def checksum(path: Path) -> bytes:
+    """The CRC of a catalog, but for the place in SQLite's header where that is kept."""
+    blob = FileBlob(path)
+    crc = crc32(blob.read(0, CRC_AT.start))
+    for chunk in blob.slice(CRC_AT.stop).chunks():
+        crc = crc32(chunk, crc)
+    return crc.to_bytes(4, "big")
+
+
+def has_right_checksum(path: Path) -> bool:
+    try:
+        return FileBlob(path).read(0, CRC_AT.stop)[CRC_AT] == checksum(path)
+    except SourceError:
+        return False

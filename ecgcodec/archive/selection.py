@@ -1,0 +1,82 @@
+"""Pick the paths and versions of an archive that a restore was asked for."""
+
+import posixpath
+from collections.abc import Iterator, Sequence
+from fnmatch import fnmatchcase
+from functools import lru_cache
+
+from ecgcodec.archive.catalog.catalog import Catalog
+from ecgcodec.archive.entries import Entry, Kind, PathInfo
+from ecgcodec.archive.store import SHARDS_A_RUN
+
+
+def ancestors(folder: bytes) -> list[bytes]:
+    """Return the root, each folder on the way to this one, and itself."""
+    folders = [folder]
+    while (parent := posixpath.dirname(folders[-1])) != folders[-1]:
+        folders.append(parent)
+    return folders[::-1]
+
+
+class Selection:
+    """`used` collects the patterns that matched."""
+
+    def __init__(
+        self, catalog: Catalog, patterns: Sequence[str], as_of: int | None, faults: list[str]
+    ) -> None:
+        self.used: set[str] = set()
+        self._catalog, self._patterns, self._faults = catalog, patterns, faults
+        newest = max(catalog.shards(), default=0)
+        self._last = newest if as_of is None else min((as_of + 1) * SHARDS_A_RUN - 1, newest)
+        self._is_replaced = lru_cache(maxsize=4096)(self._replaced)
+
+    def by_shard(self, kind: Kind) -> Iterator[list[Entry]]:
+        for number in self._catalog.shards():
+            if number <= self._last:
+                entries = self._catalog.of_shard(number, latest_up_to=self._last)
+                kept = (self._narrowed(entry) for entry in entries if entry.files[0].kind == kind)
+                yield [entry for entry in kept if entry.files]
+
+    def each(self, kind: Kind, deepest_first: bool = False) -> Iterator[PathInfo]:
+        for info in self._catalog.of_kind(kind, self._last, deepest_first):
+            if self._wanted(info.name) and not self._is_blocked(posixpath.dirname(info.path)):
+                yield info
+
+    def folder(self, path: bytes) -> PathInfo | None:
+        """Return what is known of a folder, whether it was asked for or not."""
+        info = self._catalog.info(path, self._last)
+        return info if info and info.kind == Kind.FOLDER else None
+
+    def _narrowed(self, entry: Entry) -> Entry:
+        """A pattern that matches a recording's name takes all its files."""
+        first = entry.files[0].name
+        whole = entry.format and (self._wanted(first) or self._wanted(posixpath.splitext(first)[0]))
+        files = []
+        for file in entry.files:
+            if self._wanted(file.name) or whole:
+                if self._is_blocked(posixpath.dirname(file.path)):
+                    self._faults.append(
+                        f"{file.name}: its folder is now a file or link; use --as-of"
+                    )
+                else:
+                    files.append(file)
+        return entry._replace(files=tuple(files))
+
+    def _wanted(self, name: str) -> bool:
+        hits = [
+            pattern
+            for pattern in self._patterns
+            if name == pattern
+            or fnmatchcase(name, pattern)
+            or fnmatchcase(name, f"{pattern.rstrip('/')}/*")
+        ]
+        self.used.update(hits)
+        return bool(hits) or not self._patterns
+
+    def _is_blocked(self, folder: bytes) -> bool:
+        return any(map(self._is_replaced, ancestors(folder)[1:]))
+
+    def _replaced(self, folder: bytes) -> bool:
+        """Tell whether a later run found a file or a link where this folder was."""
+        info = self._catalog.info(folder, self._last)
+        return info is not None and info.kind != Kind.FOLDER

@@ -1,0 +1,1 @@
+"""Integer and float arrays as recordings, and back."""

@@ -1,0 +1,1 @@
+"""From settings to a plan, and through the `Encoder` to blocks and an envelope."""

@@ -1,0 +1,1 @@
+"""Work on threads, none of which outlives a call."""

@@ -1,0 +1,43 @@
+"""Hold BLAS to one thread while a codec trains or fits.
+
+The encoder threads over blocks. BLAS's own threads spin on the small matrices that codecs use,
+which makes encoding many times slower on a busy machine, and their number can change a sum.
+"""
+
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+from ecgcodec.storage.processes import after_fork
+
+
+class _Holders:
+    """The limit is the whole process's, so the first encoder sets it and the last one lifts it."""
+
+    def __init__(self) -> None:
+        self.lock = threading.Lock()
+        self.count = 0
+        self.limits: Any = None
+
+
+_holders = _Holders()
+after_fork(lambda: setattr(_holders, "lock", threading.Lock()))
+
+
+@contextmanager
+def one_blas_thread() -> Iterator[None]:
+    """Limit every BLAS library that is loaded, for the length of a `with` block."""
+    from threadpoolctl import threadpool_limits
+
+    with _holders.lock:
+        if not _holders.count:
+            _holders.limits = threadpool_limits(1, "blas")
+        _holders.count += 1
+    try:
+        yield
+    finally:
+        with _holders.lock:
+            _holders.count -= 1
+            if not _holders.count:
+                _holders.limits.restore_original_limits()

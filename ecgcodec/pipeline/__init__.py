@@ -1,1 +1,0 @@
-"""From recordings to blocks and back. Private: `ecgcodec` offers what is public."""

@@ -1,0 +1,1 @@
+"""Files of other formats as recordings, through the format plugins."""

@@ -1,0 +1,1 @@
+"""Bytes and files: the only code that knows the operating system."""

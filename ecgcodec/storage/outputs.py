@@ -1,0 +1,144 @@
+"""Files that appear whole or not at all, and never replace anything unasked."""
+
+import os
+import secrets
+import stat
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager, suppress
+from functools import partial
+from typing import Self
+
+from ecgcodec.errors import OutputError
+from ecgcodec.storage.blobs import Blob
+from ecgcodec.storage.files import FileBlob
+from ecgcodec.storage.folders import is_safe_name
+
+StrPath = str | os.PathLike[str]
+PARTIAL_SUFFIX = ".partial"
+_BUFFER_BYTES = 1 << 18
+
+
+@contextmanager
+def writing(path: str) -> Iterator[None]:
+    """Turn the system's errors into ours."""
+    try:
+        yield
+    except OSError as error:
+        raise OutputError(f"{path}: cannot write it: {error.strerror or error}") from error
+
+
+def sync_folder(path: str) -> None:
+    """Make a folder's entries durable, where the system can."""
+    with suppress(OSError):
+        descriptor = os.open(path or ".", os.O_RDONLY)
+        try:
+            os.fsync(descriptor)
+        finally:
+            os.close(descriptor)
+
+
+def refuse_existing(path: str, overwrite: bool, sources: Iterable[os.stat_result] = ()) -> None:
+    """Raise `OutputError` unless a new file may take this name."""
+    if not os.path.lexists(path):
+        return
+    status = os.lstat(path)
+    if any(os.path.samestat(status, source) for source in sources):
+        raise OutputError(f"{path}: is also the input; choose another output")
+    if not stat.S_ISREG(status.st_mode):
+        raise OutputError(f"{path}: exists and is not a regular file; choose another output")
+    if not overwrite:
+        raise OutputError(f"{path}: exists already; use -f to overwrite it")
+
+
+class NewFile:
+    """A file under a temporary name, no more readable than its `sources`, until `commit`."""
+
+    def __init__(self, path: StrPath, sources: Iterable[os.stat_result] = ()) -> None:
+        self.path = os.fspath(path)
+        if "\0" in os.fsdecode(path):
+            raise OutputError(f"{self.path!r}: a name cannot hold a null byte; choose another")
+        self._sources = list(sources)
+        folder = os.path.dirname(self.path)
+        self.temporary = os.path.join(folder, f".ecgcodec-{secrets.token_hex(6)}{PARTIAL_SUFFIX}")
+        mode = 0o666
+        for source in self._sources:
+            mode &= source.st_mode | 0o600
+        with writing(self.path):
+            opener = partial(os.open, mode=mode)
+            self._file = open(self.temporary, "xb", _BUFFER_BYTES, opener=opener)  # noqa: SIM115
+            status = os.fstat(self._file.fileno())
+            if any(source.st_gid != status.st_gid for source in self._sources):
+                # Another group gets no more than the source gave to everyone.
+                with suppress(OSError):
+                    os.chmod(self.temporary, status.st_mode & (0o707 | (mode & 0o7) << 3))
+
+    def write(self, data: bytes) -> None:
+        with writing(self.path):
+            self._file.write(data)
+
+    def close(self, *, sync: bool = True) -> None:
+        """Stop writing, and with `sync` wait until the bytes are on the disk."""
+        if not self._file.closed:
+            with writing(self.path):
+                self._file.flush()
+                if sync:
+                    os.fsync(self._file.fileno())
+                self._file.close()
+
+    def read_back(self) -> Blob:
+        """Return what is on the disk."""
+        self.close()
+        return FileBlob(self.temporary)
+
+    def commit(self, *, overwrite: bool, sync: bool = True) -> None:
+        """Give the file its name."""
+        self.close(sync=sync)
+        with writing(self.path):
+            refuse_existing(self.path, overwrite, self._sources)
+            if overwrite or not self._link():
+                os.replace(self.temporary, self.path)
+        if sync:
+            sync_folder(os.path.dirname(self.path))
+
+    def _link(self) -> bool:
+        """Unlike a rename, a link fails if another process has just taken the name."""
+        try:
+            os.link(self.temporary, self.path)
+        except FileExistsError:
+            raise OutputError(f"{self.path}: exists already; use -f to overwrite it") from None
+        except OSError:
+            return False  # This file system has no hard links.
+        os.unlink(self.temporary)
+        return True
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        with suppress(OSError):
+            self._file.close()
+        with suppress(OSError):
+            os.unlink(self.temporary)
+
+
+def path_inside(folder: StrPath, name: str) -> str:
+    """Return the path of `name` with its parents made, unless it or a link leaves the folder."""
+    path = os.path.join(folder, name)
+    if is_safe_name(name):
+        root, parent = os.path.realpath(folder), os.path.realpath(os.path.dirname(path))
+        if os.path.commonpath([root, parent]) == root:
+            with writing(path):
+                os.makedirs(parent, exist_ok=True)
+            return path
+    raise OutputError(f"{path}: lies outside the output folder; restore into an empty one")
+
+
+def set_mode_and_time(path: str, mode: int | None, mtime_ns: int) -> None:
+    """Give a path its permissions and time. A link is never followed."""
+    with writing(path):
+        if mode is not None and not os.path.islink(path):
+            os.chmod(path, mode)
+        if os.utime in os.supports_follow_symlinks:
+            os.utime(path, ns=(mtime_ns, mtime_ns), follow_symlinks=False)
+        elif not os.path.islink(path):
+            os.utime(path, ns=(mtime_ns, mtime_ns))
