@@ -19,7 +19,7 @@ from ecgcodec.recording import (
     SourceFile,
 )
 from ecgcodec.registry import Format
-from ecgcodec_builtin.formats.shared import fields, skeleton
+from ecgcodec_builtin.formats.shared import fields, template
 from ecgcodec_builtin.formats.shared.records import Records, RecordSource
 
 _FIXED_BYTES = 522
@@ -41,24 +41,28 @@ class Ishne(Format):
         (leads,), (hertz,) = _shorts(head, 156, 1), _shorts(head, 272, 1)
         if not 1 <= leads <= 12:
             raise SourceError(f"{shown}: byte 156 states {leads} leads, not 1 to 12; correct it")
-        odd = []
+        deviations = []
         if not _FIXED_BYTES <= start <= file.size:
             start = min(_FIXED_BYTES + max(note_bytes, 0), file.size)
-            odd.append(f"the offset of the samples is wrong, so they are read from byte {start}")
+            deviations.append(
+                f"the offset of the samples is wrong, so they are read from byte {start}"
+            )
         if checksum != _checksum(file.slice(10, start).chunks()):
-            odd.append("the header's checksum is wrong")
+            deviations.append("the header's checksum is wrong")
         frames, extra = divmod(file.size - start, 2 * leads)
         if stated not in (frames, frames * leads):
-            odd.append(f"the header states {stated} samples, but the file holds {frames} a lead")
+            deviations.append(
+                f"the header states {stated} samples, but the file holds {frames} a lead"
+            )
         if extra:
-            odd.append(f"{extra} bytes after the last whole frame are kept but not read")
+            deviations.append(f"{extra} bytes after the last whole frame are kept but not read")
         layout = Records("<i2", (1,) * leads, frames)
         source, rate = RecordSource(layout, file.slice(start)), Fraction(hertz)
         signals = []
         described = zip(_shorts(head, 158, leads), _shorts(head, 206, leads), strict=True)
         for lead, (code, nanovolts) in enumerate(described):
             if nanovolts <= 0:
-                odd.append(f"lead {lead + 1} has no resolution")
+                deviations.append(f"lead {lead + 1} has no resolution")
             gain = 1e6 / nanovolts if nanovolts > 0 else 1.0
             signals.append(
                 Signal(
@@ -72,9 +76,9 @@ class Ishne(Format):
                     kind=Kind.ECG,
                 )
             )
-        if odd:
-            warn(f"{shown}: {'; '.join(odd)}")
-        part = skeleton.skeleton_part(file, [skeleton.cut_records(file, start, layout)])
+        if deviations:
+            warn(f"{shown}: {'; '.join(deviations)}")
+        part = template.make_part(file, [template.cut_records(file, start, layout)])
         return Recording(
             signals,
             name=fields.stem_of(name),
@@ -91,17 +95,17 @@ class Ishne(Format):
                 head = head[: _RESERVED.start] + note + head[_RESERVED.stop :]
             return head[:8] + struct.pack("<H", _checksum([head[10:]])) + head[10:]
 
-        pieces = skeleton.flesh_out(recording, envelope)
+        pieces = template.rebuild(recording, envelope)
         if not recording.history:
             return pieces
-        with skeleton.checked_envelope():
-            header_bytes = int(skeleton.split_layout(envelope)[0]["runs"][0]["skip"])
-        return skeleton.edit_head(pieces, header_bytes, add_note)
+        with template.checked_envelope():
+            header_bytes = int(template.split_layout(envelope)[0]["runs"][0]["skip"])
+        return template.edit_head(pieces, header_bytes, add_note)
 
     def notes(self, envelope: Envelope) -> Notes:
-        with skeleton.checked_envelope():
-            layout, bones = skeleton.split_layout(envelope)
-            head = bones.read(0, layout["runs"][0]["skip"])
+        with template.checked_envelope():
+            layout, template_bytes = template.split_layout(envelope)
+            head = template_bytes.read(0, layout["runs"][0]["skip"])
         remarks = fields.text_of(head[_FIXED_BYTES:].partition(b"\0")[0]).splitlines()
         return Notes([*remarks, *fields.notes_in(head[_RESERVED])])
 

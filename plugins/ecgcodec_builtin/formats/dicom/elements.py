@@ -14,8 +14,8 @@ from ecgcodec_builtin.formats.shared.fields import number_of, text_of
 _ITEM, _ITEM_END, _SEQUENCE_END = 0xFFFEE000, 0xFFFEE00D, 0xFFFEE0DD
 _UNDEFINED = 0xFFFFFFFF
 _LONG_FORMS = frozenset(b"OB OD OF OL OV OW SQ SV UC UN UR UT UV".split())
-_DEEPEST = 32
-_LONGEST_TEXT = 1 << 16
+_MAX_DEPTH = 32
+_MAX_TEXT_BYTES = 1 << 16
 _BUFFER_BYTES = 1 << 16
 
 WAVEFORMS, CHANNELS, SOURCE, UNITS = 0x54000100, 0x003A0200, 0x003A0208, 0x003A0211
@@ -38,7 +38,7 @@ class DataSet:
 
     def raw(self, tag: int) -> bytes:
         start, stop = self.spans.get(tag, (0, 0))
-        return self.file.read(start, min(stop, start + _LONGEST_TEXT))
+        return self.file.read(start, min(stop, start + _MAX_TEXT_BYTES))
 
     def text(self, tag: int) -> str:
         return text_of(self.raw(tag))
@@ -103,7 +103,7 @@ class Walker:
         return meta
 
     def data_set(self, order: str, explicit: bool, end: int, depth: int = 0) -> DataSet:
-        if depth > _DEEPEST:
+        if depth > _MAX_DEPTH:
             raise SourceError(f"{self.shown}: sequences nest too deeply at byte {self.position}")
         found = DataSet(self.file, order)
         while self.position < end and (head := self._head(order, explicit)):

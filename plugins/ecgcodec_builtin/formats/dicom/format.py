@@ -24,12 +24,12 @@ from ecgcodec.recording import (
 from ecgcodec.registry import Format
 from ecgcodec_builtin.formats.dicom import elements
 from ecgcodec_builtin.formats.dicom.elements import DataSet, Walker
-from ecgcodec_builtin.formats.shared import fields, skeleton
+from ecgcodec_builtin.formats.shared import fields, template
 from ecgcodec_builtin.formats.shared.records import Records, RecordSource
 
 _PREAMBLE = 128
 _BIG_ENDIAN, _DEFLATED = "1.2.840.10008.1.2.2", "1.2.840.10008.1.2.1.99"
-_LARGEST_INFLATED = 1 << 28
+_MAX_INFLATED_BYTES = 1 << 28
 _ITEMS = {"SB": "i1", "UB": "u1", "SS": "i2", "US": "u2", "SL": "i4", "UL": "u4"}
 _ITEMS |= {"SV": "i8", "UV": "u8"}
 _SIGNED = {8: "SB", 16: "SS", 32: "SL", 64: "SV"}
@@ -59,7 +59,7 @@ class Dicom(Format):
     def read(self, folder: Folder, name: str, options: Any) -> Recording:
         file, shown = folder.open(name), folder.describe(name)
         plain, data, deflate, cut_short = _parse(file, shown)
-        odd = ["it ends inside an element"] if cut_short else []
+        deviations = ["it ends inside an element"] if cut_short else []
         signals: list[Signal] = []
         cuts = []
         # The first group is what most readers want, so derived ones, such as medians, go last.
@@ -67,16 +67,16 @@ class Dicom(Format):
         for group in sorted(groups, key=lambda group: group.text(_ORIGINALITY) == "DERIVED"):
             label = group.text(_GROUP_LABEL) or group.text(_ORIGINALITY) or "waveform"
             label = fields.unique_name(label.lower(), [signal.group for signal in signals])
-            if layout := _layout(group, label, odd):
+            if layout := _layout(group, label, deviations):
                 cuts.append(
-                    skeleton.cut_records(plain, group.spans[_DATA][0], layout, len(signals))
+                    template.cut_records(plain, group.spans[_DATA][0], layout, len(signals))
                 )
                 signals += _signals(group, label, layout, shown)
         if not signals:
             raise SourceError(f"{shown}: holds no readable waveform; images are not ECG signals")
-        if odd:
-            warn(f"{shown}: {'; '.join(odd)}")
-        part = skeleton.skeleton_part(plain, cuts, deflate=deflate)
+        if deviations:
+            warn(f"{shown}: {'; '.join(deviations)}")
+        part = template.make_part(plain, cuts, deflate=deflate)
         return Recording(
             signals,
             name=fields.stem_of(name),
@@ -93,9 +93,9 @@ class Dicom(Format):
             note = fields.history_note(recording.history, _PREAMBLE)
             return note.ljust(_PREAMBLE, b"\0") + b"DICM"
 
-        pieces = skeleton.edit_head(skeleton.flesh_out(recording, envelope), 132, add_note)
-        with skeleton.checked_envelope():
-            deflate = int(skeleton.split_layout(envelope)[0]["deflate"])
+        pieces = template.edit_head(template.rebuild(recording, envelope), 132, add_note)
+        with template.checked_envelope():
+            deflate = int(template.split_layout(envelope)[0]["deflate"])
         if not deflate:
             return pieces
         plain = b"".join(pieces)
@@ -103,16 +103,16 @@ class Dicom(Format):
         return [plain[:deflate], packed, bytes(len(packed) % 2)]
 
     def notes(self, envelope: Envelope) -> Notes:
-        with skeleton.checked_envelope():
-            layout, bones = skeleton.split_layout(envelope)
+        with template.checked_envelope():
+            layout, template_bytes = template.split_layout(envelope)
             pieces, position = [], 0
             for run in layout["runs"]:
-                hole = _Zeros(skeleton.records_of(run).size)
-                pieces += [bones.slice(position, position + run["skip"]), hole]
+                hole = _Zeros(template.records_of(run).size)
+                pieces += [template_bytes.slice(position, position + run["skip"]), hole]
                 position += run["skip"]
-            hollow = JoinedBlob([*pieces, bones.slice(position)])
-            data = _parse(hollow, envelope.files[0].name, inflated=True).data
-        comments = fields.notes_in(bones.read(0, _PREAMBLE))
+            zero_filled = JoinedBlob([*pieces, template_bytes.slice(position)])
+            data = _parse(zero_filled, envelope.files[0].name, inflated=True).data
+        comments = fields.notes_in(template_bytes.read(0, _PREAMBLE))
         annotations = []
         for item in data.items(elements.ANNOTATIONS):
             text = item.text(_TEXT) or item.inner_text(elements.CONCEPT, _CODE_MEANING)
@@ -138,7 +138,7 @@ def _parse(file: Blob, shown: str, inflated: bool = False) -> Parsed:
     if syntax == _DEFLATED and not inflated:
         deflate, inflater = walker.position, zlib.decompressobj(-15)
         try:
-            body = inflater.decompress(file.read(deflate), _LARGEST_INFLATED)
+            body = inflater.decompress(file.read(deflate), _MAX_INFLATED_BYTES)
         except zlib.error as error:
             raise SourceError(f"{shown}: cannot be inflated ({error}); copy it again") from error
         if not inflater.eof:
@@ -150,21 +150,25 @@ def _parse(file: Blob, shown: str, inflated: bool = False) -> Parsed:
     return Parsed(file, data, deflate, walker.cut_short)
 
 
-def _layout(group: DataSet, label: str, odd: list[str]) -> Records | None:
+def _layout(group: DataSet, label: str, deviations: list[str]) -> Records | None:
     channels, stated = group.integer(_CHANNEL_COUNT), group.integer(_FRAME_COUNT, "I")
     allocated = group.integer(_ALLOCATED)
     item = _ITEMS.get(group.text(_INTERPRETATION) or _SIGNED.get(allocated or 16, ""))
     if item and allocated not in (0, 8 * int(item[1])):
-        odd.append(f"group {label!r} is read as {group.text(_INTERPRETATION)}, not {allocated}-bit")
+        deviations.append(
+            f"group {label!r} is read as {group.text(_INTERPRETATION)}, not {allocated}-bit"
+        )
     start, stop = group.spans.get(_DATA, (0, 0))
     if item and 0 < channels <= stop - start and (group.number(_FREQUENCY) or 0) > 0:
         held = (stop - start) // (channels * int(item[1]))
         layout = Records(group.order + item, (1,) * channels, min(stated or held, held))
         if layout.records != stated:
-            odd.append(f"group {label!r} states {stated} samples, but holds {held}")
+            deviations.append(f"group {label!r} states {stated} samples, but holds {held}")
         if layout.fit_samples(group.file.slice(start, start + layout.size)):
             return layout
-    odd.append(f"group {label!r} has no rate or no linear 32-bit samples, and is kept but not read")
+    deviations.append(
+        f"group {label!r} has no rate or no linear 32-bit samples, and is kept but not read"
+    )
     return None
 
 

@@ -12,8 +12,8 @@ from ecgcodec_builtin.formats.shared.records import PIECE_BYTES, Records
 _SECONDS = rb"\d{1,20}(?:\.\d{0,30})?"
 _ONSET = re.compile(rb"([-+]?%b)[\x14\x15]" % _SECONDS)
 # Nihon Kohden leaves out the zero after a record's time.
-_UNENDED = re.compile(rb"\x14\x14(?=[-+]%b[\x14\x15][^\0])" % _SECONDS)
-_LIST = re.compile(rb"([-+]?%b)(?:\x15(%b)?)?\x14(.*)" % (_SECONDS, _SECONDS), re.S)
+_UNTERMINATED = re.compile(rb"\x14\x14(?=[-+]%b[\x14\x15][^\0])" % _SECONDS)
+_TAL = re.compile(rb"([-+]?%b)(?:\x15(%b)?)?\x14(.*)" % (_SECONDS, _SECONDS), re.S)
 
 
 class AnnotationSlots:
@@ -50,9 +50,9 @@ class AnnotationSlots:
         events = []
         for record in self._records(0, self._rest.records):
             for start, stop in self._spans:
-                lists = _UNENDED.sub(b"\x14\x14\0", record[start:stop].rstrip(b"\0"))
+                lists = _UNTERMINATED.sub(b"\x14\x14\0", record[start:stop].rstrip(b"\0"))
                 for entry in lists.split(b"\0"):
-                    match = _LIST.fullmatch(entry)
+                    match = _TAL.fullmatch(entry)
                     if not match or not match[3].strip(b"\x14"):
                         continue
                     time = Fraction(match[1].decode()) - origin

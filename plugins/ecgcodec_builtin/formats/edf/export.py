@@ -63,13 +63,15 @@ class _File:
         if any(note.channel or note.subtype or note.number for note in events):
             self.changes.append("annotations keep their time, label and text only")
         self.start, self.origin = _start(recording.start_time)
-        self.lists = [self._annotation_list(note) for note in events]
-        self.each = -(-len(self.lists) // self.timeline.records)
-        shares = range(0, len(self.lists), self.each or 1)
-        longest = max((sum(map(len, self.lists[at : at + self.each])) for at in shares), default=0)
+        self.tals = [self._tal(note) for note in events]
+        self.tals_per_record = -(-len(self.tals) // self.timeline.records)
+        shares = range(0, len(self.tals), self.tals_per_record or 1)
+        longest = max(
+            (sum(map(len, self.tals[at : at + self.tals_per_record])) for at in shares), default=0
+        )
         last = self.timeline.stretches[-1].stop * self.timeline.duration + 1
         longest += len(str(int(last))) + _TIME_PLACES + 5
-        self.list_items = -(-longest // (bits // 8))
+        self.tal_items = -(-longest // (bits // 8))
         self.header = self._header()
 
     def _padding(self, number: int) -> int:
@@ -104,7 +106,7 @@ class _File:
             self.changes.append(f"{text!r} is written as {plain!r}")
         return plain
 
-    def _annotation_list(self, note: Annotation) -> bytes:
+    def _tal(self, note: Annotation) -> bytes:
         text = " ".join(filter(None, (note.label, note.text.strip("\0"))))
         if (plain := re.sub(r"[\x00\x14\x15]", " ", text)) != text:
             self.changes.append("control characters in annotations become blanks")
@@ -122,12 +124,20 @@ class _File:
         slots = [
             Slot(
                 *(self._ascii(signal.name, 16), "", self._ascii(signal.unit, 8)),
-                *(scale.bottom, scale.top, str(scale.low), str(scale.high), "", str(count), ""),
+                *(
+                    scale.physical_min,
+                    scale.physical_max,
+                    str(scale.low),
+                    str(scale.high),
+                    "",
+                    str(count),
+                    "",
+                ),
             )
             for signal, scale, count in zip(self.signals, self.scales, timeline.counts, strict=True)
         ]
         ends = ("-1", "1", str(-limit), str(limit - 1))
-        slots.append(Slot(f"{kind} Annotations", "", "", *ends, "", str(self.list_items), ""))
+        slots.append(Slot(f"{kind} Annotations", "", "", *ends, "", str(self.tal_items), ""))
         fixed = (
             ("0" if kind == "EDF" else "\xffBIOSEMI", 8),
             ("X X X X", 80),
@@ -147,9 +157,12 @@ class _File:
     def pieces(self) -> Iterator[bytes]:
         yield self.header
         timeline = self.timeline
-        layout = Records(self.item, (*timeline.counts, self.list_items), 0)
+        layout = Records(self.item, (*timeline.counts, self.tal_items), 0)
         step, size = max(PIECE_BYTES // layout.record_bytes, 1), layout.dtype.itemsize
-        shares = (b"".join(self.lists[at : at + self.each]) for at in count_up(0, self.each))
+        shares = (
+            b"".join(self.tals[at : at + self.tals_per_record])
+            for at in count_up(0, self.tals_per_record)
+        )
         for stretch in timeline.stretches:
             for first in stretch[::step]:
                 records = range(first, min(first + step, stretch.stop))
@@ -160,7 +173,7 @@ class _File:
                     )
                 ]
                 lists = b"".join(
-                    (stamp + next(shares)).ljust(self.list_items * size, b"\0")
+                    (stamp + next(shares)).ljust(self.tal_items * size, b"\0")
                     for stamp in _stamps(timeline, records, self.origin)
                 )
                 columns.append(np.frombuffer(lists, layout.dtype))

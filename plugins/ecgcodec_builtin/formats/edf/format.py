@@ -27,7 +27,7 @@ from ecgcodec_builtin.formats.edf.header import (
     Slot,
     read_header,
 )
-from ecgcodec_builtin.formats.shared import skeleton
+from ecgcodec_builtin.formats.shared import template
 from ecgcodec_builtin.formats.shared.fields import (
     history_note,
     notes_in,
@@ -52,11 +52,11 @@ class Edf(Format):
     def read(self, folder: Folder, name: str, options: Any) -> Recording:
         file, shown = folder.open(name), folder.describe(name)
         header = read_header(file, shown)
-        odd = header.oddities()
-        start, layout = _find_records(header, file.size, odd)
-        cut = skeleton.cut_records(file, start, layout)
+        deviations = header.deviations()
+        start, layout = _find_records(header, file.size, deviations)
+        cut = template.cut_records(file, start, layout)
         stamps = AnnotationSlots(header, layout, cut.kept)
-        stretches = _stretches(header, layout, stamps, odd)
+        stretches = _stretches(header, layout, stamps, deviations)
         source = RecordSource(layout, file.slice(start))
         signals = []
         for number in layout.signal_slots:
@@ -64,7 +64,7 @@ class Edf(Format):
             rate = rate_of(count / header.duration, shown)
             scale = _scale(slot, layout)
             if scale is None:
-                odd.append(f"signal {slot.label!r} has no usable calibration")
+                deviations.append(f"signal {slot.label!r} has no usable calibration")
             blank = scale or Segment(0, 0, low=layout.limits[0], high=layout.limits[1])
             signals.append(
                 Signal(
@@ -78,13 +78,13 @@ class Edf(Format):
                     calibrated=scale is not None,
                 )
             )
-        if odd:
-            warn(f"{shown}: {'; '.join(odd)}")
+        if deviations:
+            warn(f"{shown}: {'; '.join(deviations)}")
         return Recording(
             signals,
             name=stem_of(name),
             start_time=_start_time(header, stamps.onset(0)),
-            envelope=Envelope((SourceFile(name, file),), (skeleton.skeleton_part(file, [cut]),)),
+            envelope=Envelope((SourceFile(name, file),), (template.make_part(file, [cut]),)),
         )
 
     def rebuild(
@@ -97,13 +97,15 @@ class Edf(Format):
             field = (field + b" " + note if field else note).ljust(80)
             return head[: RECORDING_FIELD.start] + field + head[RECORDING_FIELD.stop :]
 
-        return skeleton.edit_head(skeleton.flesh_out(recording, envelope), FIXED_BYTES, add_note)
+        return template.edit_head(template.rebuild(recording, envelope), FIXED_BYTES, add_note)
 
     def notes(self, envelope: Envelope) -> Notes:
-        with skeleton.checked_envelope():
-            layout, bones = skeleton.split_layout(envelope)
-            header, (run,) = read_header(bones, envelope.files[0].name), layout["runs"]
-            slots = AnnotationSlots(header, skeleton.records_of(run), bones.slice(run["skip"]))
+        with template.checked_envelope():
+            layout, template_bytes = template.split_layout(envelope)
+            header, (run,) = read_header(template_bytes, envelope.files[0].name), layout["runs"]
+            slots = AnnotationSlots(
+                header, template.records_of(run), template_bytes.slice(run["skip"])
+            )
         return Notes(notes_in(header.raw[RECORDING_FIELD]), Deferred(slots.events))
 
     def export(self, recording: Recording, name: str) -> Iterable[tuple[str, Iterable[bytes]]]:
@@ -112,7 +114,7 @@ class Edf(Format):
         return export(recording, name)
 
 
-def _find_records(header: Header, size: int, odd: list[str]) -> tuple[int, Records]:
+def _find_records(header: Header, size: int, deviations: list[str]) -> tuple[int, Records]:
     """Return where the whole records start, and their layout."""
     kept = [
         number
@@ -120,11 +122,11 @@ def _find_records(header: Header, size: int, odd: list[str]) -> tuple[int, Recor
         if slot.holds_annotations or not header.counts[number] or not header.duration
     ]
     if any(not header.slots[number].holds_annotations for number in kept):
-        odd.append("signals without samples or without a record duration are not read")
+        deviations.append("signals without samples or without a record duration are not read")
     layout = Records(header.item, header.counts, 0, tuple(kept))
     start, stated = len(header.raw), header.stated_records
     if header.stated_bytes != start:
-        odd.append(f"the header misstates its size of {start} bytes")
+        deviations.append(f"the header misstates its size of {start} bytes")
         longer = max(header.stated_bytes or 0, start)
         if longer <= size == longer + (stated or 0) * layout.record_bytes:
             start = longer
@@ -132,26 +134,28 @@ def _find_records(header: Header, size: int, odd: list[str]) -> tuple[int, Recor
     if stated is not None and 0 < stated < records:
         records = stated
     if records != stated:
-        odd.append(f"the header states {stated} records, but the file holds {records} whole ones")
+        deviations.append(
+            f"the header states {stated} records, but the file holds {records} whole ones"
+        )
     if extra := size - start - records * layout.record_bytes:
-        odd.append(f"{extra} bytes after the last whole record are kept but not read")
+        deviations.append(f"{extra} bytes after the last whole record are kept but not read")
     return start, replace(layout, records=records)
 
 
 def _stretches(
-    header: Header, layout: Records, stamps: AnnotationSlots, odd: list[str]
+    header: Header, layout: Records, stamps: AnnotationSlots, deviations: list[str]
 ) -> list[Stretch]:
     unbroken = [Stretch(Fraction(0), layout.records)]
     origin, duration = stamps.onset(0), header.duration
     if origin is None or not layout.signal_slots:
         if header.discontinuous and layout.signal_slots and layout.records:
-            odd.append("its records have no times, so its gaps are unknown")
+            deviations.append("its records have no times, so its gaps are unknown")
         return unbroken
     if not header.discontinuous:
         last = stamps.onset(layout.records - 1)
         if last is None or last - origin < layout.records * duration:
             return unbroken
-        odd.append("it is marked continuous, but the times of its records have gaps")
+        deviations.append("it is marked continuous, but the times of its records have gaps")
     # Stamps are often rounded, so less than half a sample is no gap.
     slack = duration / max(header.counts[slot] for slot in layout.signal_slots) / 2
     firsts, expected, misplaced = [(origin, 0)], origin, 0
@@ -164,7 +168,7 @@ def _stretches(
                 expected = onset
         expected += duration
     if misplaced:
-        odd.append(f"{misplaced} records have no time or overlap, and follow the one before")
+        deviations.append(f"{misplaced} records have no time or overlap, and follow the one before")
     ends = [record for _, record in firsts[1:]] + [layout.records]
     return [
         Stretch(onset - origin, end - first)
@@ -184,17 +188,17 @@ def _segments(
 
 
 def _scale(slot: Slot, layout: Records) -> Segment | None:
-    bottom, top = number_of(slot.physical_min), number_of(slot.physical_max)
+    physical_min, physical_max = number_of(slot.physical_min), number_of(slot.physical_max)
     low, high = number_of(slot.digital_min), number_of(slot.digital_max)
-    if bottom is None or top is None or low is None or high is None:
+    if physical_min is None or physical_max is None or low is None or high is None:
         return None
-    if bottom == top or low == high:
+    if physical_min == physical_max or low == high:
         return None
-    gain = (high - low) / (top - bottom)
+    gain = (high - low) / (physical_max - physical_min)
     least, most = layout.limits
     if max(least, math.ceil(low)) < min(most, math.floor(high)):
         least, most = max(least, math.ceil(low)), min(most, math.floor(high))
-    return Segment(0, 0, float(gain), float(low - bottom * gain), low=least, high=most)
+    return Segment(0, 0, float(gain), float(low - physical_min * gain), low=least, high=most)
 
 
 def _start_time(header: Header, onset: Fraction | None) -> dt.datetime | dt.time | None:

@@ -78,7 +78,7 @@ class Header:
             start = moment_of(day[2] + (1900 if day[2] >= 85 else 2000), day[1], day[0], *clock)
         return start or of_day.time()
 
-    def oddities(self) -> list[str]:
+    def deviations(self) -> list[str]:
         """Say how the header's text breaks the standard."""
         found = []
         if re.search(rb"[^ -~]", self.raw[1:]):

@@ -33,8 +33,8 @@ class Scale(NamedTuple):
     shift: int
     low: int
     high: int
-    bottom: str
-    top: str
+    physical_min: str
+    physical_max: str
     error: float
 
 
@@ -88,12 +88,12 @@ def fit_scale(signal: Signal, extent: Extent, bits: int) -> Scale:
         text = field_of(values[best])
         return int(counts[best]) - shift, text, abs((float(text) - values[best]) * gain)
 
-    low, bottom, low_error = limit(least, floor + shift, signal.segments[0].low)
-    high, top, high_error = limit(most, ceiling + shift, signal.segments[0].high)
+    low, physical_min, low_error = limit(least, floor + shift, signal.segments[0].low)
+    high, physical_max, high_error = limit(most, ceiling + shift, signal.segments[0].high)
     error = max(low_error, high_error)
-    if error > 0.5 or bottom == top or max(len(bottom), len(top)) > 8:
+    if error > 0.5 or physical_min == physical_max or max(len(physical_min), len(physical_max)) > 8:
         raise InputError(
             f"the calibration of signal {signal.name!r} does not fit EDF's eight characters; "
             "export it to WFDB or CSV"
         )
-    return Scale(shift, low, high, bottom, top, error)
+    return Scale(shift, low, high, physical_min, physical_max, error)

@@ -10,7 +10,7 @@ from ecgcodec.recording import Signal
 from ecgcodec_builtin.formats.edf.scales import field_of
 
 _LONGEST_SECONDS = 60
-_MOST_RECORDS = 10**8 - 1
+_MAX_RECORDS = 10**8 - 1
 
 
 @dataclass(frozen=True)
@@ -72,6 +72,6 @@ def plan(signals: Sequence[Signal]) -> Timeline:
         tuple(count * size for count in counts),
         [range(start // size, stop // size) for start, stop in merged],
     )
-    if timeline.records > _MOST_RECORDS or max(timeline.counts) > _MOST_RECORDS:
+    if timeline.records > _MAX_RECORDS or max(timeline.counts) > _MAX_RECORDS:
         raise InputError("EDF cannot count so many records; export a window of whole seconds")
     return timeline

@@ -75,13 +75,13 @@ def _add_lead(
     code, value = sequence.first("code")["code"], sequence.first("value")
     name = fields.lead_name(code)
     if not (digits := read_digits(found.file, value.first("digits"))):
-        found.odd.append(f"{group} lead {name} lists no integers, and is kept but not read")
+        found.deviations.append(f"{group} lead {name} lists no integers, and is kept but not read")
         return
     scale, origin = value.first("scale"), value.first("origin")
     step, offset = fields.number_of(scale["value"]), fields.number_of(origin["value"]) or 0
     factor = unit_factor(origin["unit"] or scale["unit"], scale["unit"])
     if offset and factor is None:
-        found.odd.append(f"{group} lead {name} has its origin and scale in unlike units")
+        found.deviations.append(f"{group} lead {name} has its origin and scale in unlike units")
         step = None
     gain = float(1 / step) if step else 1.0
     baseline = float(-offset / step) * (factor or 1) if step else 0.0

@@ -12,7 +12,7 @@ from ecgcodec.recording import Blob, Samples, Signal, read_stored
 from ecgcodec_builtin.formats.markup import lines
 from ecgcodec_builtin.formats.markup.tree import Element
 from ecgcodec_builtin.formats.shared.records import Records
-from ecgcodec_builtin.formats.shared.skeleton import Cut, Run, require
+from ecgcodec_builtin.formats.shared.template import Cut, Run, require
 
 _BREAK = re.compile(rb"(%b++)" % lines.BLANK)
 

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from ecgcodec.recording import Blob, Samples, SampleSource, Signal, read_stored
 from ecgcodec_builtin.formats.markup import lines
 from ecgcodec_builtin.formats.markup.tree import Element
-from ecgcodec_builtin.formats.shared.skeleton import Cut, Run, require
+from ecgcodec_builtin.formats.shared.template import Cut, Run, require
 
 PAGE_BYTES = 1 << 18
 _GAP = re.compile(rb"(?:%b|,)*+" % lines.BLANK)

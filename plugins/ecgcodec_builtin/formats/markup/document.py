@@ -1,4 +1,4 @@
-"""What the XML formats share: a skeleton of markup around runs of samples."""
+"""What the XML formats share: a template of markup around runs of samples."""
 
 import datetime as dt
 import re
@@ -22,7 +22,7 @@ from ecgcodec.registry import Format
 from ecgcodec_builtin.formats.markup.base64_runs import write_base64, write_crc32
 from ecgcodec_builtin.formats.markup.digit_runs import write_digits
 from ecgcodec_builtin.formats.markup.tree import Element, parse
-from ecgcodec_builtin.formats.shared import encodings, fields, skeleton
+from ecgcodec_builtin.formats.shared import encodings, fields, template
 
 _NOTE_COMMENT = re.compile(rb"<!-- (%b[ -~]*?) -->" % fields.NOTE.encode())
 _NOTE_BYTES = 1000
@@ -36,10 +36,10 @@ class Findings:
     file: Blob
     shown: str
     signals: list[Signal] = field(default_factory=list)
-    cuts: list[skeleton.Cut] = field(default_factory=list)
-    odd: list[str] = field(default_factory=list)
+    cuts: list[template.Cut] = field(default_factory=list)
+    deviations: list[str] = field(default_factory=list)
 
-    def add(self, signal: Signal, *cuts: skeleton.Cut) -> None:
+    def add(self, signal: Signal, *cuts: template.Cut) -> None:
         number = len(self.signals)
         self.cuts += [cut._replace(run={**cut.run, "signal": number}) for cut in cuts]
         self.signals.append(signal)
@@ -65,11 +65,11 @@ class XmlFormat(Format):
         found, root = Findings(plain, shown), parse(plain, shown)
         self.find_signals(root, found)
         if not found.signals:
-            reason = f" ({found.odd[0]})" if found.odd else ""
+            reason = f" ({found.deviations[0]})" if found.deviations else ""
             raise SourceError(f"{shown}: holds no readable waveform{reason}; export it with one")
-        if found.odd:
-            warn(f"{shown}: {'; '.join(found.odd)}")
-        part = skeleton.skeleton_part(plain, found.cuts, encoding=encoding)
+        if found.deviations:
+            warn(f"{shown}: {'; '.join(found.deviations)}")
+        part = template.make_part(plain, found.cuts, encoding=encoding)
         return Recording(
             found.signals,
             name=fields.stem_of(name),
@@ -81,16 +81,16 @@ class XmlFormat(Format):
         self, recording: Recording, envelope: Envelope, file: SourceFile
     ) -> Iterable[bytes]:
         def pieces() -> Iterator[bytes]:
-            yield from skeleton.flesh_out(recording, envelope, _WRITERS)
+            yield from template.rebuild(recording, envelope, _WRITERS)
             if note := fields.history_note(recording.history, _NOTE_BYTES):
                 yield b"<!-- %b -->\n" % re.sub(rb"-+", b"-", note)
 
-        with skeleton.checked_envelope():
-            yield from encodings.widened(pieces(), skeleton.split_layout(envelope)[0]["encoding"])
+        with template.checked_envelope():
+            yield from encodings.widened(pieces(), template.split_layout(envelope)[0]["encoding"])
 
     def notes(self, envelope: Envelope) -> Notes:
-        with skeleton.checked_envelope():
-            markup = skeleton.split_layout(envelope)[1]
+        with template.checked_envelope():
+            markup = template.split_layout(envelope)[1]
         comments, annotations = self.find_notes(parse(markup, envelope.files[0].name))
         end = markup.read(max(markup.size - 8 * _NOTE_BYTES, 0))
         steps = [note.decode() for note in _NOTE_COMMENT.findall(end)]

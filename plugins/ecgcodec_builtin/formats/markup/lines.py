@@ -6,7 +6,7 @@ from itertools import cycle
 
 from ecgcodec.recording import Blob
 from ecgcodec_builtin.formats.markup.tree import Element
-from ecgcodec_builtin.formats.shared.skeleton import require
+from ecgcodec_builtin.formats.shared.template import require
 
 BLANK = rb"(?:\s|&#(?:9|10|13|32|x0*[9aAdD]|x20);)"
 LONGEST_BREAK = 4096

@@ -10,7 +10,7 @@ from ecgcodec_builtin.formats.markup import base64_runs
 from ecgcodec_builtin.formats.markup.document import Findings, XmlFormat
 from ecgcodec_builtin.formats.markup.tree import Element
 from ecgcodec_builtin.formats.shared import fields
-from ecgcodec_builtin.formats.shared.skeleton import Cut
+from ecgcodec_builtin.formats.shared.template import Cut
 
 # These are 0 in resting ECGs whose leads were taken together. Other readers differ on their units.
 _SHIFTS = ("LeadTimeOffset", "LeadOffsetFirstSample", "FirstSampleBaseline")
@@ -56,13 +56,17 @@ def _add_lead(lead: Element, group: str, rate: Fraction, found: Findings) -> Non
         found.file, lead.first("WaveFormData"), f"<i{width}"
     )
     if not read:
-        found.odd.append(f"{group} lead {name} holds no base64 samples, and is kept but not read")
+        found.deviations.append(
+            f"{group} lead {name} holds no base64 samples, and is kept but not read"
+        )
         return
     samples, cut = read
     if lead.number("LeadSampleCountTotal") not in (None, len(samples)):
-        found.odd.append(f"{group} lead {name} misstates its length of {len(samples)} samples")
+        found.deviations.append(
+            f"{group} lead {name} misstates its length of {len(samples)} samples"
+        )
     if shifts := [tag for tag in _SHIFTS if lead.number(tag)]:
-        found.odd.append(f"{group} lead {name} is read without its {' and '.join(shifts)}")
+        found.deviations.append(f"{group} lead {name} is read without its {' and '.join(shifts)}")
     step, bits = lead.number("LeadAmplitudeUnitsPerBit"), 8 * int(width)
     low, high = -(1 << bits - 1), (1 << bits - 1) - 1
     signal = Signal(
@@ -86,5 +90,5 @@ def _add_lead(lead: Element, group: str, rate: Fraction, found: Findings) -> Non
             run["signed"] = stated.text.startswith("-")
             cuts.append(Cut(start, start + len(stated.text), run))
         else:
-            found.odd.append(f"{group} lead {name} fails its checksum")
+            found.deviations.append(f"{group} lead {name} fails its checksum")
     found.add(signal, *cuts)

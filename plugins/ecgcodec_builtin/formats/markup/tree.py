@@ -20,7 +20,7 @@ _BLANK_CONTROLS = bytes(32 if b < 32 and b not in b"\t\n\r" else b for b in rang
 _DECLARED = re.compile(rb"<\?xml[^>]{0,100}encoding=[\"']([-\w]+)")
 _TAG_END = re.compile(rb"""(?:[^>"']++|"[^"]*+"|'[^']*+')*+>""")
 _SAMPLE_TAGS = ("WaveFormData", "digits")
-_DEEPEST = 200
+_MAX_DEPTH = 200
 _HEAD_BYTES = 4096
 
 
@@ -75,7 +75,7 @@ def parse(file: Blob, shown: str) -> Element:
     stack, texts, encoding = [Element("", {})], [list[str]()], _encoding(head)
 
     def start(tag: str, attributes: dict[str, str]) -> None:
-        if len(stack) > _DEEPEST:
+        if len(stack) > _MAX_DEPTH:
             raise SourceError(f"{shown}: line {parser.CurrentLineNumber} nests too deeply")
         attributes = {key: _decode(value, encoding) for key, value in attributes.items()}
         element = Element(tag.rpartition(":")[2], attributes, origin + parser.CurrentByteIndex)

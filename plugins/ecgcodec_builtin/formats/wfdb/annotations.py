@@ -19,16 +19,16 @@ CODES = {f"[{code}]": code for code in range(1, _LAST_CODE + 1)}
 CODES |= {label: code for code, label in _LABELS.items()}
 NOTE = CODES['"']
 _SKIP, _NUM, _SUB, _CHAN, _AUX = range(59, 64)
-_LONGEST_STEP = 1023
-MOST_TEXT_BYTES = 255
-_MOST_BYTES = 1 << 28
+_MAX_INTERVAL = 1023
+MAX_TEXT_BYTES = 255
+_MAX_BYTES = 1 << 28
 
 RESOLUTION = "## time resolution: "
 _DEFINITIONS = ("## annotation type definitions", "## end of definitions")
 
 
 @dataclass(slots=True)
-class Mark:
+class RawAnnotation:
     """An annotation as it is stored, with its time in ticks."""
 
     tick: int
@@ -43,44 +43,46 @@ def _signed(value: int) -> int:
     return (value + 128) % 256 - 128
 
 
-def parse_marks(blob: Blob) -> list[Mark] | None:
-    """Return a file's marks, or None unless it parses as annotations right to its end."""
-    if blob.size % 2 or not 0 < blob.size <= _MOST_BYTES or blob.read(blob.size - 2) != b"\0\0":
+def parse_annotations(blob: Blob) -> list[RawAnnotation] | None:
+    """Return a file's entries, or None unless it parses as annotations right to its end."""
+    if blob.size % 2 or not 0 < blob.size <= _MAX_BYTES or blob.read(blob.size - 2) != b"\0\0":
         return None
     data = blob.read()
     words: list[int] = np.frombuffer(data, "<u2").tolist()
-    marks: list[Mark] = []
+    entries: list[RawAnnotation] = []
     tick = channel = number = at = 0
     while at < len(words) and words[at]:
         code, value = divmod(words[at], 1024)
         at += 1
         if code <= _LAST_CODE:
             tick += value
-            marks.append(Mark(tick, code, channel, number))
+            entries.append(RawAnnotation(tick, code, channel, number))
         elif code == _SKIP and at + 2 < len(words):
             tick += ((words[at] << 16 | words[at + 1]) + 2**31) % 2**32 - 2**31
             at += 2
-        elif code <= _SKIP or not marks:
+        elif code <= _SKIP or not entries:
             return None
         elif code == _NUM:
-            marks[-1].number = number = _signed(value)
+            entries[-1].number = number = _signed(value)
         elif code == _SUB:
-            marks[-1].subtype = _signed(value)
+            entries[-1].subtype = _signed(value)
         elif code == _CHAN:
-            marks[-1].channel = channel = value % 256
+            entries[-1].channel = channel = value % 256
         else:
-            marks[-1].text = data[2 * at : 2 * at + value % 256]
+            entries[-1].text = data[2 * at : 2 * at + value % 256]
             at += (value % 256 + 1) // 2
     padded_only = at < len(words) and not any(words[at:])
-    return marks if padded_only and (marks or len(words) == 1) else None
+    return entries if padded_only and (entries or len(words) == 1) else None
 
 
-def to_annotations(marks: Iterable[Mark], rate: Fraction, annotator: str) -> list[Annotation]:
+def to_annotations(
+    entries: Iterable[RawAnnotation], rate: Fraction, annotator: str
+) -> list[Annotation]:
     """Notes at time 0 can set the ticks a second, in place of `rate`, and define labels."""
     labels, defining, annotations = dict(_LABELS), False, []
-    for mark in marks:
-        text = text_of(mark.text.rstrip(b"\0"))
-        if mark.code == NOTE and not mark.tick:
+    for entry in entries:
+        text = text_of(entry.text.rstrip(b"\0"))
+        if entry.code == NOTE and not entry.tick:
             ticks = re.fullmatch(rf"{RESOLUTION}(\d{{1,12}}\.?\d{{0,20}})\s*", text, re.ASCII)
             if ticks and Fraction(ticks[1]):
                 rate = Fraction(ticks[1])
@@ -90,15 +92,15 @@ def to_annotations(marks: Iterable[Mark], rate: Fraction, annotator: str) -> lis
                 if definition := re.match(r"(\d\d?) (\S+)", text, re.ASCII):
                     labels[int(definition[1])] = definition[2]
                 continue
-        if mark.code:
-            label = labels.get(mark.code) or f"[{mark.code}]"
-            time = Fraction(mark.tick * rate.denominator, rate.numerator)
-            details = annotator, mark.channel, mark.subtype, mark.number
+        if entry.code:
+            label = labels.get(entry.code) or f"[{entry.code}]"
+            time = Fraction(entry.tick * rate.denominator, rate.numerator)
+            details = annotator, entry.channel, entry.subtype, entry.number
             annotations.append(Annotation(time, label, text, None, *details))
     return annotations
 
 
-def pack_marks(marks: Iterable[Mark]) -> bytes:
+def pack_annotations(entries: Iterable[RawAnnotation]) -> bytes:
     """Return an annotation file."""
     data = bytearray()
 
@@ -106,23 +108,23 @@ def pack_marks(marks: Iterable[Mark]) -> bytes:
         data.extend(struct.pack("<H", code << 10 | value))
 
     tick = channel = number = 0
-    for mark in marks:
-        while not 0 <= mark.tick - tick <= _LONGEST_STEP:
-            jump = min(max(mark.tick - tick, -(2**31)), 2**31 - 1)
+    for entry in entries:
+        while not 0 <= entry.tick - tick <= _MAX_INTERVAL:
+            jump = min(max(entry.tick - tick, -(2**31)), 2**31 - 1)
             put(_SKIP, 0)
             data.extend(struct.pack("<HH", *divmod(jump % 2**32, 65536)))
             tick += jump
-        put(mark.code, mark.tick - tick)
+        put(entry.code, entry.tick - tick)
         changes = (
-            (_SUB, mark.subtype, 0),
-            (_CHAN, mark.channel, channel),
-            (_NUM, mark.number, number),
+            (_SUB, entry.subtype, 0),
+            (_CHAN, entry.channel, channel),
+            (_NUM, entry.number, number),
         )
         for code, value, before in changes:
             if value != before:
                 put(code, value % 256)
-        if mark.text:
-            put(_AUX, len(mark.text))
-            data.extend(mark.text + bytes(len(mark.text) % 2))
-        tick, channel, number = mark.tick, mark.channel, mark.number
+        if entry.text:
+            put(_AUX, len(entry.text))
+            data.extend(entry.text + bytes(len(entry.text) % 2))
+        tick, channel, number = entry.tick, entry.channel, entry.number
     return bytes(data) + b"\0\0"

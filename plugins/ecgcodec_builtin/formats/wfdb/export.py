@@ -18,8 +18,8 @@ from ecgcodec_builtin.formats.wfdb.scaling import Scaled, scale
 
 Files = Iterator[tuple[str, Iterable[bytes]]]
 
-_SAMPLES_A_STEP = 1 << 20
-_MOST_PER_FRAME = 1 << 14
+_SAMPLES_PER_CHUNK = 1 << 20
+_MAX_PER_FRAME = 1 << 14
 _RATE_WITHOUT_SIGNALS = Fraction(1000)
 
 
@@ -47,7 +47,7 @@ def _frame_rate(rates: Sequence[Fraction]) -> Fraction:
 def _framed(signals: Sequence[Signal]) -> list[Sequence[Signal]]:
     """Split signals by rate only where their common frame would be absurdly long."""
     rates = list(dict.fromkeys(signal.rate for signal in signals))
-    if max(rates) / _frame_rate(rates) <= _MOST_PER_FRAME:
+    if max(rates) / _frame_rate(rates) <= _MAX_PER_FRAME:
         return [signals]
     return [[signal for signal in signals if signal.rate == rate] for rate in rates]
 
@@ -70,7 +70,7 @@ def _record(recording: Recording, signals: Sequence[Signal], name: str) -> Files
     sums, firsts = [0] * len(signals), [0] * len(signals)
 
     def data() -> Iterator[bytes]:
-        step = _SAMPLES_A_STEP // sum(per_frame) + 1
+        step = _SAMPLES_PER_CHUNK // sum(per_frame) + 1
         for start in range(0, frames, step):
             stop, rows = min(start + step, frames), []
             for number, (signal, count) in enumerate(zip(scaled, per_frame, strict=True)):
@@ -122,17 +122,19 @@ def _annotation_files(
     for suffix, members in by_suffix.items():
         on_frames = all((member.time * frame_rate).denominator == 1 for member in members)
         rate = frame_rate if on_frames else Fraction(_decimal(finest))
-        marks = sorted((_mark(member, rate) for member in members), key=lambda mark: mark.tick)
+        entries = sorted((_raw(member, rate) for member in members), key=lambda entry: entry.tick)
         if rate != frame_rate:
-            marks.insert(0, mit.Mark(0, mit.NOTE, text=(mit.RESOLUTION + _decimal(rate)).encode()))
+            entries.insert(
+                0, mit.RawAnnotation(0, mit.NOTE, text=(mit.RESOLUTION + _decimal(rate)).encode())
+            )
         if any(abs(member.time * rate - member.sample(rate)) > 1e-6 for member in members):
             warn("WFDB annotations lie on samples, so some times are rounded to the nearest")
         if any(member.duration for member in members):
             warn("WFDB annotations have no duration, so it is added to their text")
-        yield f"{stem}.{suffix}", [mit.pack_marks(marks)]
+        yield f"{stem}.{suffix}", [mit.pack_annotations(entries)]
 
 
-def _mark(annotation: Annotation, rate: Fraction) -> mit.Mark:
+def _raw(annotation: Annotation, rate: Fraction) -> mit.RawAnnotation:
     known = annotation.label in mit.CODES
     words = ["" if known else annotation.label, annotation.text]
     if annotation.duration:
@@ -140,10 +142,10 @@ def _mark(annotation: Annotation, rate: Fraction) -> mit.Mark:
     text, tick = " ".join(filter(None, words)).encode("utf-8", "replace"), annotation.sample(rate)
     if not tick and text.startswith(b"## "):
         text = b" " + text  # Readers would take it for a definition, and wfdb never returns.
-    if len(text) > mit.MOST_TEXT_BYTES:
-        warn(f"WFDB annotations hold {mit.MOST_TEXT_BYTES} bytes of text, so a longer one is cut")
+    if len(text) > mit.MAX_TEXT_BYTES:
+        warn(f"WFDB annotations hold {mit.MAX_TEXT_BYTES} bytes of text, so a longer one is cut")
     fields = annotation.channel, annotation.number, annotation.subtype
     if not (0 <= fields[0] < 256 and all(-128 <= value < 128 for value in fields[1:])):
         warn("WFDB annotations hold one byte of channel, number and subtype; larger ones wrap")
     code = mit.CODES[annotation.label] if known else mit.NOTE
-    return mit.Mark(tick, code, *fields, text[: mit.MOST_TEXT_BYTES])
+    return mit.RawAnnotation(tick, code, *fields, text[: mit.MAX_TEXT_BYTES])

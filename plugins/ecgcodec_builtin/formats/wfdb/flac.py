@@ -13,7 +13,7 @@ from ecgcodec.recording import Blob, Samples
 
 _BITS = {"PCM_S8": 8, "PCM_16": 16, "PCM_24": 24}
 # libsndfile fails on reads of 2**24 samples or more.
-_FRAMES_A_READ = 1 << 20
+_FRAMES_PER_READ = 1 << 20
 _STREAM_RATE = 96000  # WFDB ignores it.
 
 
@@ -73,8 +73,8 @@ def read_flac(blob: Blob, shown: str, channels: int, bits: int, start: int, stop
     samples = np.empty((stop - start, channels), np.int32)
     with _opened(blob, shown, channels, bits) as file:
         file.seek(start)
-        for first in range(0, len(samples), _FRAMES_A_READ):
-            part = samples[first : first + _FRAMES_A_READ]
+        for first in range(0, len(samples), _FRAMES_PER_READ):
+            part = samples[first : first + _FRAMES_PER_READ]
             if len(file.read(out=part)) != len(part):
                 raise SourceError(f"{shown}: ends before its sample {stop}; it is damaged")
         samples >>= 32 - _BITS[file.subtype]

@@ -7,7 +7,7 @@ from typing import Any
 from ecgcodec.recording import Envelope, Folder, Notes, Recording, SourceFile
 from ecgcodec.registry import Format
 from ecgcodec_builtin.formats.wfdb import neighbours, rebuild
-from ecgcodec_builtin.formats.wfdb.annotations import parse_marks, to_annotations
+from ecgcodec_builtin.formats.wfdb.annotations import parse_annotations, to_annotations
 from ecgcodec_builtin.formats.wfdb.export import export_records
 from ecgcodec_builtin.formats.wfdb.header import parse_header
 from ecgcodec_builtin.formats.wfdb.recipe import make_parts, read_recipes
@@ -23,8 +23,10 @@ class Wfdb(Format):
 
     def read(self, folder: Folder, name: str, options: Any) -> Recording:
         record = Record(folder, name)
-        marks = neighbours.annotation_files(folder, name, {*record.headers, *record.files})
-        files = [SourceFile(name, blob, True) for name, blob in (record.headers | marks).items()]
+        annotators = neighbours.annotation_files(folder, name, {*record.headers, *record.files})
+        files = [
+            SourceFile(name, blob, True) for name, blob in (record.headers | annotators).items()
+        ]
         files += [SourceFile(name, file.blob) for name, (file, _) in record.files.items()]
         uses = list(record.files.values())
         reproducible = not any(file.compressed for file, _ in uses)
@@ -48,8 +50,8 @@ class Wfdb(Format):
         for file in envelope.files:
             if file.verbatim and not _is_header(envelope, file):
                 annotator = file.name.removeprefix(f"{os.path.splitext(name)[0]}.")
-                marks = parse_marks(envelope.verbatim(file.name)) or ()
-                annotations += to_annotations(marks, header.rate, annotator)
+                entries = parse_annotations(envelope.verbatim(file.name)) or ()
+                annotations += to_annotations(entries, header.rate, annotator)
         return Notes(header.comments, annotations)
 
     def shared(self, folder: Folder, envelope: Envelope) -> Iterable[str]:

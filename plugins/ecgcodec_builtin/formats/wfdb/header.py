@@ -16,8 +16,8 @@ from ecgcodec_builtin.formats.wfdb.packing import PACKINGS
 NULL_NAME = "~"
 DEFAULT_GAIN = 200.0
 _DEFAULT_FS = "250"
-_MOST_BYTES = 1 << 24
-_MOST_PER_FRAME = 1 << 20
+_MAX_BYTES = 1 << 24
+_MAX_PER_FRAME = 1 << 20
 
 _COUNT = r"\d{1,18}"
 _INTEGER = rf"[-+]?{_COUNT}(?:\.0*)?"
@@ -86,7 +86,7 @@ def text_of(data: bytes) -> str:
 
 
 def parse_header(blob: Blob) -> Header:
-    if blob.size > _MOST_BYTES:
+    if blob.size > _MAX_BYTES:
         raise SourceError(f"is too large for a WFDB header, at {blob.size:,} bytes")
     comments, lines = [], []
     for number, data in enumerate(blob.read().splitlines()):
@@ -139,7 +139,7 @@ def _signal(number: int, text: str, position: int) -> SignalLine:
     layout = {mark: int(value) for mark, value in re.findall(r"(\D)(\d+)", match["layout"])}
     zero = _integer(match["zero"]) or 0
     gain, baseline = float(match["gain"] or 0), float(match["baseline"] or zero)
-    if not math.isfinite(gain + baseline) or layout.get("x", 1) > _MOST_PER_FRAME:
+    if not math.isfinite(gain + baseline) or layout.get("x", 1) > _MAX_PER_FRAME:
         raise SourceError(f"line {number + 1} has a number that is out of range; correct it")
     usual_bits = 10 if storage == 8 else min(PACKINGS[storage].bits, 12) if storage else 12
     return SignalLine(

@@ -6,7 +6,7 @@ from contextlib import suppress
 
 from ecgcodec.errors import SourceError
 from ecgcodec.recording import Blob, Folder
-from ecgcodec_builtin.formats.wfdb.annotations import parse_marks
+from ecgcodec_builtin.formats.wfdb.annotations import parse_annotations
 
 
 def _naming_headers(folder: Folder) -> dict[str, list[str]]:
@@ -43,7 +43,7 @@ def annotation_files(folder: Folder, name: str, own: Collection[str]) -> dict[st
             continue
         if other_stem == stem or not folder.exists(f"{other_stem}.hea"):
             blob = folder.open(other)
-            if parse_marks(blob) is not None and other not in _naming_headers(folder):
+            if parse_annotations(blob) is not None and other not in _naming_headers(folder):
                 found[other] = blob
     return found
 

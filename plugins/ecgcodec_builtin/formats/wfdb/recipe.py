@@ -24,9 +24,9 @@ from ecgcodec.recording import (
 from ecgcodec_builtin.formats.wfdb.packing import DIFFERENCES, PACKINGS
 from ecgcodec_builtin.formats.wfdb.signal_file import SignalFile
 
-_SAMPLES_A_STEP = 1 << 20
-_MOST_SAMPLES_A_FRAME = 1 << 22
-_MOST_SIGNALS = 1 << 14
+_SAMPLES_PER_CHUNK = 1 << 20
+_MAX_SAMPLES_PER_FRAME = 1 << 22
+_MAX_SIGNALS = 1 << 14
 
 
 class Column(NamedTuple):
@@ -51,7 +51,7 @@ class Recipe:
     def signals(self, recording: Recording) -> Iterator[list[Samples]]:
         """Yield each column's samples as they lie in the file, some frames at a time."""
         width = sum(column.per_frame for column in self.columns)
-        step = (_SAMPLES_A_STEP // width // 6 + 1) * 6  # Whole groups in every format.
+        step = (_SAMPLES_PER_CHUNK // width // 6 + 1) * 6  # Whole groups in every format.
         for start in range(0, self.frames, step):
             yield self._window(recording, start, min(start + step, self.frames))
 
@@ -132,14 +132,14 @@ def _rows(text: bytes) -> list[tuple[int, int, int, int, list[list[int]]]]:
         counts = [*sizes, *(value for run in runs for value in run[:5])]
         if not all(type(value) is int for value in [*counts, *(run[5] for run in runs)]):
             raise TypeError
-        if min(counts) < 0 or sum(run[0] for run in runs) > _MOST_SIGNALS:
+        if min(counts) < 0 or sum(run[0] for run in runs) > _MAX_SIGNALS:
             raise ValueError
     return rows
 
 
 def _check(recipe: Recipe, recording: Recording) -> None:
     width = sum(column.per_frame for column in recipe.columns)
-    if recipe.format not in PACKINGS or not 0 < width <= _MOST_SAMPLES_A_FRAME:
+    if recipe.format not in PACKINGS or not 0 < width <= _MAX_SAMPLES_PER_FRAME:
         raise ValueError
     for column in recipe.columns:
         count = (recipe.frames - column.skew) * column.per_frame

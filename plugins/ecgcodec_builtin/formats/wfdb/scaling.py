@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from ecgcodec.errors import InputError, warn
 from ecgcodec.recording import Samples, Signal, read_stored
 
-_SAMPLES_A_STEP = 1 << 20
+_SAMPLES_PER_CHUNK = 1 << 20
 _LARGEST = 2**31 - 1
 _FINEST = 1 << 16
 
@@ -37,8 +37,8 @@ def _rescaled(signal: Signal, gain: float, baseline: float) -> NDArray[np.float6
 
 
 def _largest(signal: Signal, gain: float, baseline: float) -> int:
-    steps = range(0, signal.length, _SAMPLES_A_STEP)
-    parts = (_rescaled(signal.window(at, at + _SAMPLES_A_STEP), gain, baseline) for at in steps)
+    steps = range(0, signal.length, _SAMPLES_PER_CHUNK)
+    parts = (_rescaled(signal.window(at, at + _SAMPLES_PER_CHUNK), gain, baseline) for at in steps)
     return int(max((np.nanmax(np.abs(part), initial=0) for part in parts), default=0))
 
 

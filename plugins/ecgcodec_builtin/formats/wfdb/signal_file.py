@@ -21,7 +21,7 @@ from ecgcodec_builtin.formats.wfdb.packing import (
     unpack,
 )
 
-_SAMPLES_A_STEP = 1 << 20
+_SAMPLES_PER_CHUNK = 1 << 20
 _lock = threading.Lock()
 
 
@@ -59,7 +59,7 @@ class SignalFile:
                 f"{shown}: has {blob.size - self.end:,} bytes after its last frame, which are kept"
             )
         self._on_mismatch = on_mismatch
-        self._step = max(_SAMPLES_A_STEP // self.width, 1)
+        self._step = max(_SAMPLES_PER_CHUNK // self.width, 1)
         self._summed = 0 if self.frames == stated else self.frames
         self._sums = np.zeros(self.width if self.frames else 0, np.int64)
         self._first_frame = self._sums
