@@ -66,7 +66,7 @@ def decode_block(
     own = Sections({key: value for key, value in sections.items() if key not in core})
     samples = bitstreams.decode(codec, own, leads, frames)
     if core:
-        samples = bounds.amend(samples, core)
+        samples = bounds.correct(samples, core)
     must(check is None or check == checksum(samples), "a block's samples fail their check")
     return samples
 

@@ -7,10 +7,10 @@ from .notation import INT32, Samples, Sections, clamp
 from .refusal import Refused, must, within
 
 Invalid = tuple[int, list[int]]
-"""A lead's mark, and the positions `start, stop, start, stop, ...` of its runs."""
+"""A lead's sentinel, and the positions `start, stop, start, stop, ...` of its runs."""
 
 
-def amend(x: Samples, core: Sections) -> Samples:
+def correct(x: Samples, core: Sections) -> Samples:
     """Apply "Decoding" to a codec's samples."""
     if max(core) > 35:
         raise Refused("newer", f"core section {max(core)}")
@@ -28,12 +28,12 @@ def amend(x: Samples, core: Sections) -> Samples:
     return result
 
 
-def mark_invalid(samples: list[int], mark: int, edges: list[int]) -> list[int]:
+def mark_invalid(samples: list[int], sentinel: int, edges: list[int]) -> list[int]:
     """Take step 4 of "Decoding"."""
-    beside = mark - 1 if mark == INT32[1] else mark + 1
-    samples = [beside if sample == mark else sample for sample in samples]
+    beside = sentinel - 1 if sentinel == INT32[1] else sentinel + 1
+    samples = [beside if sample == sentinel else sample for sample in samples]
     for start, stop in zip(edges[::2], edges[1::2], strict=True):
-        samples[start:stop] = [mark] * (stop - start)
+        samples[start:stop] = [sentinel] * (stop - start)
     return samples
 
 
@@ -56,12 +56,12 @@ def read_ranges(section: bytes, leads: int) -> list[tuple[int, int]]:
 
 
 def read_invalid(section: bytes, leads: int, frames: int) -> dict[int, Invalid]:
-    """Read "Section 33: invalid samples", for the leads that have a mark."""
+    """Read "Section 33: invalid samples", for the leads that have a sentinel."""
     stream = RangeDecoder(section)
     entries = stream.fields("packed", leads, 0, (frames + 3) // 2)
-    marks = stream.fields("packed", leads, *INT32)
+    sentinels = stream.fields("packed", leads, *INT32)
     return {
-        lead: (marks[lead], read_positions(stream, 2 * (entry - 1), frames))
+        lead: (sentinels[lead], read_positions(stream, 2 * (entry - 1), frames))
         for lead, entry in enumerate(entries)
         if entry
     }
@@ -69,16 +69,16 @@ def read_invalid(section: bytes, leads: int, frames: int) -> dict[int, Invalid]:
 
 def read_corrections(section_34: bytes, section_35: bytes, leads: int, frames: int) -> Samples:
     """Read "Sections 34 and 35: corrections", and add up the layers of each lead."""
-    places, values = RangeDecoder(section_34), RangeDecoder(section_35)
-    layers = places.field("packed", 0, 2 * leads)
-    owners = places.fields("packed", layers, 0, leads - 1)
-    orders = places.fields("packed", layers, 0, 2)
-    steps = places.fields("packed", layers, 1, 2**36 - 1)
-    counts = places.fields("packed", layers, 1, frames)
+    positions, values = RangeDecoder(section_34), RangeDecoder(section_35)
+    layers = positions.field("packed", 0, 2 * leads)
+    owners = positions.fields("packed", layers, 0, leads - 1)
+    orders = positions.fields("packed", layers, 0, 2)
+    steps = positions.fields("packed", layers, 1, 2**36 - 1)
+    counts = positions.fields("packed", layers, 1, frames)
     corrections = [[0] * frames for _ in range(leads)]
     for lead, order, step, count in zip(owners, orders, steps, counts, strict=True):
         q = [0] * frames
-        for position in read_positions(places, count, frames - 1):
+        for position in read_positions(positions, count, frames - 1):
             q[position] = values.field("packed")
         for _ in range(order):
             must(max(map(abs, q)) < 2**36, "a correction is too large")

@@ -1,32 +1,32 @@
-"""entropy.md: the range decoder, adaptive bits, integer models and packed integers."""
+"""entropy.md: the range decoder, bit models, integer models and packed integers."""
 
 from collections import defaultdict
 
 from .refusal import within
 
 
-class Cell:
-    """The state of "Adaptive bit"."""
+class BitModel:
+    """The state of "Bit model"."""
 
     def __init__(self) -> None:
-        self.q = 2**29
-        self.n = 0
+        self.probability = 2**29
+        self.count = 0
 
 
-Cells = defaultdict[tuple[object, ...], Cell]
+BitModels = defaultdict[tuple[object, ...], BitModel]
 
 
-def fresh_cells() -> Cells:
-    """Make arrays of fresh cells: the spec's `up[c][i]` is `cells["up", c, i]`."""
-    return defaultdict(Cell)
+def fresh_bit_models() -> BitModels:
+    """Make arrays of fresh bit models: the spec's `up[c][i]` is `bit_models["up", c, i]`."""
+    return defaultdict(BitModel)
 
 
 class IntegerModel:
     """The state of "Integer model"."""
 
     def __init__(self) -> None:
-        self.fast = self.slow = self.signs = 0
-        self.cells = fresh_cells()
+        self.fast_mean = self.slow_mean = self.sign_context = 0
+        self.bit_models = fresh_bit_models()
 
 
 class RangeDecoder:
@@ -34,70 +34,70 @@ class RangeDecoder:
 
     def __init__(self, stream: bytes) -> None:
         self.rest = iter(stream[4:])
-        self.span = 2**32
+        self.range = 2**32
         self.code = int.from_bytes(stream[:4].ljust(4, b"\0"), "big")
         self.models: dict[str, IntegerModel] = defaultdict(IntegerModel)
 
     def bit(self, p: int) -> int:
         """Read a bit that is 1 with probability `p / 65536`."""
-        split = self.span - ((self.span * p) >> 16)
+        split = self.range - ((self.range * p) >> 16)
         result = int(self.code >= split)
         if result:
             self.code -= split
-            self.span -= split
+            self.range -= split
         else:
-            self.span = split
-        while self.span < 2**24:
+            self.range = split
+        while self.range < 2**24:
             self.code = self.code * 256 + next(self.rest, 0)
-            self.span *= 256
+            self.range *= 256
         return result
 
-    def adaptive(self, cell: Cell) -> int:
-        """Read a bit with a cell, and teach the cell."""
-        result = self.bit(max(1, cell.q >> 14))
-        rate = 65536 // (cell.n + 2)
-        cell.q += ((result * 2**30 - cell.q) * rate) >> 16
-        cell.n = min(cell.n + 1, 1023)
+    def adaptive(self, bit_model: BitModel) -> int:
+        """Read a bit with a bit model, and update the model."""
+        result = self.bit(max(1, bit_model.probability >> 14))
+        rate = 65536 // (bit_model.count + 2)
+        bit_model.probability += ((result * 2**30 - bit_model.probability) * rate) >> 16
+        bit_model.count = min(bit_model.count + 1, 1023)
         return result
 
     def integer(self, model: IntegerModel) -> int:
         """Read an integer with a model."""
-        mean = (model.fast + model.slow) >> 1
-        octave = mean.bit_length()
-        if octave <= 9:
-            c = max(0, octave - 5)
+        mean = (model.fast_mean + model.slow_mean) >> 1
+        exponent = mean.bit_length()
+        if exponent <= 9:
+            c = max(0, exponent - 5)
         else:
-            c = 5 + 2 * (min(octave, 14) - 10) + ((mean >> (octave - 2)) & 1)
+            c = 5 + 2 * (min(exponent, 14) - 10) + ((mean >> (exponent - 2)) & 1)
 
-        cells = model.cells
-        magnitude = self.adaptive(cells["zero", c])
+        bit_models = model.bit_models
+        magnitude = self.adaptive(bit_models["zero", c])
         negative = 0
         if magnitude:
-            pivot = max(1, octave - 10)
-            length = self._length(cells, c, pivot)
-            for place in range(length - 2, -1, -1):
-                if place == length - 2:
-                    cell = cells["top", c, min(max(length - pivot + 1, 0), 3)]
+            expected_length = max(1, exponent - 10)
+            length = self._length(bit_models, c, expected_length)
+            for position in range(length - 2, -1, -1):
+                if position == length - 2:
+                    bit_model = bit_models["top", c, min(max(length - expected_length + 1, 0), 3)]
                 else:
-                    cell = cells["low", place + 1]
-                magnitude = 2 * magnitude + self.adaptive(cell)
-            negative = self.adaptive(cells["sign", model.signs])
+                    bit_model = bit_models["low", position + 1]
+                magnitude = 2 * magnitude + self.adaptive(bit_model)
+            negative = self.adaptive(bit_models["sign", model.sign_context])
 
-        model.signs = 3 * (model.signs % 3) + min(magnitude, 1) + negative
+        model.sign_context = 3 * (model.sign_context % 3) + min(magnitude, 1) + negative
         scaled = min(magnitude, 2**48) * 1024
-        model.fast += (scaled - model.fast) >> 2
-        model.slow += (scaled - model.slow) >> 5
+        model.fast_mean += (scaled - model.fast_mean) >> 2
+        model.slow_mean += (scaled - model.slow_mean) >> 5
         return -magnitude if negative else magnitude
 
-    def _length(self, cells: Cells, c: int, pivot: int) -> int:
+    def _length(self, bit_models: BitModels, c: int, expected_length: int) -> int:
         i = 0
-        if pivot > 1 and self.adaptive(cells["below", c]):
-            length = pivot - 1
-            while length > 1 and self.adaptive(cells["down", c, min(i, 3)]):
+        if expected_length > 1 and self.adaptive(bit_models["below", c]):
+            length = expected_length - 1
+            while length > 1 and self.adaptive(bit_models["down", c, min(i, 3)]):
                 length, i = length - 1, i + 1
         else:
-            length = pivot
-            while length < 62 and self.adaptive(cells["up", c, min(i, 5)]):
+            length = expected_length
+            while length < 62 and self.adaptive(bit_models["up", c, min(i, 5)]):
                 length, i = length + 1, i + 1
         return length
 

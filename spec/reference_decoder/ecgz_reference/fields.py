@@ -9,11 +9,11 @@ import zlib
 from dataclasses import dataclass
 from typing import Any, NoReturn
 
-from .notation import unfold
+from .notation import unzigzag
 from .refusal import Refused, must, within
 
 LEADS = ["I", "II", "III", "aVR", "aVL", "aVF", "V1", "V2", "V3", "V4", "V5", "V6"]
-WORDS = [
+STATIC_TABLE = [
     "",
     *LEADS,
     *(lead.lower() for lead in LEADS),
@@ -92,21 +92,21 @@ class Fields:
     def uint(self, most_bytes: int = 10, bits: int = 64) -> int:
         """Read a `uint`. Some pages allow fewer bytes or bits."""
         value = 0
-        for place in range(most_bytes):
+        for index in range(most_bytes):
             byte = self.u8()
-            value |= (byte & 127) << (7 * place)
+            value |= (byte & 127) << (7 * index)
             if byte < 128:
                 return within(value, 0, (1 << bits) - 1, f"an integer in {self.what}")
         raise Refused("damaged", f"{self.what} has an integer of over {most_bytes} bytes")
 
     def sint(self) -> int:
         """Read an `int`."""
-        return unfold(self.uint())
+        return unzigzag(self.uint())
 
     def number(self) -> float:
         """Read a `number`."""
         c = self.uint()
-        return self.finite_f64() if c == 0 else unfold(c - 1)
+        return self.finite_f64() if c == 0 else unzigzag(c - 1)
 
     def data(self) -> bytes:
         """Read a `data`."""
@@ -117,7 +117,7 @@ class Fields:
         c = self.uint()
         if c >= 64:
             return utf8(self.take(c - 64), f"a text in {self.what}")
-        return WORDS[within(c, 0, len(WORDS) - 1, f"a word in {self.what}")]
+        return STATIC_TABLE[within(c, 0, len(STATIC_TABLE) - 1, f"a static text in {self.what}")]
 
     def plugin(self) -> Plugin:
         """Read a `plugin`."""

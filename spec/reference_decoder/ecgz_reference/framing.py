@@ -12,7 +12,7 @@ from .refusal import Refused, limit, must
 MAGIC = b"\x89ECGZ\n"
 SYNC = b"\xec\x5a"
 PREAMBLE_SIZE = 12
-FRAME_SIZE = 15
+PREFIX_SIZE = 15
 
 
 class Type(IntEnum):
@@ -80,18 +80,18 @@ def check_preamble(data: bytes) -> None:
         raise Refused("newer", f"container version {major}.{minor}")
 
 
-def frame_holds(data: bytes, offset: int) -> bool:
-    """Tell whether a sync marker and a frame with its CRC stand at an offset."""
-    frame = data[offset : offset + FRAME_SIZE]
-    return frame[:2] == SYNC and frame[11:] == struct.pack("<I", crc32(frame[:11]))
+def is_prefix(data: bytes, offset: int) -> bool:
+    """Tell whether a record prefix with a right CRC is at an offset."""
+    prefix = data[offset : offset + PREFIX_SIZE]
+    return prefix[:2] == SYNC and prefix[11:] == struct.pack("<I", crc32(prefix[:11]))
 
 
 def read_record(data: bytes, offset: int) -> Record:
     """Read the record at an offset."""
-    start = offset + FRAME_SIZE
+    start = offset + PREFIX_SIZE
     if start > len(data):
         raise Refused("incomplete", "the file ends before its end record")
-    must(frame_holds(data, offset), f"the CRC of the frame at {offset} does not hold")
+    must(is_prefix(data, offset), f"the CRC of the prefix at {offset} does not hold")
     kind, tag, length = struct.unpack_from("<BII", data, offset + 2)
     limit(length, 2**28, "bytes in a record's body")
     stop = start + length + 4
@@ -147,7 +147,7 @@ def is_torn(data: bytes, offset: int, base: int) -> bool:
     rest = range(offset, len(data))
     return (
         len(rest) <= 2**21
-        and not any(frame_holds(data, at) for at in rest)
+        and not any(is_prefix(data, at) for at in rest)
         and not any(continuation_at(data, at, base + at) for at in rest)
     )
 

@@ -135,7 +135,7 @@ def check_ranges(fields: Fields, segments: int) -> None:
         segments -= fields.uint()
         low = within(fields.sint(), *INT32, "a range's low")
         high = within(fields.sint(), low, INT32[1], "a range's high")
-        within(fields.uint(), 0, high - low + 1, "a range's mark")
+        within(fields.uint(), 0, high - low + 1, "a range's sentinel")
     must(segments == 0, "the ranges do not match the segments")
 
 

@@ -44,17 +44,17 @@ class Series:
 
 
 def clamp(a: int, low: int, high: int) -> int:
-    """Hold `a` from `low` to `high`."""
+    """Clamp `a` from `low` to `high`."""
     return low if a < low else high if a > high else a
 
 
-def hold(a: int, m: int) -> int:
-    """Hold `a` from `-m` to `m`: the `clamp(a, m)` of codecs/default.md."""
+def clamp_abs(a: int, m: int) -> int:
+    """Clamp `a` from `-m` to `m`: the `clamp(a, m)` of codecs/default.md."""
     return -m if a < -m else m if a > m else a
 
 
 def int32(a: int) -> int:
-    """Hold `a` within 32 bits with a sign."""
+    """Clamp `a` to 32 bits with a sign."""
     return clamp(a, *INT32)
 
 
@@ -74,7 +74,7 @@ def trunc(a: int, b: int) -> int:
     return a // b if a >= 0 else -(-a // b)
 
 
-def unfold(u: int) -> int:
+def unzigzag(u: int) -> int:
     """Map 0, 1, 2, 3, ... to 0, -1, 1, -2, ..."""
     return u // 2 if u % 2 == 0 else -(u + 1) // 2
 

@@ -7,7 +7,7 @@ from ..fields import Fields
 from ..notation import INT32, Samples, Sections, dot, int32
 from ..refusal import within
 from .coders import take_fixed_width
-from .published import Runs, tanh
+from .published import Sequences, tanh
 
 WEIGHT = (-(2**24), 2**24)
 
@@ -18,7 +18,7 @@ class Beat(NamedTuple):
     r: int
     before: int
     after: int
-    owner: int
+    label: int
 
     @property
     def frames(self) -> range:
@@ -32,15 +32,15 @@ def layer(w: list[list[int]], v: list[int], s: int) -> list[int]:
 
 
 def resample(window: list[int], left: int, beat: Beat) -> list[int]:
-    """Give a beat's samples, less its level, from its window."""
+    """Give a beat's samples, less its mean, from its window."""
     samples = []
     for offset in range(-beat.before, beat.after + 1):
         side, columns = (beat.before, left) if offset < 0 else (beat.after, len(window) - 1 - left)
         d = abs(offset)
-        reach = 128 * min(2 * d, d + max(2 * columns - side, 0), 2 * columns)
-        c, share = divmod(256 * left + (-reach if offset < 0 else reach), 256)
-        mixed = window[c] * (256 - share) + window[min(c + 1, len(window) - 1)] * share
-        samples.append((mixed + 2048) >> 12)
+        distance = 128 * min(2 * d, d + max(2 * columns - side, 0), 2 * columns)
+        c, fraction = divmod(256 * left + (-distance if offset < 0 else distance), 256)
+        interpolated = window[c] * (256 - fraction) + window[min(c + 1, len(window) - 1)] * fraction
+        samples.append((interpolated + 2048) >> 12)
     return samples
 
 
@@ -48,10 +48,10 @@ class Block:
     """The five sections of a block, from which its leads are read in turn."""
 
     def __init__(self, sections: Sections) -> None:
-        self.setup = Runs(sections[1], "network setup")
-        self.weights = Runs(sections[2], "weights")
-        self.hidden = Runs(sections[3], "hidden values")
-        self.positions = Runs(sections[4], "beat positions")
+        self.setup = Sequences(sections[1], "network setup")
+        self.weights = Sequences(sections[2], "weights")
+        self.hidden = Sequences(sections[3], "hidden values")
+        self.positions = Sequences(sections[4], "beat positions")
         self.aberrant = Fields(sections[6], "the section of aberrant beats")
 
     def read_lead(self, frames: int) -> list[int]:
@@ -60,50 +60,50 @@ class Block:
         beats = self.read_beats(networks, frames)
         samples = [0] * frames
         for g in range(1, networks + 1):
-            self.read_network([beat for beat in beats if beat.owner == g], samples)
-        self.read_aberrant([t for beat in beats if beat.owner == 0 for t in beat.frames], samples)
+            self.read_network([beat for beat in beats if beat.label == g], samples)
+        self.read_aberrant([t for beat in beats if beat.label == 0 for t in beat.frames], samples)
         return samples
 
     def read_beats(self, networks: int, frames: int) -> list[Beat]:
         """Take step 1, "Beats"."""
         count = self.positions.one(1, frames)
         rr = self.positions.sums(count, 1, frames)
-        owner = self.positions.run(count, 0, networks)
+        label = self.positions.sequence(count, 0, networks)
         r = [within(total - 1, 0, frames - 1, "an R peak") for total in accumulate(rr)]
         before = [r[0], *(interval // 3 for interval in rr[1:])]
         stops = [*(r[b] - before[b] for b in range(1, count)), frames]
-        return [Beat(r[b], before[b], stops[b] - r[b] - 1, owner[b]) for b in range(count)]
+        return [Beat(r[b], before[b], stops[b] - r[b] - 1, label[b]) for b in range(count)]
 
-    def read_network(self, members: list[Beat], samples: list[int]) -> None:
+    def read_network(self, beats: list[Beat], samples: list[int]) -> None:
         """Take step 2, "Networks", and step 3, "The beats of each network"."""
-        m = within(len(members), 1, len(samples), "the number of a network's beats")
-        room = 4 * sum(len(beat.frames) for beat in members) // m
-        left = self.setup.one(0, min(4095, room - 1))
-        width = left + 1 + self.setup.one(0, min(4095, room - 1 - left))
-        units, middle = self.setup.one(0, 128), self.setup.one(0, min(256, width))
-        bits = self.setup.run(units, 0, 15)
-        shift = self.setup.run(2 if middle else 1, 0, 31)
-        inner = self.weights.row_sums(units + 1, middle, *WEIGHT) if middle else []
-        output = self.weights.row_sums((middle or units) + 1, width, *WEIGHT)
-        hidden = [self.hidden.run(m, -(1 << size), 1 << size) for size in bits]
-        level = self.hidden.sums(m, *INT32)
+        m = within(len(beats), 1, len(samples), "the number of a network's beats")
+        max_width = 4 * sum(len(beat.frames) for beat in beats) // m
+        left = self.setup.one(0, min(4095, max_width - 1))
+        width = left + 1 + self.setup.one(0, min(4095, max_width - 1 - left))
+        units, inner_units = self.setup.one(0, 128), self.setup.one(0, min(256, width))
+        bits = self.setup.sequence(units, 0, 15)
+        shift = self.setup.sequence(2 if inner_units else 1, 0, 31)
+        inner = self.weights.row_sums(units + 1, inner_units, *WEIGHT) if inner_units else []
+        output = self.weights.row_sums((inner_units or units) + 1, width, *WEIGHT)
+        hidden = [self.hidden.sequence(m, -(1 << size), 1 << size) for size in bits]
+        mean = self.hidden.sums(m, *INT32)
         peak = self.positions.sums(m, *INT32)
 
-        for i, beat in enumerate(members):
+        for i, beat in enumerate(beats):
             v = [hidden[j][i] << (15 - bits[j]) for j in range(units)]
-            if middle:
+            if inner_units:
                 v = [tanh(total) >> 5 for total in layer(inner, v, shift[0])]
             window = layer(output, v, shift[-1])
             for t, value in zip(beat.frames, resample(window, left, beat), strict=True):
-                samples[t] = int32(level[i] + value)
+                samples[t] = int32(mean[i] + value)
             samples[beat.r] = peak[i]
 
     def read_aberrant(self, frames: list[int], samples: list[int]) -> None:
         """Take step 4, "Aberrant beats"."""
         if frames:
-            centre = self.setup.one(*INT32)
+            midpoint = self.setup.one(*INT32)
             for t, value in zip(frames, take_fixed_width(self.aberrant, len(frames)), strict=True):
-                samples[t] = int32(centre + value)
+                samples[t] = int32(midpoint + value)
 
 
 def decode(sections: Sections, leads: int, frames: int) -> Samples:

@@ -8,7 +8,7 @@ from ..entropy import packed_integers
 from ..fields import Fields, Plugin
 from ..notation import signed
 from ..refusal import Refused, must, within
-from .published import Runs
+from .published import Sequences
 
 Coder = Callable[[bytes, int], list[int]]
 
@@ -16,8 +16,8 @@ Coder = Callable[[bytes, int], list[int]]
 def bits_of(content: bytes) -> Iterator[int]:
     """Give the bits, from the most significant of each byte down, and refuse to give more."""
     for byte in content:
-        for place in range(7, -1, -1):
-            yield (byte >> place) & 1
+        for position in range(7, -1, -1):
+            yield (byte >> position) & 1
     raise Refused("damaged", "a coder's bits run out")
 
 
@@ -47,7 +47,7 @@ def huffman(content: bytes, count: int) -> list[int]:
     if count == 0:
         return []
     fields = Fields(content, "a string of `huffman`")
-    table = Runs(fields.take(fields.u32()), "Huffman table")
+    table = Sequences(fields.take(fields.u32()), "Huffman table")
     size = table.one(1, count)
     symbols = table.sums(size, -(2**40 - 1), 2**40 - 1)
     lengths = table.sums(size, 1, 48)

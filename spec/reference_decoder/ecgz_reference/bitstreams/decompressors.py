@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from functools import partial
 
 from ..fields import Plugin
-from ..notation import clamp, hold, int32
+from ..notation import clamp, clamp_abs, int32
 from ..refusal import must
 
 ONE = 2**22
@@ -48,7 +48,7 @@ def find(plugin: Plugin, options: bytes) -> Decompressor:
     return linear if number == 1 else spline
 
 
-def draw(points: Points, decompressor: Decompressor) -> list[int]:
+def interpolate(points: Points, decompressor: Decompressor) -> list[int]:
     """Give all samples of a lead."""
     samples = [points.y[0]]
     for i in range(points.n):
@@ -70,11 +70,11 @@ def polynomial(points: Points, i: int, k: int, degree: int) -> int:
 def legendre(points: Points, i: int, k: int) -> int:
     """Apply `polynomial`, "With coefficients"."""
     inside = points.length(i) - 1
-    place = ((2 * k - 1 - inside) * 2**15) // inside
+    position = ((2 * k - 1 - inside) * 2**15) // inside
     before, term, total = 0, 2**15, 0
     for j, c in enumerate(points.rows[i]):
         total += c * term
-        before, term = term, ((2 * j + 1) * ((place * term) >> 15) - j * before) // (j + 1)
+        before, term = term, ((2 * j + 1) * ((position * term) >> 15) - j * before) // (j + 1)
     return linear(points, i, k) + ((total + 2**15) >> 16)
 
 
@@ -83,23 +83,23 @@ def neville(points: Points, i: int, k: int, degree: int) -> int:
     x, y = points.x, points.y
     d = min(degree, points.n)
     first = clamp(i - d // 2, 0, points.n - d)
-    span = x[first + d] - x[first]
+    extent = x[first + d] - x[first]
     heights = [y[first + j] - y[i] for j in range(d + 1)]
     peak = max(map(abs, heights))
-    limit = 2**61 // span
+    limit = 2**61 // extent
     bits = 24
-    while bits > 0 and span * peak >= 1 << (50 - bits):
+    while bits > 0 and extent * peak >= 1 << (50 - bits):
         bits -= 1
     t = [height << bits for height in heights]
-    for reach in range(1, d + 1):
-        for j in range(d - reach + 1):
-            left, right = x[first + j], x[first + j + reach]
+    for level in range(1, d + 1):
+        for j in range(d - level + 1):
+            left, right = x[first + j], x[first + j + level]
             change = ((t[j + 1] - t[j]) * (x[i] + k - left)) // (right - left)
-            t[j] = hold(t[j] + change, limit)
+            t[j] = clamp_abs(t[j] + change, limit)
     return y[i] + ((t[0] + ((1 << bits) >> 1)) >> bits)
 
 
-def bend(points: Points, i: int, o: int) -> int:
+def tangent(points: Points, i: int, o: int) -> int:
     """Give how far the slope between intervals `i` and `o` is from that of `i`."""
     if o < 0 or o == points.n:
         return 0
@@ -114,7 +114,7 @@ def bend(points: Points, i: int, o: int) -> int:
 
 def spline(points: Points, i: int, k: int) -> int:
     """Apply `spline`."""
-    gone = (k * ONE) // points.length(i)
-    lean = (bend(points, i, i - 1) * (ONE - gone) - bend(points, i, i + 1) * gone) >> 22
-    share = gone + ((((gone * (ONE - gone)) >> 22) * lean) >> 22)
-    return points.y[i] + ((points.rise(i) * share + ONE // 2) >> 22)
+    u = (k * ONE) // points.length(i)
+    deviation = (tangent(points, i, i - 1) * (ONE - u) - tangent(points, i, i + 1) * u) >> 22
+    fraction = u + ((((u * (ONE - u)) >> 22) * deviation) >> 22)
+    return points.y[i] + ((points.rise(i) * fraction + ONE // 2) >> 22)

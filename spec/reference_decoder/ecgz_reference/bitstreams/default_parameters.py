@@ -37,7 +37,7 @@ class Lattice:
     entry_indices: list[int] = field(default_factory=list)
 
     @property
-    def top(self) -> int:
+    def max_index(self) -> int:
         """The highest index."""
         return self.entry_indices[-1] if self.kind == LISTED else self.size
 
@@ -104,17 +104,27 @@ class Design:
     """The parameters that all predicted leads share."""
 
     def __init__(self, stream: RangeDecoder, frames: int) -> None:
-        self.n_own = stream.field("design", 0, 18)
+        self.order = stream.field("design", 0, 18)
         counts = stream.fields("design", 5, 0, 8)
-        self.n_template, self.n_hum, self.n_steps, self.n_templates, self.n_errors = counts
-        self.hum_rate = stream.field("design", 0, 4) + 2
-        self.hum_period = stream.field("design", 0, 65536) + 40
+        (
+            self.n_template,
+            self.n_mains,
+            self.n_cross_differences,
+            self.n_cross_template,
+            self.n_cross_residuals,
+        ) = counts
+        self.mains_shift = stream.field("design", 0, 4) + 2
+        self.mains_period = stream.field("design", 0, 65536) + 40
         self.strips = stream.field("design", 0, clamp(frames // 256, 1, 16) - 1) + 1
 
     def inputs(self, rank: int) -> int:
-        """Count the inputs of a lead's centre."""
-        others = min(self.n_errors, rank) + self.n_templates + self.n_steps if rank else 0
-        return self.n_own + others + self.n_hum + self.n_template
+        """Count the inputs of a lead's prediction."""
+        others = (
+            min(self.n_cross_residuals, rank) + self.n_cross_template + self.n_cross_differences
+            if rank
+            else 0
+        )
+        return self.order + others + self.n_mains + self.n_template
 
 
 class Bins:
@@ -146,42 +156,57 @@ class Predictor:
     rank: int
     raw_bits: int
     shape: int
-    splits: int
-    hum_bits: int
-    high: int
+    n_thresholds: int
+    mains_bits: int
+    max_value: int
     starts: list[int]
     """A `start` for each strip."""
-    limits: list[int]
+    thresholds: list[int]
     bins: Bins
     weights: list[list[int]] = field(default_factory=list)
-    """A row for each class from 0 to `splits`."""
+    """A row for each regime from 0 to `n_thresholds`."""
 
 
-def read_predictors(stream: RangeDecoder, tops: list[int], strips: int) -> list[Predictor]:
-    """Read the parameters that follow the design, given each predicted lead's `top`."""
-    columns = [stream.fields("lead", len(tops), 0, most) for most in (31, 3, 2, 20)]
+def read_predictors(stream: RangeDecoder, max_indices: list[int], strips: int) -> list[Predictor]:
+    """Read the parameters that follow the design, given each predicted lead's `max_index`."""
+    columns = [stream.fields("lead", len(max_indices), 0, most) for most in (31, 3, 2, 20)]
     predictors, counts = [], []
-    for rank, (raw_bits, shape, splits, hum_bits) in enumerate(zip(*columns, strict=True)):
-        high = within(tops[rank] >> raw_bits, 0, 2**24 - 1, "a lead's `high`")
-        starts = stream.fields("size", strips, 0, high)
+    for rank, (raw_bits, shape, n_thresholds, mains_bits) in enumerate(zip(*columns, strict=True)):
+        max_value = within(max_indices[rank] >> raw_bits, 0, 2**24 - 1, "a lead's `max_value`")
+        starts = stream.fields("size", strips, 0, max_value)
         counts.append(stream.field("size", 0, 1024))
-        limits = stream.fields("size", splits, 0, 2**24 - 1)
-        must(limits == sorted(limits), "a lead's limits fall")
+        thresholds = stream.fields("size", n_thresholds, 0, 2**24 - 1)
+        must(thresholds == sorted(thresholds), "a lead's thresholds fall")
         predictors.append(
-            Predictor(rank, raw_bits, shape, splits, hum_bits, high, starts, limits, Bins(0, []))
+            Predictor(
+                rank,
+                raw_bits,
+                shape,
+                n_thresholds,
+                mains_bits,
+                max_value,
+                starts,
+                thresholds,
+                Bins(0, []),
+            )
         )
     for predictor, count in zip(predictors, counts, strict=True):
         if count:
-            first_bin, unit = stream.field("size", 0, predictor.high), stream.field("size", 0, 31)
-            levels = periodic(stream, "level", count, 0, 31 // max(unit, 1))
-            predictor.bins = Bins(first_bin, [(unit * level) ** 2 for level in levels])
+            first_bin, unit = (
+                stream.field("size", 0, predictor.max_value),
+                stream.field("size", 0, 31),
+            )
+            root_widths = periodic(stream, "root_width", count, 0, 31 // max(unit, 1))
+            predictor.bins = Bins(
+                first_bin, [(unit * root_width) ** 2 for root_width in root_widths]
+            )
     return predictors
 
 
 def read_weights(section: bytes, design: Design, predictors: list[Predictor]) -> None:
     """Read "Weights" into the predictors."""
     stream = RangeDecoder(section)
-    shifts = [stream.fields("shift", predictor.splits + 1, 0, 9) for predictor in predictors]
+    shifts = [stream.fields("shift", predictor.n_thresholds + 1, 0, 9) for predictor in predictors]
     for predictor in predictors:
         for shift in shifts[predictor.rank]:
             row = stream.fields("weight", design.inputs(predictor.rank), -32767, 32767)
@@ -189,7 +214,7 @@ def read_weights(section: bytes, design: Design, predictors: list[Predictor]) ->
 
 
 NO_LAG = 2**25 - 1
-SHARES = {1: 32, 2: 16, 3: 11, 4: 8, 5: 6, 6: 5}
+ALPHAS = {1: 32, 2: 16, 3: 11, 4: 8, 5: 6, 6: 5}
 
 
 class Beats:
@@ -209,10 +234,10 @@ class Beats:
             within(position[i], 0, 4 * frames, "a beat's position")
             self.begins.append(8 * ((position[i] - min((3 * interval) >> 3, 4 * lead_in)) >> 5))
             lag = NO_LAG if back > i else clamp(position[i] - position[i - back], 160, NO_LAG)
-            self.stretches.append((lag, SHARES[within(depth, 1, 6, "a beat's depth")]))
+            self.stretches.append((lag, ALPHAS[within(depth, 1, 6, "a beat's depth")]))
 
-    def lag_and_share(self, t: int) -> tuple[int, int]:
-        """Give `lag(t)` and `share(t)`."""
+    def lag_and_alpha(self, t: int) -> tuple[int, int]:
+        """Give `lag(t)` and `alpha(t)`."""
         return self.stretches[bisect_right(self.begins, t)]
 
 
@@ -226,9 +251,9 @@ class Strip:
     origin: int
     n: int
 
-    def lag_and_share(self, t: int) -> tuple[int, int]:
-        """Give the lag and share of a frame that is counted from the strip's first."""
-        return self.beats.lag_and_share(self.origin + t)
+    def lag_and_alpha(self, t: int) -> tuple[int, int]:
+        """Give the lag and alpha of a frame that is counted from the strip's first."""
+        return self.beats.lag_and_alpha(self.origin + t)
 
 
 def cut_strips(design: Design, beats: Beats, frames: int) -> list[Strip]:

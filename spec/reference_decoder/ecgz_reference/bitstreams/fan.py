@@ -5,7 +5,7 @@ from ..notation import INT32, Samples, Sections
 from ..refusal import must, within
 from . import decompressors
 from .decompressors import Points
-from .published import Runs
+from .published import Sequences
 
 PLATEAU, RAMP = 1, 2
 
@@ -14,30 +14,33 @@ def decode(sections: Sections, leads: int, frames: int) -> Samples:
     """Decode a block of `fan`."""
     parameters = Fields(sections[7], "the section of parameters")
     decompressor = decompressors.find(parameters.plugin(), parameters.rest())
-    segments, coefficients = Runs(sections[8], "points"), Runs(sections[9], "coefficients")
+    segments, coefficients = (
+        Sequences(sections[8], "points"),
+        Sequences(sections[9], "coefficients"),
+    )
     terms = coefficients.one(0, 6)
     samples = []
     for _ in range(leads):
         points = read_points(segments, frames)
         if terms:
             points.rows = read_rows(coefficients, points, terms)
-        samples.append(decompressors.draw(points, decompressor))
+        samples.append(decompressors.interpolate(points, decompressor))
     return samples
 
 
-def read_points(segments: Runs, frames: int) -> Points:
-    """Read a lead's segments, and give their points."""
+def read_points(segments: Sequences, frames: int) -> Points:
+    """Read a lead's line segments, and give their points."""
     count = segments.one(1, frames)
-    kind = segments.run(count, 0, 2)
-    extra = segments.run(count, 0, frames - 1)
-    step = segments.run(count, -(2**32), 2**32)
-    must(count + sum(extra) == frames, "the segments do not cover their lead")
+    kind = segments.sequence(count, 0, 2)
+    extra = segments.sequence(count, 0, frames - 1)
+    change = segments.sequence(count, -(2**32), 2**32)
+    must(count + sum(extra) == frames, "the line segments do not cover their lead")
     points = Points([], [], [])
     end, value = -1, 0
     for s in range(count):
         start = end + 1
         end = start + extra[s]
-        value += step[s] * (extra[s] + 1) if kind[s] == RAMP else step[s]
+        value += change[s] * (extra[s] + 1) if kind[s] == RAMP else change[s]
         within(value, *INT32, "a point's value")
         if (kind[s] == PLATEAU or s == 0) and start < end:
             points.x.append(start)
@@ -47,11 +50,11 @@ def read_points(segments: Runs, frames: int) -> Points:
     return points
 
 
-def read_rows(coefficients: Runs, points: Points, terms: int) -> list[list[int]]:
+def read_rows(coefficients: Sequences, points: Points, terms: int) -> list[list[int]]:
     """Read a row of coefficients for each interval."""
     rows = [[0] * terms for _ in range(points.n)]
     for j in range(terms):
         wide = [i for i in range(points.n) if points.length(i) - 1 > j]
-        for i, c in zip(wide, coefficients.run(len(wide), -(2**40), 2**40), strict=True):
+        for i, c in zip(wide, coefficients.sequence(len(wide), -(2**40), 2**40), strict=True):
             rows[i][j] = c
     return rows

@@ -1,25 +1,25 @@
-"""codecs/fast.md. A lead keeps its state between runs, which codecs/live.md relies on."""
+"""codecs/fast.md. A lead keeps its state between sequences, which codecs/live.md relies on."""
 
 from bisect import bisect_right
 from dataclasses import dataclass
 from functools import cache
 
 from ..fields import Fields
-from ..notation import Samples, Sections, Series, dot, unfold, wrap
+from ..notation import Samples, Sections, Series, dot, unzigzag, wrap
 from ..refusal import must, within
 
-VERBATIM, STEPS, LEVELS = range(3)
+VERBATIM, DIFFERENCE, DERIVED = range(3)
 
 
 @dataclass(frozen=True)
-class Model:
-    """A lead's model in "Parameters"."""
+class Predictor:
+    """A lead's predictor in "Parameters"."""
 
     mode: int
     regimes: int
     shift: int
-    first: int
-    second: int
+    reference1: int
+    reference2: int
     n0: int
     n1: int
     n2: int
@@ -27,22 +27,27 @@ class Model:
 
 def read_number(fields: Fields) -> int:
     """Read a number of "Parameters"."""
-    return unfold(fields.uint(most_bytes=5, bits=32))
+    return unzigzag(fields.uint(most_bytes=5, bits=32))
 
 
-def read_model(fields: Fields, lead: int) -> Model:
-    """Read the model of a lead."""
+def read_predictor(fields: Fields, lead: int) -> Predictor:
+    """Read the predictor of a lead."""
     byte0, byte1 = fields.take(2)
     numbers = [read_number(fields) for _ in range(3)]
-    model = Model(byte0 >> 6, (byte0 >> 4) & 3, byte0 & 15, byte1 >> 4, byte1 & 15, *numbers)
-    within(model.mode, VERBATIM, LEVELS, "a lead's mode")
-    within(max(model.first, model.second), 0, lead, "a lead's reference")
-    if model.mode == VERBATIM:
-        must(byte0 == byte1 == model.n2 == 0, "a verbatim lead has a predictor")
-        within(model.n1, 0, 32, "a verbatim lead's width")
-    if model.mode == LEVELS:
-        must(model.regimes == 0 and model.first and model.second, "a levels lead is invalid")
-    return model
+    predictor = Predictor(
+        byte0 >> 6, (byte0 >> 4) & 3, byte0 & 15, byte1 >> 4, byte1 & 15, *numbers
+    )
+    within(predictor.mode, VERBATIM, DERIVED, "a lead's mode")
+    within(max(predictor.reference1, predictor.reference2), 0, lead, "a lead's reference")
+    if predictor.mode == VERBATIM:
+        must(byte0 == byte1 == predictor.n2 == 0, "a verbatim lead has a predictor")
+        within(predictor.n1, 0, 32, "a verbatim lead's width")
+    if predictor.mode == DERIVED:
+        must(
+            predictor.regimes == 0 and predictor.reference1 and predictor.reference2,
+            "a derived lead is invalid",
+        )
+    return predictor
 
 
 class Bits:
@@ -91,12 +96,12 @@ def frequencies(c: int) -> list[int]:
 def table(c: int) -> tuple[int, list[tuple[int, int, int]]]:
     """Give a context's escape, and the symbol, width and base of each state."""
     f = frequencies(c)
-    pairs = [(s, rank) for s in range(len(f)) for rank in range(f[s])]
+    pairs = [(s, occurrence) for s in range(len(f)) for occurrence in range(f[s])]
     pairs.sort(key=lambda pair: (((2 * pair[1] + 1) * 2**20) // f[pair[0]], pair[0]))
     states = []
-    for s, rank in pairs:
-        width = 11 - (f[s] + rank).bit_length()
-        states.append((s, width, ((f[s] + rank) << width) - 1024))
+    for s, occurrence in pairs:
+        width = 11 - (f[s] + occurrence).bit_length()
+        states.append((s, width, ((f[s] + occurrence) << width) - 1024))
     return len(f) - 1, states
 
 
@@ -110,8 +115,8 @@ class Stream(Bits):
             pass
         self.state = self.bits(10)
 
-    def rank(self, scale: int) -> int:
-        """Read the `u` of "Decoding a run"."""
+    def zigzagged(self, scale: int) -> int:
+        """Read the `u` of "Decoding a sequence"."""
         reduced, raw = scale >> 3, 0
         while reduced >= 1024:
             reduced, raw = reduced >> 1, raw + 1
@@ -127,8 +132,8 @@ class Stream(Bits):
         must(self.position == 8 * len(self.content), "a stream of `fast` has bits left over")
 
 
-class Run:
-    """The state of "Decoding a run"."""
+class Sequence:
+    """The state of "Decoding a sequence"."""
 
     def __init__(self) -> None:
         self.v = Series()
@@ -137,89 +142,93 @@ class Run:
 
     def read(self, stream: Stream, prediction: int, shift: int) -> int:
         """Read the next value."""
-        u = stream.rank(self.scale)
+        u = stream.zigzagged(self.scale)
         self.scale += 32 * u - (self.scale >> 3)
-        halves = wrap(prediction) >> shift
+        half_prediction = wrap(prediction) >> shift
         self.activity += 8 * abs(self.v[len(self.v) - 2]) - (self.activity >> 2)
-        r = unfold(u)
-        value = wrap((halves >> 1) + 1 + r if halves & 1 else (halves >> 1) - r)
+        r = unzigzag(u)
+        value = wrap(
+            (half_prediction >> 1) + 1 + r if half_prediction & 1 else (half_prediction >> 1) - r
+        )
         self.v.append(value)
         return value
 
 
 class Lead:
-    """A lead's model, weights, samples `x` and steps."""
+    """A lead's predictor, weights, samples `x` and differences."""
 
-    def __init__(self, model: Model, earlier: list["Lead"]) -> None:
-        self.model = model
-        self.references = [earlier[-back] for back in (model.first, model.second) if back]
+    def __init__(self, predictor: Predictor, earlier: list["Lead"]) -> None:
+        self.predictor = predictor
+        self.references = [
+            earlier[-back] for back in (predictor.reference1, predictor.reference2) if back
+        ]
         self.weights: list[list[int]] = []
-        self.run = Run()
+        self.sequence = Sequence()
         self.x: list[int] = []
-        self.steps = Series()
+        self.differences = Series()
 
     def add(self, sample: int) -> None:
-        """Add a sample. Only a steps lead has a step at frame 0."""
-        start = self.model.n0 if self.model.mode == STEPS else sample
-        self.steps.append(wrap(sample - (self.x[-1] if self.x else start)))
+        """Add a sample. Only a difference lead has a difference at frame 0."""
+        start = self.predictor.n0 if self.predictor.mode == DIFFERENCE else sample
+        self.differences.append(wrap(sample - (self.x[-1] if self.x else start)))
         self.x.append(sample)
 
-    def read_verbatim(self, residues: Fields, frames: int) -> None:
+    def read_verbatim(self, residuals: Fields, frames: int) -> None:
         """Read "Verbatim leads"."""
-        lowest, width = self.model.n0, self.model.n1
-        values = Bits(residues.take((frames * width + 7) // 8))
+        lowest, width = self.predictor.n0, self.predictor.n1
+        values = Bits(residuals.take((frames * width + 7) // 8))
         for _ in range(frames):
             self.add(wrap(lowest + values.bits(width)))
 
-    def read_steps(self, stream: Stream, frames: int) -> None:
-        """Read the next frames of "A steps lead"."""
-        model, run = self.model, self.run
+    def read_differences(self, stream: Stream, frames: int) -> None:
+        """Read the next frames of "A difference lead"."""
+        predictor, sequence = self.predictor, self.sequence
         for t in range(len(self.x), len(self.x) + frames):
             prediction = 0
-            if model.regimes:
-                taps = run.v.rising(t - 10, 10)
+            if predictor.regimes:
+                taps = sequence.v.rising(t - 10, 10)
                 for reference in self.references:
-                    taps += reference.steps.rising(t - 2, 4)
-                regime = int(model.regimes >= 2 and run.activity > model.n1)
-                regime += int(model.regimes == 3 and run.activity > model.n2)
+                    taps += reference.differences.rising(t - 2, 4)
+                regime = int(predictor.regimes >= 2 and sequence.activity > predictor.n1)
+                regime += int(predictor.regimes == 3 and sequence.activity > predictor.n2)
                 prediction = dot(self.weights[regime], taps)
-            v = run.read(stream, prediction, model.shift)
-            self.add(wrap((self.x[-1] if self.x else model.n0) + v))
+            v = sequence.read(stream, prediction, predictor.shift)
+            self.add(wrap((self.x[-1] if self.x else predictor.n0) + v))
 
-    def read_levels(self, stream: Stream, frames: int) -> None:
-        """Read the next frames of "A levels lead"."""
-        model = self.model
+    def read_derived(self, stream: Stream, frames: int) -> None:
+        """Read the next frames of "A derived lead"."""
+        predictor = self.predictor
         y, z = (reference.x for reference in self.references)
         for t in range(len(self.x), len(self.x) + frames):
-            prediction = model.n0 * y[t] + model.n1 * z[t] + model.n2
-            self.add(self.run.read(stream, prediction, model.shift))
+            prediction = predictor.n0 * y[t] + predictor.n1 * z[t] + predictor.n2
+            self.add(self.sequence.read(stream, prediction, predictor.shift))
 
 
 def read_leads(fields: Fields, count: int) -> list[Lead]:
-    """Read one model a lead."""
+    """Read one predictor for each lead."""
     leads: list[Lead] = []
     for lead in range(count):
-        leads.append(Lead(read_model(fields, lead), leads))
+        leads.append(Lead(read_predictor(fields, lead), leads))
     return leads
 
 
 def read_weights(stream: Stream, leads: list[Lead]) -> None:
-    """Read "The run of the weights"."""
-    run = Run()
+    """Read "The sequence of the weights"."""
+    sequence = Sequence()
     for lead in leads:
-        regimes = lead.model.regimes
+        regimes = lead.predictor.regimes
         taps = 10 + 4 * len(lead.references)
-        values = [run.read(stream, 0, 0) for _ in range(taps * regimes)]
+        values = [sequence.read(stream, 0, 0) for _ in range(taps * regimes)]
         lead.weights = [values[regime::regimes] for regime in range(regimes)]
 
 
-def read_runs(stream: Stream, leads: list[Lead], frames: int) -> None:
-    """Read a run for each lead that is not verbatim, which ends the stream."""
+def read_sequences(stream: Stream, leads: list[Lead], frames: int) -> None:
+    """Read a sequence for each lead that is not verbatim, which ends the stream."""
     for lead in leads:
-        if lead.model.mode == STEPS:
-            lead.read_steps(stream, frames)
-        elif lead.model.mode == LEVELS:
-            lead.read_levels(stream, frames)
+        if lead.predictor.mode == DIFFERENCE:
+            lead.read_differences(stream, frames)
+        elif lead.predictor.mode == DERIVED:
+            lead.read_derived(stream, frames)
     stream.finish()
 
 
@@ -228,11 +237,11 @@ def decode(sections: Sections, count: int, frames: int) -> Samples:
     parameters = Fields(sections[7], "the section of parameters")
     leads = read_leads(parameters, count)
     parameters.finish()
-    residues = Fields(sections[5], "the section of residues")
+    residuals = Fields(sections[5], "the section of residuals")
     for lead in leads:
-        if lead.model.mode == VERBATIM:
-            lead.read_verbatim(residues, frames)
-    stream = Stream(residues.rest())
+        if lead.predictor.mode == VERBATIM:
+            lead.read_verbatim(residuals, frames)
+    stream = Stream(residuals.rest())
     read_weights(stream, leads)
-    read_runs(stream, leads, frames)
+    read_sequences(stream, leads, frames)
     return [lead.x for lead in leads]

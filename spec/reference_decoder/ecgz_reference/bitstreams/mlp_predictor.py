@@ -4,20 +4,20 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 from ..fields import Fields
-from ..notation import INT32, Samples, Sections, dot, hold, int32
+from ..notation import INT32, Samples, Sections, clamp_abs, dot, int32
 from ..refusal import must, within
 from . import coders
-from .published import ANY, Runs, tanh
+from .published import ANY, Sequences, tanh
 
 
 @dataclass
 class Network:
-    """The predictor of one span."""
+    """The predictor of one partition."""
 
     order: int
     hidden: int
     bits: int
-    centre: int
+    offset: int
     scale: int
     w: list[int]
 
@@ -32,38 +32,43 @@ class Network:
         ]
         return (w[(order + 2) * hidden] << 20) + dot(w[(order + 1) * hidden :], a)
 
-    def extend(self, x: list[int], n: int, corrections: Iterator[int]) -> None:
-        """Extend the first samples of a span to all `n`."""
+    def extend(self, x: list[int], n: int, dequantised: Iterator[int]) -> None:
+        """Extend the first samples of a partition to all `n`."""
         while len(x) < n:
-            u = [hold(((old - self.centre) << 20) >> self.scale, 2**21) for old in x[-self.order :]]
-            output = hold(self.apply(u) >> self.bits, 2**22)
-            predicted = int32(self.centre + (((output << self.scale) + 2**19) >> 20))
-            x.append(int32(predicted + next(corrections)))
+            u = [
+                clamp_abs(((old - self.offset) << 20) >> self.scale, 2**21)
+                for old in x[-self.order :]
+            ]
+            output = clamp_abs(self.apply(u) >> self.bits, 2**22)
+            prediction = int32(self.offset + (((output << self.scale) + 2**19) >> 20))
+            x.append(int32(prediction + next(dequantised)))
 
 
 def decode(sections: Sections, leads: int, frames: int) -> Samples:
     """Decode a block of `mlp-predictor`."""
-    setup, weights = Runs(sections[1], "network setup"), Runs(sections[2], "weights")
-    firsts = Runs(sections[10], "first samples")
-    residues = Fields(sections[5], "the section of residues")
-    coder = coders.find(residues.plugin())
+    setup, weights = Sequences(sections[1], "network setup"), Sequences(sections[2], "weights")
+    firsts = Sequences(sections[10], "first samples")
+    residuals = Fields(sections[5], "the section of residuals")
+    coder = coders.find(residuals.plugin())
     order, hidden, bits = setup.one(1, 16), setup.one(0, 64), setup.one(0, 24)
-    spans = setup.one(1, max(1, frames // 256))
+    partitions = setup.one(1, max(1, frames // 256))
     samples = []
     for _ in range(leads):
         step = 2 * setup.one(0, 2**32) + 1
-        scalings = [(setup.one(*INT32), setup.one(0, 32)) for _ in range(spans)]
-        values = coder(residues.take(setup.one(0, residues.left)), max(frames - spans * order, 0))
-        must(all(abs(value) <= 2**32 // step + 1 for value in values), "a residue is too large")
-        corrections = iter([step * value for value in values])
+        scalings = [(setup.one(*INT32), setup.one(0, 32)) for _ in range(partitions)]
+        values = coder(
+            residuals.take(setup.one(0, residuals.left)), max(frames - partitions * order, 0)
+        )
+        must(all(abs(value) <= 2**32 // step + 1 for value in values), "a residual is too large")
+        dequantised = iter([step * value for value in values])
         lead: list[int] = []
-        for s, (centre, scale) in enumerate(scalings):
-            n = frames * (s + 1) // spans - frames * s // spans
-            first = firsts.run(min(order, n), *ANY)
-            x = [within(centre + value, *INT32, "a first sample") for value in first]
-            w = weights.run((order + 2) * hidden + 1 if hidden else order + 1, -(2**33), 2**33)
-            Network(order, hidden, bits, centre, scale, w).extend(x, n, corrections)
+        for s, (offset, scale) in enumerate(scalings):
+            n = frames * (s + 1) // partitions - frames * s // partitions
+            first = firsts.sequence(min(order, n), *ANY)
+            x = [within(offset + value, *INT32, "a first sample") for value in first]
+            w = weights.sequence((order + 2) * hidden + 1 if hidden else order + 1, -(2**33), 2**33)
+            Network(order, hidden, bits, offset, scale, w).extend(x, n, dequantised)
             lead += x
         samples.append(lead)
-    residues.finish()
+    residuals.finish()
     return samples

@@ -1,4 +1,4 @@
-"""codecs/published.md: "Runs" and "Hyperbolic tangent"."""
+"""codecs/published.md: "Sequences" and "Hyperbolic tangent"."""
 
 from functools import cache
 from itertools import accumulate
@@ -9,29 +9,29 @@ from ..refusal import within
 ANY = (-(2**62), 2**62)
 
 
-class Runs:
-    """A section of runs. `what` names it in messages."""
+class Sequences:
+    """A section of sequences. `what` names it in messages."""
 
     def __init__(self, section: bytes, what: str) -> None:
         self.stream = RangeDecoder(section)
         self.what = f"a value of the {what}"
 
-    def run(self, n: int, low: int, high: int) -> list[int]:
+    def sequence(self, n: int, low: int, high: int) -> list[int]:
         """Read `n` integers with a fresh model."""
         model = IntegerModel()
         return [within(self.stream.integer(model), low, high, self.what) for _ in range(n)]
 
     def one(self, low: int, high: int) -> int:
-        """Read a run of one integer."""
-        return self.run(1, low, high)[0]
+        """Read a sequence of one integer."""
+        return self.sequence(1, low, high)[0]
 
     def sums(self, n: int, low: int, high: int) -> list[int]:
-        """Read a run, and give its running sums."""
+        """Read a sequence, and give its running sums."""
         return self.row_sums(1, n, low, high)[0]
 
     def row_sums(self, rows: int, n: int, low: int, high: int) -> list[list[int]]:
-        """Read one run row by row, and give the running sums within each row."""
-        values = self.run(rows * n, *ANY)
+        """Read one sequence row by row, and give the running sums within each row."""
+        values = self.sequence(rows * n, *ANY)
         return [
             [within(total, low, high, self.what) for total in accumulate(values[r * n : r * n + n])]
             for r in range(rows)

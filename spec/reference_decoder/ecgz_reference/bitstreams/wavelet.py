@@ -3,7 +3,7 @@
 from itertools import accumulate
 
 from ..entropy import RangeDecoder, packed_integers
-from ..notation import Samples, Sections, Series, hold, int32
+from ..notation import Samples, Sections, Series, clamp_abs, int32
 from ..refusal import within
 from .wavelet_values import Band, ValueReader, Zones
 
@@ -22,8 +22,8 @@ def to_leads(rows: Samples, section: bytes) -> Samples:
     """Round rows of 256ths to samples, and apply "Order of the leads"."""
     unused = list(range(len(rows)))
     samples: Samples = [[] for _ in rows]
-    for row, pick in zip(rows, packed_integers(section, len(rows)), strict=True):
-        lead = unused.pop(within(pick, 0, len(unused) - 1, "a pick of a lead"))
+    for row, digit in zip(rows, packed_integers(section, len(rows)), strict=True):
+        lead = unused.pop(within(digit, 0, len(unused) - 1, "a digit of the Lehmer code"))
         samples[lead] = [int32((v + 128) >> 8) for v in row]
     return samples
 
@@ -45,27 +45,33 @@ class Planes:
         self.values = ValueReader(self.stream)
         self.step_code = 0
 
-    def read(self, rows: int, n: int, zones: Zones | None = None, graded: bool = False) -> Samples:
+    def read(
+        self, rows: int, n: int, zones: Zones | None = None, adaptive_steps: bool = False
+    ) -> Samples:
         """Read a "Plane", and give the decoded series of its rows."""
         bands = make_bands(n, self.stream.field("levels", 0, 12))
         coefficients: list[list[list[int]]] = []
-        sides = [Series() for _ in bands]
+        latest = [Series() for _ in bands]
         for _ in range(rows):
             self.step_code += self.stream.field("step")
             within(self.step_code, 0, 5375, "a step code")
-            fine = self.stream.fields("fineness", len(zones.kind), 0, 7) if zones and graded else []
+            refinements = (
+                self.stream.fields("refinement", len(zones.kind), 0, 7)
+                if zones and adaptive_steps
+                else []
+            )
             references = coefficients[-15:]
             w = self.read_weights(len(references), len(bands))
             row = []
             for b, band in enumerate(bands):
-                # `sides` holds this row's values below `b`, and the row before's from `b` up.
-                up = sides[b - 1] if b >= 2 else Series()
-                sides[b] = self.values.band(band, zones, up, sides[b])
-                v = sides[b].values
+                # `latest` has this row's bands below `b`, and the previous row's from `b` up.
+                parents = latest[b - 1] if b >= 2 else Series()
+                latest[b] = self.values.band(band, zones, parents, latest[b])
+                v = latest[b].values
                 if b == 0 and len(bands) > 1:
-                    v = list(accumulate(v, lambda before, value: hold(before + value, 2**40)))
+                    v = list(accumulate(v, lambda before, value: clamp_abs(before + value, 2**40)))
                 sources = [(w[j][b], other[b]) for j, other in enumerate(references) if w[j][b]]
-                row.append(dequantise(v, self.steps(band, zones, fine), sources))
+                row.append(dequantise(v, self.steps(band, zones, refinements), sources))
             coefficients.append(row)
         return [synthesise(row) for row in coefficients]
 
@@ -81,12 +87,12 @@ class Planes:
             w.append([within(total, -4096, 4096, "a weight") for total in accumulate(changes)])
         return w
 
-    def steps(self, band: Band, zones: Zones | None, fine: list[int]) -> list[int]:
-        """Give the step of each value in a band. `fine` is empty unless the plane is graded."""
+    def steps(self, band: Band, zones: Zones | None, refinements: list[int]) -> list[int]:
+        """Give the step of each value in a band. There may be no `refinements`."""
         step = ((128 + self.step_code % 128) << (self.step_code >> 7)) >> 7
         step = (step * band.gain) >> 12
-        if zones and fine:
-            return [max((step * F[fine[zones.at(t)]]) >> 8, 1) for t in band.positions]
+        if zones and refinements:
+            return [max((step * F[refinements[zones.at(t)]]) >> 8, 1) for t in band.positions]
         return [max(step, 1)] * len(band.positions)
 
 
@@ -94,8 +100,8 @@ def dequantise(v: list[int], steps: list[int], sources: list[tuple[int, list[int
     """Give a band's "Coefficients". A source is a reference's weight and coefficients."""
     c = []
     for i, step in enumerate(steps):
-        predicted = hold(sum(weight * other[i] for weight, other in sources) >> 6, 2**42)
-        c.append(hold(predicted + v[i] * step, 2**42))
+        prediction = clamp_abs(sum(weight * other[i] for weight, other in sources) >> 6, 2**42)
+        c.append(clamp_abs(prediction + v[i] * step, 2**42))
     return c
 
 

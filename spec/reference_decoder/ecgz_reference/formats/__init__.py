@@ -5,7 +5,7 @@ from ..header import Signal
 from ..notation import Samples
 from ..refusal import must, not_implemented
 from ..streams import Envelope
-from . import edf_embedded, skeleton, wfdb, wfdb_embedded
+from . import edf_embedded, template, wfdb, wfdb_embedded
 
 NAMES = {1: "wfdb", 2: "edf", 3: "dicom", 4: "muse", 5: "aecg", 6: "ishne", 7: "text", 8: "npy"}
 
@@ -24,8 +24,8 @@ def rebuild(envelope: Envelope, signals: Samples) -> list[bytes]:
     if name == "wfdb":
         return wfdb.rebuild(envelope.parts, count, signals)
     if name == "edf":
-        must(len(envelope.files) == len(envelope.parts) == 1, "a skeleton needs one file and part")
-        return [skeleton.rebuild(envelope.parts[0], signals)]
+        must(len(envelope.files) == len(envelope.parts) == 1, "a template needs one file and part")
+        return [template.rebuild(envelope.parts[0], signals)]
     raise not_implemented(f"restoring the format `{name}`")
 
 

@@ -71,11 +71,11 @@ def find_runs(onsets: list[Fraction | None], head: Head, fastest: Fraction) -> R
         last is None or last - first < len(onsets) * head.duration
     ):
         return runs
-    place = first
+    start = first
     for record, onset in enumerate(onsets[1:], 1):
-        place += head.duration
-        if onset is not None and onset < 10**9 and (onset - place) * fastest > Fraction(1, 2):
-            place = onset
+        start += head.duration
+        if onset is not None and onset < 10**9 and (onset - start) * fastest > Fraction(1, 2):
+            start = onset
             runs[record] = onset - first
     return runs
 

@@ -14,7 +14,7 @@ class Packing(NamedTuple):
 
     bits: int
     sizes: tuple[int, ...]
-    """The bytes for 1, 2 and 3 samples, up to a whole group."""
+    """The bytes for 1, 2 and 3 samples, up to a whole tuple."""
 
 
 PACKINGS = {
@@ -100,7 +100,7 @@ def rebuild_file(recipe: list[Any], kept: Fields, signals: Samples) -> bytes:
 
 
 def to_word(form: int, a: int, b: int = 0, c: int = 0) -> int:
-    """Make the word of a group of samples that are cut to the format's bits."""
+    """Make the word of a tuple of samples that are cut to the format's bits."""
     if form == 212:
         return a + (b >> 8 << 12) + ((b & 255) << 16)
     if form == 310:
@@ -124,7 +124,7 @@ def from_word(form: int, word: int) -> list[int]:
 
 
 def pack(form: int, samples: list[int]) -> bytes:
-    """Pack a run of samples."""
+    """Pack interleaved samples."""
     bits, sizes = PACKINGS[form]
     packed = bytearray()
     for at in range(0, len(samples), len(sizes)):

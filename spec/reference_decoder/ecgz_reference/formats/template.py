@@ -1,4 +1,4 @@
-"""formats/skeleton.md, with the runs of kind `records` that formats/edf.md uses."""
+"""formats/template.md, with the runs of kind `records` that formats/edf.md uses."""
 
 import re
 from typing import Any, Literal
@@ -10,15 +10,15 @@ from ..refusal import Refused, must, within
 
 def rebuild(part: bytes, signals: Samples) -> bytes:
     """Make the file from "The part"."""
-    skeleton = Fields(part, "the skeleton")
-    layout = parse_json(utf8(skeleton.take(skeleton.u32()), "the layout"), "the layout")
+    template = Fields(part, "the template")
+    layout = parse_json(utf8(template.take(template.u32()), "the layout"), "the layout")
     must(isinstance(layout, dict) and is_list_of(layout.get("runs"), dict), "the runs are missing")
     file = bytearray()
     for run in layout["runs"]:
         must(run.get("kind") == "records", "a run is not of kind `records`")
-        file += skeleton.take(natural(run, "skip"))
-        file += write_records(run, skeleton, signals)
-    return bytes(file + skeleton.rest())
+        file += template.take(natural(run, "skip"))
+        file += write_records(run, template, signals)
+    return bytes(file + template.rest())
 
 
 def natural(run: dict[str, Any], member: str) -> int:
@@ -27,7 +27,7 @@ def natural(run: dict[str, Any], member: str) -> int:
     return int(run[member])
 
 
-def write_records(run: dict[str, Any], skeleton: Fields, signals: Samples) -> bytes:
+def write_records(run: dict[str, Any], template: Fields, signals: Samples) -> bytes:
     """Write a run of "Records"."""
     item, counts, kept = str(run.get("item")), run.get("counts", ()), run.get("kept", ())
     records, first = natural(run, "records"), natural(run, "signal")
@@ -51,7 +51,7 @@ def write_records(run: dict[str, Any], skeleton: Fields, signals: Samples) -> by
             if slot in samples:
                 content += write_items(samples[slot][record * count : (record + 1) * count], item)
             else:
-                content += skeleton.take(count * size)
+                content += template.take(count * size)
     return bytes(content)
 
 
