@@ -34,8 +34,3 @@ class ArraySource(SampleSource):
         for row, channel in zip(window, channels, strict=True):
             row[:] = self._samples[channel, start:stop]
         return window
-
-
-def array_of(source: SampleSource) -> NDArray[Any] | None:
-    """Return the very array of a source that is nothing more, for a caller who only reads it."""
-    return source._samples if type(source) is ArraySource else None

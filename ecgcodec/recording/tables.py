@@ -8,20 +8,20 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ecgcodec.recording.signal import Signal, frozen, read_stored
-from ecgcodec.recording.sources import Samples, array_of
+from ecgcodec.recording.sources import Samples
 
 
 def digital_table(signals: Sequence[Signal]) -> Samples:
     if not _unbroken(signals):
         return _table(signals, Signal.to_digital, np.int32)
-    return frozen(_across(_stored(signals), np.int32))
+    return frozen(_across(read_stored(signals, 0, signals[0].length), np.int32))
 
 
 def physical_table(signals: Sequence[Signal]) -> NDArray[np.float64]:
     frames = signals[0].length
     if not _unbroken(signals):
         return _table(signals, Signal.to_physical, np.float64)
-    stored, segments = _stored(signals), [s.segments[0] for s in signals]
+    stored, segments = read_stored(signals, 0, frames), [s.segments[0] for s in signals]
     baselines, gains = np.array([(s.baseline, s.gain) for s in segments], np.float64).T
     table = _across(stored, np.float64)
     if baselines.any():
@@ -38,16 +38,6 @@ def _unbroken(signals: Sequence[Signal]) -> bool:
     """Without gaps all leads convert at once, which halves the time of a short record."""
     frames = signals[0].length
     return all(s.segments[0].length == s.length == frames for s in signals)
-
-
-def _stored(signals: Sequence[Signal]) -> Samples:
-    """Return all samples of unbroken signals, without a copy where they are one whole array."""
-    source, frames = signals[0].source, signals[0].length
-    array = array_of(source)
-    whole = all(s.source is source and s.channel == row for row, s in enumerate(signals))
-    if whole and array is not None and array.shape == (len(signals), frames):
-        return array
-    return read_stored(signals, 0, frames)
 
 
 def _across(stored: Samples, dtype: type[np.generic]) -> NDArray[Any]:

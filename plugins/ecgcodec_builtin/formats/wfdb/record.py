@@ -14,9 +14,6 @@ from ecgcodec_builtin.formats.wfdb.header import NULL_NAME, Header, SignalLine, 
 from ecgcodec_builtin.formats.wfdb.packing import DIFFERENCES, Integers
 from ecgcodec_builtin.formats.wfdb.signal_file import SignalFile
 
-# From this many columns on, numpy transposes a table faster at once than row by row.
-_WIDE = 8
-
 
 class Piece(NamedTuple):
     """A signal's stored samples from `start` on, which are signal `number` of `file`."""
@@ -49,23 +46,11 @@ class Channel:
         self.stored += length
 
 
-def _plain_file(channels: Sequence[Sequence[Piece]]) -> SignalFile | None:
-    """Return the file whose columns are the channels, without skew, if there is one."""
-    file = channels[0][0].file if channels and channels[0] else None
-    if file is None or any(line.skew for line in file.lines):
-        return None
-    return file if channels == [[(0, file, column)] for column in range(file.width)] else None
-
-
 class _Source(SampleSource):
     def __init__(self, channels: Sequence[Channel]) -> None:
         self._pieces = [channel.pieces for channel in channels]
-        self._only_file = _plain_file(self._pieces)
 
     def read(self, channels: Sequence[int], start: int, stop: int) -> Samples:
-        file = self._only_file
-        if file and file.width >= _WIDE and list(channels) == list(range(file.width)):
-            return np.array(file.table(start, stop).T, np.int32, order="C")
         samples = np.empty((len(channels), stop - start), np.int32)
         tables: dict[tuple[SignalFile, int, int], Integers] = {}
         for row, channel in zip(samples, channels, strict=True):
