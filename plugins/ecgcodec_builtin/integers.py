@@ -1,4 +1,7 @@
-"""Integer arrays in sections, for the published methods (spec/codecs/published.md)."""
+"""Integer arrays, and series of them in a section (spec/entropy.md)."""
+
+import math
+from collections import defaultdict
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -7,8 +10,11 @@ from ecgcodec.errors import DamagedError
 from ecgcodec.toolkit import entropy_kernels
 
 Integers = NDArray[np.int64]
+Floats = NDArray[np.float64]
 
 LOWEST, HIGHEST = -(2**31), 2**31 - 1
+"""The range of a sample."""
+_POSITION = 2  # The register of a coder that counts its bytes.
 
 
 def rounded(values: ArrayLike, limit: int) -> Integers:
@@ -23,42 +29,57 @@ def within(values: Integers, low: int, high: int, what: str) -> Integers:
     return values
 
 
-class RunWriter:
-    """Writes a section as runs of integers, each with a fresh model. Counts are not stored."""
+class Fields:
+    """Series of integers on one range coder. Their counts are not stored.
 
-    def __init__(self) -> None:
-        self._runs: list[Integers] = []
+    Series that name the same `model` share an adaptive one; the others each get a fresh one. Any
+    bytes decode, so every read states its range. Kernels may code on `coder` and `stream` too.
+    """
 
-    def put(self, values: ArrayLike) -> None:
-        self._runs.append(np.array(values, dtype=np.int64, order="C").reshape(-1))
+    def __init__(self, coder: entropy_kernels.Coder, stream: entropy_kernels.Stream) -> None:
+        self.coder, self.stream = coder, stream
+        self.models = defaultdict[str, Integers](entropy_kernels.new_integer_model)
+        self._reserved = len(stream)
+
+    @classmethod
+    def writer(cls, room: int = 0) -> "Fields":
+        """Start an encoder. `put` makes its own room; `room` is for the integers of kernels."""
+        return cls(*entropy_kernels.start_encoder(entropy_kernels.MAX_INTEGER_BYTES * room))
+
+    @classmethod
+    def reader(cls, data: bytes) -> "Fields":
+        return cls(*entropy_kernels.start_decoder(data))
+
+    def put(self, values: ArrayLike, model: str | None = None) -> None:
+        flat = np.array(values, dtype=np.int64, order="C").reshape(-1)
+        self._reserved += entropy_kernels.MAX_INTEGER_BYTES * len(flat)
+        if self._reserved > len(self.stream):
+            written = self.stream[: self.coder[_POSITION]]
+            self.stream = np.empty(2 * self._reserved, dtype=np.uint8)
+            self.stream[: len(written)] = written
+        self._code(flat, model)
 
     def put_differences(self, values: Integers) -> None:
-        """Write each row as its first value and the steps from there."""
+        """Write each row as its first value and the differences from there."""
         self.put(np.diff(values, prepend=0))
 
     def finish(self) -> bytes:
-        count = sum(len(run) for run in self._runs)
-        coder, stream = entropy_kernels.start_encoder(entropy_kernels.MAX_INTEGER_BYTES * count)
-        for run in self._runs:
-            entropy_kernels.code_integers(coder, stream, entropy_kernels.new_integer_model(), run)
-        return entropy_kernels.finish_encoder(coder, stream)
+        return entropy_kernels.finish_encoder(self.coder, self.stream)
 
+    def take(
+        self, count: int, low: int, high: int, what: str, model: str | None = None
+    ) -> Integers:
+        return within(self._code(np.zeros(count, dtype=np.int64), model), low, high, what)
 
-class RunReader:
-    """Reads what `RunWriter` wrote. Any bytes decode, so every read states its range."""
-
-    def __init__(self, data: bytes) -> None:
-        self._decoder = entropy_kernels.start_decoder(data)
-
-    def take(self, count: int, low: int, high: int, what: str) -> Integers:
-        values = np.zeros(count, dtype=np.int64)
-        entropy_kernels.code_integers(*self._decoder, entropy_kernels.new_integer_model(), values)
-        return within(values, low, high, what)
-
-    def take_one(self, low: int, high: int, what: str) -> int:
-        return int(self.take(1, low, high, what)[0])
+    def take_one(self, low: int, high: int, what: str, model: str | None = None) -> int:
+        return int(self.take(1, low, high, what, model)[0])
 
     def take_differences(self, shape: tuple[int, ...], low: int, high: int, what: str) -> Integers:
-        reach = max(high, 0) - min(low, 0)
-        steps = self.take(int(np.prod(shape)), -reach, reach, f"steps between {what}")
-        return within(np.cumsum(steps.reshape(shape), axis=-1), low, high, what)
+        span = max(high, 0) - min(low, 0)
+        differences = self.take(math.prod(shape), -span, span, f"differences between {what}")
+        return within(np.cumsum(differences.reshape(shape), axis=-1), low, high, what)
+
+    def _code(self, values: Integers, model: str | None) -> Integers:
+        state = self.models[model] if model else entropy_kernels.new_integer_model()
+        entropy_kernels.code_integers(self.coder, self.stream, state, values)
+        return values

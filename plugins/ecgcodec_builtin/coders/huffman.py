@@ -9,7 +9,7 @@ from ecgcodec.errors import DamagedError
 from ecgcodec.registry import Coder
 from ecgcodec.toolkit import kernel
 from ecgcodec_builtin.coders.bits import MAX_WIDTH, pack_fields
-from ecgcodec_builtin.integers import Integers, RunReader, RunWriter
+from ecgcodec_builtin.integers import Fields, Integers
 
 _LARGEST = 2**40 - 1
 
@@ -24,7 +24,7 @@ class Huffman(Coder):
         shares = 1 << (MAX_WIDTH - lengths[order])
         codes = np.empty_like(lengths)
         codes[order] = (np.cumsum(shares) - shares) // shares
-        table = RunWriter()
+        table = Fields.writer()
         table.put([len(symbols)])
         table.put_differences(symbols)
         table.put_differences(lengths)
@@ -38,7 +38,7 @@ class Huffman(Coder):
         if not count:
             return ranks
         end = 4 + int.from_bytes(data[:4], "little")
-        table = RunReader(data[4:end])
+        table = Fields.reader(data[4:end])
         size = table.take_one(1, count, "the size of a Huffman table")
         symbols = table.take_differences((size,), -_LARGEST, _LARGEST, "Huffman symbols")
         lengths = table.take_differences((size,), 1, MAX_WIDTH, "Huffman code lengths")

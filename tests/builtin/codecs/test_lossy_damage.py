@@ -13,7 +13,7 @@ from ecgcodec.errors import DamagedError
 from ecgcodec.registry import Block, BlockShape, CodecPlugin, Section, find
 from ecgcodec.testing import synthetic_ecg
 from ecgcodec.toolkit.entropy import pack_integers
-from ecgcodec_builtin.codecs.lossy.channel import Channel
+from ecgcodec_builtin.integers import Fields
 
 SHAPE = BlockShape(2, 1000)
 
@@ -72,9 +72,9 @@ def test_damage_gives_our_error_or_the_same_samples_without_the_compiler(name):
     ids=["clusters", "rank", "no shape", "beats", "windows", "before", "shapes"],
 )
 def test_a_model_out_of_proportion_to_its_block_is_refused(counts, sizes):
-    setup = Channel.writer(8)
-    setup.integers("count", counts, 0, 1000)
-    setup.integers("size", sizes, 0, 1000)
+    setup = Fields.writer()
+    setup.put(counts, "count")
+    setup.put(sizes, "size")
     with pytest.raises(DamagedError, match=r"count|size|number of shapes"):
         find(CodecPlugin, "beats").worker.decode({Section.NETWORK_SETUP: setup.finish()}, SHAPE)
 

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from ecgcodec.toolkit.entropy_kernels import inline_kernel
 from ecgcodec_builtin.codecs.lossy.beat_model import MAX_CLUSTERS, MAX_RANK
 from ecgcodec_builtin.codecs.lossy.beat_windows import Singles
-from ecgcodec_builtin.codecs.lossy.channel import Floats, Integers
+from ecgcodec_builtin.integers import Floats, Integers
 
 # A coefficient c costs about _BITS * log2(1 + _SHARPNESS * c**2) in bits and distortion together.
 # These and the overheads gave the smallest files on a fifth of MIT-BIH, and the optimum is flat.

@@ -8,11 +8,11 @@ from ecgcodec.toolkit.entropy_kernels import inline_kernel
 from ecgcodec_builtin.codecs.lossy import beat_clusters, lifting
 from ecgcodec_builtin.codecs.lossy.beat_model import HIDDEN_BITS, MAX_COVER, BeatModel, Layout
 from ecgcodec_builtin.codecs.lossy.beat_windows import Singles, Window, align
-from ecgcodec_builtin.codecs.lossy.channel import Floats, Integers
 from ecgcodec_builtin.codecs.lossy.plane_encoder import quantise_plane
 from ecgcodec_builtin.codecs.lossy.planes import Plane, write_planes
 from ecgcodec_builtin.codecs.lossy.remainder import Aim, Remainder
 from ecgcodec_builtin.codecs.lossy.tuning import BITS_PER_SQUARED_STEP
+from ecgcodec_builtin.integers import Floats, Integers
 
 _ROUNDS, _ROUNDS_FOR_FEW, _FEW_BEATS = 4, 2, 60  # further rounds gain little
 _STEP_GROWTH = 1.25  # with a model, the same error takes a step about this much coarser

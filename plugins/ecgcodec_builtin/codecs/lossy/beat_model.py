@@ -7,12 +7,12 @@ import numpy as np
 
 from ecgcodec.registry import Section, Sections
 from ecgcodec.toolkit.entropy_kernels import inline_kernel
-from ecgcodec_builtin.codecs.lossy.channel import Channel, Integers, check_range
 from ecgcodec_builtin.codecs.lossy.coefficients import CoefficientModel
 from ecgcodec_builtin.codecs.lossy.planes import Plane, write_planes
 from ecgcodec_builtin.codecs.lossy.rhythm import read_rhythm, write_rhythm
 from ecgcodec_builtin.codecs.lossy.zones import NO_ZONES, Zones
 from ecgcodec_builtin.codecs.simd.lanes import WIDTH, load, store
+from ecgcodec_builtin.integers import Fields, Integers, within
 
 HIDDEN_BITS = 20  # a hidden value of 1 is stored as 2**20
 MAX_CLUSTERS = 16
@@ -78,11 +78,9 @@ class BeatModel:
     def write(self) -> Sections:
         """Encode the model."""
         layout = self.layout
-        setup = Channel.writer(MAX_CLUSTERS + 4)
-        setup.integer("count", len(layout.ranks), 1, MAX_CLUSTERS)
-        setup.integers("count", layout.ranks, 0, MAX_RANK)
-        sizes = [len(layout.positions), layout.width, layout.before]
-        setup.integers("size", sizes, 0, 1 << 62)
+        setup = Fields.writer()
+        setup.put([len(layout.ranks), *layout.ranks], "count")
+        setup.put([len(layout.positions), layout.width, layout.before], "size")
         rhythm = write_rhythm(layout.positions, layout.labels, len(layout.ranks))
         return {
             Section.NETWORK_SETUP: setup.finish(),
@@ -95,10 +93,10 @@ class BeatModel:
     def read(cls, sections: Sections, leads: int, frames: int) -> "BeatModel":
         """Decode the model of a block."""
         layout = read_layout(sections, frames)
-        model = CoefficientModel(Channel.reader(sections.get(Section.WEIGHTS, b"")))
+        model = CoefficientModel(Fields.reader(sections.get(Section.WEIGHTS, b"")))
         length = layout.width * int(layout.ranks.sum())
         shapes = Plane.read(model, (leads, length), layout.shape_zones())
-        model = CoefficientModel(Channel.reader(sections.get(Section.HIDDEN_VALUES, b"")))
+        model = CoefficientModel(Fields.reader(sections.get(Section.HIDDEN_VALUES, b"")))
         hidden = [
             Plane.read(model, (1, len(members)), NO_ZONES)
             for members, owned in layout.clusters()
@@ -114,16 +112,17 @@ class BeatModel:
 
 def read_layout(sections: Sections, frames: int) -> Layout:
     """Decode a layout, and check that the work it asks for is in proportion to the block."""
-    setup = Channel.reader(sections[Section.NETWORK_SETUP])
-    clusters = setup.integer("count", 0, 1, MAX_CLUSTERS)
-    ranks = setup.integers("count", [0] * clusters, 0, MAX_RANK)
-    beats = setup.integer("size", 0, 1, frames // FRAMES_PER_BEAT)
-    width = setup.integer("size", 0, 1, min(MAX_WIDTH, MAX_COVER * frames // beats))
-    before = setup.integer("size", 0, 0, width - 1)
-    check_range("number of shapes", ranks.sum(keepdims=True), 1, MAX_COVER * frames // width)
+    setup = Fields.reader(sections[Section.NETWORK_SETUP])
+    clusters = setup.take_one(1, MAX_CLUSTERS, "the count of clusters", "count")
+    ranks = setup.take(clusters, 0, MAX_RANK, "the count of a cluster's shapes", "count")
+    beats = setup.take_one(1, frames // FRAMES_PER_BEAT, "the count of beats", "size")
+    widest = min(MAX_WIDTH, MAX_COVER * frames // beats)
+    width = setup.take_one(1, widest, "the size of a beat's window", "size")
+    before = setup.take_one(0, width - 1, "the size of a window's first part", "size")
+    within(ranks.sum(keepdims=True), 1, MAX_COVER * frames // width, "the number of shapes")
     data = sections.get(Section.BEAT_POSITIONS, b"")
     positions, labels = read_rhythm(data, beats, clusters, frames)
-    check_range("size of a cluster", np.bincount(labels, minlength=clusters), 1, beats)
+    within(np.bincount(labels, minlength=clusters), 1, beats, "the size of a cluster")
     return Layout(positions, labels, ranks, width, before)
 
 

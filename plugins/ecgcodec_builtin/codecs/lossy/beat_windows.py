@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from ecgcodec.registry import Block, DetectorPlugin, choose
 from ecgcodec_builtin.codecs.lossy import lifting
 from ecgcodec_builtin.codecs.lossy.beat_model import FRAMES_PER_BEAT, MAX_COVER, MAX_WIDTH
-from ecgcodec_builtin.codecs.lossy.channel import Integers
+from ecgcodec_builtin.integers import Integers
 
 Singles = NDArray[np.float32]
 

@@ -8,13 +8,13 @@ from ecgcodec.registry import Block, BlockShape, Section, Sections, Tuner
 from ecgcodec_builtin.codecs.lossy.beat_fitting import fit_beats
 from ecgcodec_builtin.codecs.lossy.beat_model import BeatModel, describe_beats
 from ecgcodec_builtin.codecs.lossy.beat_windows import find_beats
-from ecgcodec_builtin.codecs.lossy.channel import Floats, Integers
 from ecgcodec_builtin.codecs.lossy.lead_order import restore_order, tune_in_order
 from ecgcodec_builtin.codecs.lossy.options import BeatsOptions, WaveletOptions
 from ecgcodec_builtin.codecs.lossy.rare_beats import BeatGuard
 from ecgcodec_builtin.codecs.lossy.remainder import Aim, Remainder
 from ecgcodec_builtin.codecs.lossy.tuning import Plan, PlannedTuner, round_to_samples
 from ecgcodec_builtin.codecs.lossy.wavelet import WaveletCodec, plan_wavelet, read_series
+from ecgcodec_builtin.integers import Floats, Integers
 
 # The guard of rare beats removes about this much squared error, so the model may leave it.
 _GUARD_ALLOWANCE = 1.12

@@ -9,7 +9,6 @@ from ecgcodec.toolkit.entropy_kernels import (
     inline_kernel,
     new_integer_model,
 )
-from ecgcodec_builtin.codecs.lossy.channel import Channel, Integers
 from ecgcodec_builtin.codecs.lossy.lifting import FIRST, LEVEL, START, STOP
 from ecgcodec_builtin.codecs.lossy.logits import (
     ROW,
@@ -19,6 +18,7 @@ from ecgcodec_builtin.codecs.lossy.logits import (
     half_octaves,
 )
 from ecgcodec_builtin.codecs.lossy.zones import Zones
+from ecgcodec_builtin.integers import Fields, Integers
 
 _GROUP = 8  # coefficients that one flag declares zero
 
@@ -39,8 +39,8 @@ _TERMS = _SIGN_SHARED + 54
 class CoefficientModel:
     """What a section has learnt about its coefficients so far."""
 
-    def __init__(self, channel: Channel) -> None:
-        self.channel = channel
+    def __init__(self, fields: Fields) -> None:
+        self.fields = fields
         self.step_code = 0
         self._escapes = new_integer_model()
         self._terms = np.zeros(_TERMS, dtype=np.int64)
@@ -51,7 +51,7 @@ class CoefficientModel:
 
     def code(self, values: Integers, before: Integers, table: Integers, zones: Zones) -> None:
         """Code a series in place. `before` is the series of the lead before, or empty."""
-        coder, stream, model = self.channel.coder, self.channel.stream, (self._terms, self._escapes)
+        coder, stream, model = self.fields.coder, self.fields.stream, (self._terms, self._escapes)
         beats = zones.centres, zones.ends, zones.kinds
         _code_bands(coder, stream, model, (values, before, table), beats)
 

@@ -8,7 +8,7 @@ import numpy as np
 from ecgcodec.recording import Samples
 from ecgcodec.registry import Block, Budget, Section, Sections, Tuner
 from ecgcodec.toolkit.entropy import pack_integers, unpack_integers
-from ecgcodec_builtin.codecs.lossy.channel import Floats, check_range
+from ecgcodec_builtin.integers import Floats, within
 
 
 class OrderedTuner(Tuner):
@@ -47,7 +47,7 @@ def restore_order(samples: Samples, sections: Sections) -> Samples:
     if not sections.get(Section.PARAMETERS):
         return samples
     picks = unpack_integers(sections[Section.PARAMETERS], len(samples))
-    check_range("lead order", picks, 0, len(samples) - 1)
-    check_range("lead order", picks + np.arange(len(samples)), 0, len(samples) - 1)
+    within(picks, 0, len(samples) - 1, "the lead order")
+    within(picks + np.arange(len(samples)), 0, len(samples) - 1, "the lead order")
     waiting = list(range(len(samples)))
     return samples[np.argsort([waiting.pop(pick) for pick in picks])]

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ecgcodec.toolkit.entropy_kernels import inline_kernel
-from ecgcodec_builtin.codecs.lossy.channel import Integers
+from ecgcodec_builtin.integers import Integers
 
 MAX_LEVELS = 12
 START, STOP, LEVEL, FIRST, GAIN = range(5)  # the columns of a band table

@@ -13,7 +13,7 @@ from ecgcodec.toolkit.entropy_kernels import (
     code_integer,
     inline_kernel,
 )
-from ecgcodec_builtin.codecs.lossy.channel import Integers
+from ecgcodec_builtin.integers import Integers
 
 MAX_MAGNITUDE = 1 << 40
 ROW = 5  # terms of one context: four for the decisions of a magnitude, and one to spare

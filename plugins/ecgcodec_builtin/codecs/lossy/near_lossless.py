@@ -9,7 +9,6 @@ from ecgcodec.registry import Block, BlockShape, Codec, Section, Sections, Tuner
 from ecgcodec_builtin.codecs.lossy.beat_fitting import fit_beats
 from ecgcodec_builtin.codecs.lossy.beat_model import BeatModel, describe_beats
 from ecgcodec_builtin.codecs.lossy.beat_windows import find_beats
-from ecgcodec_builtin.codecs.lossy.channel import Channel, Floats, Integers
 from ecgcodec_builtin.codecs.lossy.options import NearLosslessOptions
 from ecgcodec_builtin.codecs.lossy.planes import FRACTION_BITS
 from ecgcodec_builtin.codecs.lossy.predictor import (
@@ -24,6 +23,7 @@ from ecgcodec_builtin.codecs.lossy.remainder import Aim, Remainder, choose_level
 from ecgcodec_builtin.codecs.lossy.residues import ResidueModel
 from ecgcodec_builtin.codecs.lossy.tuning import fixed_point
 from ecgcodec_builtin.codecs.lossy.zones import NO_ZONES
+from ecgcodec_builtin.integers import Fields, Floats, Integers
 
 # The wavelet step, in counts, that the beats are fitted for: the best on MIT-BIH.
 _MODEL_STEP, _MODEL_STEP_PER_COUNT = 10, 3
@@ -42,10 +42,10 @@ class NearLosslessCodec(Codec):
         if sections.get(Section.NETWORK_SETUP):
             beats = BeatModel.read(sections, shape.leads, shape.frames)
         samples = np.empty((shape.leads, shape.frames), dtype=np.int32)
-        channel = Channel.reader(sections.get(Section.RESIDUES, b""))
-        coder, planes = _start(channel, beats, samples)
+        fields = Fields.reader(sections.get(Section.RESIDUES, b""))
+        coder, planes = _start(fields, beats, samples)
         for lead, row in enumerate(samples):
-            predictor = Predictor.blank(len(references(planes, lead))).code(channel)
+            predictor = Predictor.read(fields, len(references(planes, lead)))
             coder.code(predictor.start(planes, lead), row, encoding=False)
         return samples
 
@@ -87,22 +87,23 @@ class _Tuner(Tuner):
 
     def _encode(self, tolerances: Integers, beats: BeatModel | None) -> tuple[Sections, Samples]:
         samples = self._block.samples.copy()
-        channel = Channel.writer(samples.size + 128 * len(samples))
-        coder, planes = _start(channel, beats, samples)
+        fields = Fields.writer(2 * samples.size)
+        coder, planes = _start(fields, beats, samples)
         for lead, (row, tolerance) in enumerate(zip(samples, tolerances.tolist(), strict=True)):
             remainder = np.left_shift(row, FRACTION_BITS, dtype=np.int64) - planes[lead, INSIDE]
             histories = list(references(planes, lead))
-            predictor = fit_predictor(remainder, histories, tolerance).code(channel)
+            predictor = fit_predictor(remainder, histories, tolerance)
+            predictor.write(fields)
             coder.code(predictor.start(planes, lead), row, encoding=True)
-        return {**(beats.write() if beats else {}), Section.RESIDUES: channel.finish()}, samples
+        return {**(beats.write() if beats else {}), Section.RESIDUES: fields.finish()}, samples
 
 
 def _start(
-    channel: Channel, beats: BeatModel | None, samples: Samples
+    fields: Fields, beats: BeatModel | None, samples: Samples
 ) -> tuple[ResidueModel, Integers]:
     """Return the coder of the leads, and the fixed-point values of the beats in each."""
     planes = new_planes(*samples.shape)
     if beats:
         beats.add_to([row[INSIDE] for row in planes])
     zones = beats.layout.zones() if beats else NO_ZONES
-    return ResidueModel(channel, zones, samples.shape[1]), planes
+    return ResidueModel(fields, zones, samples.shape[1]), planes

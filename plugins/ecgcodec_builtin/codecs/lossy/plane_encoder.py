@@ -5,9 +5,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from ecgcodec_builtin.codecs.lossy import lifting, planes, quantiser
-from ecgcodec_builtin.codecs.lossy.channel import Integers
 from ecgcodec_builtin.codecs.lossy.lead_weights import choose_weights
 from ecgcodec_builtin.codecs.lossy.zones import NO_ZONES, Zones
+from ecgcodec_builtin.integers import Integers
 
 UNGRADED = np.zeros(0, dtype=np.int64)
 

@@ -7,10 +7,10 @@ import numpy as np
 
 from ecgcodec.toolkit.entropy_kernels import inline_kernel
 from ecgcodec_builtin.codecs.lossy import lifting, quantiser
-from ecgcodec_builtin.codecs.lossy.channel import Channel, Integers, check_range
 from ecgcodec_builtin.codecs.lossy.coefficients import CoefficientModel
 from ecgcodec_builtin.codecs.lossy.logits import MAX_MAGNITUDE
 from ecgcodec_builtin.codecs.lossy.zones import Zones
+from ecgcodec_builtin.integers import Fields, Integers, within
 
 FRACTION_BITS = 8  # samples enter a plane with this many bits below the count
 MAX_REFERENCES = 15
@@ -41,46 +41,38 @@ class Plane:
         cls, model: CoefficientModel, shape: tuple[int, int], zones: Zones, *, graded: bool = False
     ) -> "Plane":
         """Decode a plane. Only a `graded` one stores a fineness for each zone."""
-        levels = model.channel.integer("levels", 0, 0, lifting.MAX_LEVELS)
-        rows = [
-            Row(
-                0,
-                np.zeros(len(zones.centres) if graded else 0, dtype=np.int64),
-                np.zeros((min(lead, MAX_REFERENCES), levels + 1), dtype=np.int64),
-                values,
-            )
-            for lead, values in enumerate(blank(shape))
-        ]
-        return cls(levels, zones, rows)._code_rows(model)
+        fields, (leads, length) = model.fields, shape
+        levels = fields.take_one(0, lifting.MAX_LEVELS, "the number of levels", "levels")
+        table, rows = lifting.band_table(length, levels), list[Row]()
+        for lead in range(leads):
+            least, most = -model.step_code, quantiser.MAX_STEP_CODE - model.step_code
+            model.step_code += fields.take_one(least, most, "the change of a step", "step")
+            count = len(zones.centres) if graded else 0
+            fineness = fields.take(count, 0, quantiser.MAX_FINENESS, "a fineness", "fineness")
+            weights = _read_weights(fields, min(lead, MAX_REFERENCES), levels + 1)
+            values = blank(length)
+            model.code(values, rows[-1].values if rows else values[:0], table, zones)
+            rows.append(Row(model.step_code, fineness, weights, values))
+        # Only now, since a lead's contexts are the differences in the lead before.
+        for row in rows if levels else ():
+            _accumulate(row.values[: table[0, lifting.STOP]])
+        return cls(levels, zones, rows)
 
     def write(self, model: CoefficientModel) -> None:
         """Encode the plane."""
-        model.channel.integer("levels", self.levels, 0, lifting.MAX_LEVELS)
-        self._code_rows(model)
-
-    def _code_rows(self, model: CoefficientModel) -> "Plane":
-        channel, length = model.channel, len(self.rows[0].values)
-        table = lifting.band_table(length, self.levels)
-        before = np.zeros(0, dtype=np.int64)
-        rows = []
+        fields, before = model.fields, self.rows[0].values[:0]
+        table = lifting.band_table(len(self.rows[0].values), self.levels)
+        fields.put([self.levels], "levels")
         for row in self.rows:
-            most = quantiser.MAX_STEP_CODE
-            code = model.step_code + channel.integer(
-                "step", row.step_code - model.step_code, -model.step_code, most - model.step_code
-            )
-            model.step_code = code
-            fineness = channel.integers("fineness", row.fineness, 0, quantiser.MAX_FINENESS)
-            weights = _code_weights(channel, row.weights)
-            low = row.values[: table[0, lifting.STOP]]
+            fields.put([row.step_code - model.step_code], "step")
+            model.step_code = row.step_code
+            fields.put(row.fineness, "fineness")
+            _write_weights(fields, row.weights)
+            values, approximation = row.values.copy(), table[0, lifting.STOP]
             if self.levels:
-                low[1:] -= low[:-1].copy()
-            model.code(row.values, before, table, self.zones)
-            before = row.values
-            rows.append(Row(code, fineness, weights, row.values))
-        # Only now, since a lead's contexts are the differences in the lead before.
-        for row in rows if self.levels else ():
-            _accumulate(row.values[: table[0, lifting.STOP]])
-        return Plane(self.levels, self.zones, rows)
+                values[1:approximation] -= row.values[: approximation - 1]
+            model.code(values, before, table, self.zones)
+            before = values
 
     def series(self, *, overwrite: bool = False) -> list[Integers]:
         """Return the decoded series of each lead. With `overwrite` they replace the values."""
@@ -106,11 +98,10 @@ def blank(shape: int | tuple[int, int]) -> Integers:
 def write_planes(planes: Sequence[Plane]) -> bytes:
     """Encode planes, one after the other, as a section."""
     rows = [row for plane in planes for row in plane.rows]
-    values = sum(row.values.size + row.fineness.size + row.weights.size + 32 for row in rows)
-    model = CoefficientModel(Channel.writer(values))
+    model = CoefficientModel(Fields.writer(2 * sum(row.values.size for row in rows)))
     for plane in planes:
         plane.write(model)
-    return model.channel.finish()
+    return model.fields.finish()
 
 
 def predict(earlier: Sequence[Integers], weights: Integers, length: int) -> Integers:
@@ -124,20 +115,25 @@ def predict(earlier: Sequence[Integers], weights: Integers, length: int) -> Inte
     return sums
 
 
-def _code_weights(channel: Channel, weights: Integers) -> Integers:
-    """Code whether each reference is used and, if so, how its weight changes from band to band."""
-    if not len(weights):
-        return weights
-    changes = weights.copy()
-    changes[:, 1:] -= weights[:, :-1]
-    moves = changes != 0
-    used = channel.integers("reference", np.sign(moves.sum(axis=1)), 0, 1)
-    changed = channel.integers("change", np.sign(moves.sum(axis=0)), 0, 1)
-    stored = used[:, None] * changed == 1
-    changes[stored] = channel.integers("weight", changes[stored], -2 * MAX_WEIGHT, 2 * MAX_WEIGHT)
-    coded = changes.cumsum(axis=1)
-    check_range("weight", coded, -MAX_WEIGHT, MAX_WEIGHT)
-    return coded
+def _write_weights(fields: Fields, weights: Integers) -> None:
+    """Write whether each reference is used and, if so, how its weight changes between bands."""
+    if len(weights):
+        changes = weights.copy()
+        changes[:, 1:] -= weights[:, :-1]
+        used, changed = changes.any(axis=1), changes.any(axis=0)
+        fields.put(used, "reference")
+        fields.put(changed, "change")
+        fields.put(changes[np.outer(used, changed)], "weight")
+
+
+def _read_weights(fields: Fields, references: int, bands: int) -> Integers:
+    changes = np.zeros((references, bands), dtype=np.int64)
+    if references:
+        used = fields.take(references, 0, 1, "a reference's flag", "reference")
+        changed = fields.take(bands, 0, 1, "a band's flag", "change")
+        stored, most = np.outer(used, changed) == 1, 2 * MAX_WEIGHT
+        changes[stored] = fields.take(stored.sum(), -most, most, "a weight's change", "weight")
+    return within(changes.cumsum(axis=1), -MAX_WEIGHT, MAX_WEIGHT, "a weight")
 
 
 @inline_kernel

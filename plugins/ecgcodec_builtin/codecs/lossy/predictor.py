@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from ecgcodec.toolkit.entropy_kernels import inline_kernel
-from ecgcodec_builtin.codecs.lossy.channel import Channel, Integers
 from ecgcodec_builtin.codecs.lossy.planes import FRACTION_BITS, MAX_REFERENCES, blank
 from ecgcodec_builtin.codecs.simd.lanes import guard, load, peek, rarely, total
+from ecgcodec_builtin.integers import Fields, Integers
 
 ORDER = 24
 REACH = 2  # frames on each side of the present that are read from an earlier lead
@@ -36,19 +36,20 @@ class Predictor:
     precision: int  # low bits that every weight lacks
     weights: Integers  # ORDER for its own past, oldest first, then TAPS for each earlier lead
 
-    @classmethod
-    def blank(cls, references: int) -> "Predictor":
-        """Return one of the right size for a decoder to fill in."""
-        return cls(0, 0, 0, np.zeros(ORDER + TAPS * references, dtype=np.int64))
+    def write(self, fields: Fields) -> None:
+        fields.put([self.tolerance], "tolerance")
+        fields.put([self.offset], "offset")
+        fields.put([self.precision], "precision")
+        fields.put(self.weights >> self.precision, "weight")
 
-    def code(self, channel: Channel) -> "Predictor":
-        """Write this predictor, or read one of its size."""
-        tolerance = channel.integer("tolerance", self.tolerance, 0, MAX_TOLERANCE)
-        offset = channel.integer("offset", self.offset, _LOWEST, _HIGHEST)
-        precision = channel.integer("precision", self.precision, 0, WEIGHT_BITS)
+    @classmethod
+    def read(cls, fields: Fields, references: int) -> "Predictor":
+        tolerance = fields.take_one(0, MAX_TOLERANCE, "a lead's tolerance", "tolerance")
+        offset = fields.take_one(_LOWEST, _HIGHEST, "a lead's offset", "offset")
+        precision = fields.take_one(0, WEIGHT_BITS, "the precision of the weights", "precision")
         most = MAX_WEIGHT >> precision
-        weights = channel.integers("weight", self.weights >> precision, -most, most)
-        return Predictor(tolerance, offset, precision, weights << precision)
+        weights = fields.take(ORDER + TAPS * references, -most, most, "a weight", "weight")
+        return cls(tolerance, offset, precision, weights << precision)
 
     def start(self, planes: Integers, lead: int) -> Prediction:
         """Return what the kernels need to go through a lead."""

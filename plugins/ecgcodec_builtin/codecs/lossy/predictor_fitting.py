@@ -5,7 +5,6 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from ecgcodec_builtin.codecs.lossy.channel import Integers
 from ecgcodec_builtin.codecs.lossy.planes import FRACTION_BITS
 from ecgcodec_builtin.codecs.lossy.predictor import (
     MAX_WEIGHT,
@@ -16,6 +15,7 @@ from ecgcodec_builtin.codecs.lossy.predictor import (
     Predictor,
 )
 from ecgcodec_builtin.codecs.lossy.sparse_fit import sparse_fit
+from ecgcodec_builtin.integers import Integers
 
 _MOST_ROWS = 40_000
 _RUN = 8  # neighbouring frames that share an estimate of their variance

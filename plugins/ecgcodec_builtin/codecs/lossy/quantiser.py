@@ -5,9 +5,9 @@ import math
 import numpy as np
 
 from ecgcodec.toolkit.entropy_kernels import inline_kernel
-from ecgcodec_builtin.codecs.lossy.channel import Integers
 from ecgcodec_builtin.codecs.lossy.lifting import FIRST, GAIN, LEVEL, START, STOP, band_table
 from ecgcodec_builtin.codecs.lossy.zones import Zones
+from ecgcodec_builtin.integers import Integers
 
 COEFFICIENT_LIMIT = 1 << 42  # keeps every product of the synthesis inside 63 bits
 MAX_STEP_CODE = 42 * 128 - 1

@@ -6,8 +6,8 @@ from numpy.typing import NDArray
 
 from ecgcodec.recording import Samples
 from ecgcodec.toolkit.entropy_kernels import inline_kernel
-from ecgcodec_builtin.codecs.lossy.channel import Floats, Integers
 from ecgcodec_builtin.codecs.lossy.quantiser import MAX_FINENESS
+from ecgcodec_builtin.integers import Floats, Integers
 
 Flags = NDArray[np.bool_]
 

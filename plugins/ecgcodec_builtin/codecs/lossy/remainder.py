@@ -9,11 +9,11 @@ import numpy as np
 from ecgcodec.toolkit.entropy_kernels import inline_kernel
 from ecgcodec.toolkit.measures import sum_of_squares
 from ecgcodec_builtin.codecs.lossy import lifting
-from ecgcodec_builtin.codecs.lossy.channel import Floats, Integers
 from ecgcodec_builtin.codecs.lossy.plane_encoder import UNGRADED, predict_row, quantise_row
 from ecgcodec_builtin.codecs.lossy.planes import FRACTION_BITS, Plane, Row, predict
 from ecgcodec_builtin.codecs.lossy.rare_beats import BeatGuard
 from ecgcodec_builtin.codecs.lossy.zones import NO_ZONES, Zones
+from ecgcodec_builtin.integers import Floats, Integers
 
 FINEST_STEP = 64.0  # a quarter of a count, at which rounding restores the samples
 COARSEST_STEP = 2.0**41

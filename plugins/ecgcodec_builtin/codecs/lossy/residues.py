@@ -16,10 +16,10 @@ from ecgcodec.toolkit.entropy_kernels import (
     inline_kernel,
     new_integer_model,
 )
-from ecgcodec_builtin.codecs.lossy.channel import Channel, Integers
 from ecgcodec_builtin.codecs.lossy.predictor import Prediction, guess_at, rebuild, residue_of
 from ecgcodec_builtin.codecs.lossy.zones import Zones
 from ecgcodec_builtin.codecs.simd.lanes import rarely
+from ecgcodec_builtin.integers import Fields, Integers
 
 _BUSY = 256  # the activity from which residues are too large for unary decisions
 _UNARY_LIMIT = 8
@@ -31,8 +31,8 @@ _SIGN_CELLS = 4 * 23
 class ResidueModel:
     """What a block has learnt about its residues so far."""
 
-    def __init__(self, channel: Channel, zones: Zones, frames: int) -> None:
-        self._channel, self._zones = channel, zones
+    def __init__(self, fields: Fields, zones: Zones, frames: int) -> None:
+        self._fields, self._zones = fields, zones
         self._cells, self._large = np.zeros(_SIGN_CELLS + 16, dtype=np.int64), new_integer_model()
         self._before = np.zeros(frames + 2, dtype=np.uint8)
 
@@ -40,8 +40,8 @@ class ResidueModel:
         """Code the next lead, and leave its decoded values in `samples`."""
         zones = self._zones
         _code_residues(
-            self._channel.coder,
-            self._channel.stream,
+            self._fields.coder,
+            self._fields.stream,
             (self._cells, self._large, np.zeros(_PHASES, dtype=np.int64)),
             (zones.centres, zones.ends, zones.kinds),
             self._before,

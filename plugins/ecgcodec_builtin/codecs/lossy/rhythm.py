@@ -10,7 +10,7 @@ from ecgcodec.toolkit.entropy_kernels import (
     inline_kernel,
     new_integer_model,
 )
-from ecgcodec_builtin.codecs.lossy.channel import Channel, Integers, check_range
+from ecgcodec_builtin.integers import Fields, Integers, within
 
 _MAX_INERTIA = 4
 
@@ -19,34 +19,34 @@ def write_rhythm(positions: Integers, labels: Integers, clusters: int) -> bytes:
     """Encode rising positions and their labels, with the inertia that suits the rhythm."""
     candidates = []
     for inertia in range(_MAX_INERTIA + 1):
-        channel = Channel.writer(2 * len(labels))
-        channel.integer("inertia", inertia, 0, _MAX_INERTIA)
-        _code(channel, np.diff(positions, prepend=-1), labels.copy(), clusters, inertia)
-        candidates.append(channel.finish())
+        fields = Fields.writer(4 * len(labels))
+        fields.put([inertia])
+        _code(fields, np.diff(positions, prepend=-1), labels.copy(), clusters, inertia)
+        candidates.append(fields.finish())
     return min(candidates, key=len)
 
 
 def read_rhythm(data: bytes, beats: int, clusters: int, frames: int) -> tuple[Integers, Integers]:
     """Decode the positions and the labels."""
-    channel = Channel.reader(data)
-    inertia = channel.integer("inertia", 0, 0, _MAX_INERTIA)
+    fields = Fields.reader(data)
+    inertia = fields.take_one(0, _MAX_INERTIA, "the inertia")
     intervals, labels = np.zeros((2, beats), dtype=np.int64)
-    _code(channel, intervals, labels, clusters, inertia)
-    check_range("beat interval", intervals, 1, frames)
+    _code(fields, intervals, labels, clusters, inertia)
+    within(intervals, 1, frames, "the beat interval")
     positions = np.cumsum(intervals) - 1
-    check_range("beat position", positions, 0, frames - 1)
+    within(positions, 0, frames - 1, "the beat position")
     return positions, labels
 
 
 def _code(
-    channel: Channel, intervals: Integers, labels: Integers, clusters: int, inertia: int
+    fields: Fields, intervals: Integers, labels: Integers, clusters: int, inertia: int
 ) -> None:
     cells = np.zeros(4 * clusters * clusters, dtype=np.int64)
-    _code_labels(channel.coder, channel.stream, cells, labels, clusters)
+    _code_labels(fields.coder, fields.stream, cells, labels, clusters)
     pairs = np.append(0, labels[:-1]) * clusters + labels
     expected = np.zeros(clusters * clusters, dtype=np.int64)
     models = np.array([new_integer_model(), new_integer_model()])
-    _code_intervals(channel.coder, channel.stream, (models, expected), intervals, pairs, inertia)
+    _code_intervals(fields.coder, fields.stream, (models, expected), intervals, pairs, inertia)
 
 
 @inline_kernel

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from ecgcodec.toolkit.entropy_kernels import inline_kernel
-from ecgcodec_builtin.codecs.lossy.channel import Floats, Integers
+from ecgcodec_builtin.integers import Floats, Integers
 
 _WEIGHT_COST_BITS = 10.0
 

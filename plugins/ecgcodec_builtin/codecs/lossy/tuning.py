@@ -9,9 +9,9 @@ import numpy as np
 from ecgcodec.recording import Samples
 from ecgcodec.registry import Block, Section, Sections, Tuner
 from ecgcodec.toolkit.entropy_kernels import inline_kernel
-from ecgcodec_builtin.codecs.lossy.channel import Floats, Integers
 from ecgcodec_builtin.codecs.lossy.planes import FRACTION_BITS, write_planes
 from ecgcodec_builtin.codecs.lossy.remainder import COARSEST_STEP, FINEST_STEP, Aim, Remainder
+from ecgcodec_builtin.integers import Floats, Integers
 
 # On MIT-BIH the step is 4 to 15 times the RMS error, as most of the noise falls in the dead zone.
 _STEP_PER_COUNT = 5.0 * (1 << FRACTION_BITS)

@@ -7,7 +7,6 @@ import numpy as np
 
 from ecgcodec.recording import Samples
 from ecgcodec.registry import Block, BlockShape, Codec, Section, Sections, Tuner
-from ecgcodec_builtin.codecs.lossy.channel import Channel, Floats, Integers
 from ecgcodec_builtin.codecs.lossy.coefficients import CoefficientModel
 from ecgcodec_builtin.codecs.lossy.lead_order import restore_order, tune_in_order
 from ecgcodec_builtin.codecs.lossy.options import WaveletOptions
@@ -15,6 +14,7 @@ from ecgcodec_builtin.codecs.lossy.planes import Plane
 from ecgcodec_builtin.codecs.lossy.remainder import Aim, Remainder, choose_levels
 from ecgcodec_builtin.codecs.lossy.tuning import Plan, PlannedTuner, fixed_point, round_to_samples
 from ecgcodec_builtin.codecs.lossy.zones import NO_ZONES, Zones
+from ecgcodec_builtin.integers import Fields, Floats, Integers
 
 
 class WaveletCodec(Codec):
@@ -38,6 +38,6 @@ def plan_wavelet(block: Block, aim: Aim, start: Floats) -> Plan:
 
 def read_series(sections: Sections, shape: BlockShape, zones: Zones) -> list[Integers]:
     """Decode the block's plane to fixed-point leads."""
-    model = CoefficientModel(Channel.reader(sections.get(Section.COEFFICIENTS, b"")))
+    model = CoefficientModel(Fields.reader(sections.get(Section.COEFFICIENTS, b"")))
     plane = Plane.read(model, (shape.leads, shape.frames), zones, graded=True)
     return plane.series(overwrite=True)

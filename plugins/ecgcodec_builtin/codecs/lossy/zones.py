@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ecgcodec_builtin.codecs.lossy.channel import Integers
+from ecgcodec_builtin.integers import Integers
 
 
 @dataclass(frozen=True)

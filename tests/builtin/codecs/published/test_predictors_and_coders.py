@@ -4,7 +4,7 @@ import pytest
 from ecgcodec.errors import DamagedError, UsageError
 from ecgcodec.registry import CoderPlugin, Section, choose
 from ecgcodec_builtin.codecs.published import fixed_point
-from ecgcodec_builtin.integers import RunReader
+from ecgcodec_builtin.integers import Fields
 from one_lead import Coded, pulse_train
 
 SCHEMES = ["fixed-width", "huffman", "arithmetic", "run-length:then=huffman", "run-length"]
@@ -65,7 +65,7 @@ def test_prediction_is_exact_with_every_option(name, settings):
 @pytest.mark.parametrize(("training", "spans"), [("adaptive", 3), ("single", 1)])
 def test_the_network_is_4_7_1_with_weights_for_each_span(training, spans):
     sections = Coded(f"mlp-predictor:training={training},span=500", LEAD).sections
-    setup = RunReader(sections[Section.NETWORK_SETUP])
+    setup = Fields.reader(sections[Section.NETWORK_SETUP])
     assert [setup.take_one(0, 99, "a field") for _ in range(4)] == [4, 7, 16, spans]
     assert sections.keys() >= {Section.WEIGHTS, Section.FIRST_SAMPLES, Section.RESIDUES}
 

@@ -7,7 +7,7 @@ import numpy as np
 from ecgcodec_builtin.codecs.published import fixed_point
 from ecgcodec_builtin.codecs.published.beats.windows import WINDOW_BITS, Window
 from ecgcodec_builtin.codecs.published.options import MAX_HIDDEN_VALUES
-from ecgcodec_builtin.integers import Integers, RunReader, RunWriter, rounded
+from ecgcodec_builtin.integers import Fields, Integers, rounded
 from ecgcodec_builtin.networks.network import Floats
 
 MAX_SIDE, MAX_MIDDLE_UNITS = 4095, 256
@@ -82,7 +82,7 @@ class Expander:
         last = Layer.nearest(_regress(design, rows), WINDOW_BITS, step)
         return cls(window, hidden_bits, (*first, last))
 
-    def write(self, setup: RunWriter, weights: RunWriter) -> None:
+    def write(self, setup: Fields, weights: Fields) -> None:
         middle_units = self.layers[0].weights.shape[1] if len(self.layers) > 1 else 0
         for field in (self.window.before, self.window.after, len(self.hidden_bits), middle_units):
             setup.put([field])
@@ -92,7 +92,7 @@ class Expander:
             weights.put_differences(layer.weights)
 
     @classmethod
-    def read(cls, setup: RunReader, weights: RunReader, resampled: bool, room: int) -> "Expander":
+    def read(cls, setup: Fields, weights: Fields, resampled: bool, room: int) -> "Expander":
         """Read a network whose window has at most `room` columns."""
         before = setup.take_one(0, min(MAX_SIDE, room - 1), "the columns before the R peak")
         after = setup.take_one(0, min(MAX_SIDE, room - 1 - before), "the columns after the R peak")

@@ -11,12 +11,12 @@ from ecgcodec_builtin.codecs.published.beats.expander import Expander
 from ecgcodec_builtin.codecs.published.beats.windows import Beats
 from ecgcodec_builtin.codecs.published.options import MAX_NETWORKS
 from ecgcodec_builtin.coders.fixed_width import FixedWidth
-from ecgcodec_builtin.integers import HIGHEST, LOWEST, Integers, RunReader, RunWriter
+from ecgcodec_builtin.integers import HIGHEST, LOWEST, Fields, Integers
 
 MAX_STRETCH = 4
 """A network's windows have at most this many columns for each sample of its beats."""
 
-_RUN_SECTIONS = (
+_FIELD_SECTIONS = (
     Section.NETWORK_SETUP,
     Section.WEIGHTS,
     Section.HIDDEN_VALUES,
@@ -59,7 +59,7 @@ class Lead:
 
 
 def write(leads: Sequence[Lead], *, exact_peaks: bool) -> Sections:
-    setup, weights, hidden, positions = writers = [RunWriter() for _ in _RUN_SECTIONS]
+    setup, weights, hidden, positions = writers = [Fields.writer() for _ in _FIELD_SECTIONS]
     verbatim = []
     for lead in leads:
         r_peaks, owners = lead.beats.r_peaks, lead.owners
@@ -80,13 +80,17 @@ def write(leads: Sequence[Lead], *, exact_peaks: bool) -> Sections:
             setup.put([centre])
             verbatim.append(FixedWidth().encode(aberrant - centre))
     sections: dict[int, bytes] = {Section.ABERRANT_BEATS: b"".join(verbatim)}
-    return sections | {key: runs.finish() for key, runs in zip(_RUN_SECTIONS, writers, strict=True)}
+    return sections | {
+        key: fields.finish() for key, fields in zip(_FIELD_SECTIONS, writers, strict=True)
+    }
 
 
 def read(
     sections: Sections, shape: BlockShape, *, resampled: bool, exact_peaks: bool
 ) -> Iterator[Lead]:
-    setup, weights, hidden, positions = (RunReader(sections.get(key, b"")) for key in _RUN_SECTIONS)
+    setup, weights, hidden, positions = (
+        Fields.reader(sections.get(key, b"")) for key in _FIELD_SECTIONS
+    )
     verbatim = sections.get(Section.ABERRANT_BEATS, b"")
     for _ in range(shape.leads):
         networks = setup.take_one(0, MAX_NETWORKS, "the number of networks")

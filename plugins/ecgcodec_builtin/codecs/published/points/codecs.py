@@ -26,7 +26,7 @@ from ecgcodec_builtin.codecs.published.points.segments import LINE, PLATEAU, RAM
 from ecgcodec_builtin.codecs.published.tolerance import ToleranceCodec, Tolerances
 from ecgcodec_builtin.decompressors import MAX_DEGREE
 from ecgcodec_builtin.decompressors.polynomial import COEFFICIENT_LIMIT, fit_coefficients
-from ecgcodec_builtin.integers import Integers, RunReader, RunWriter
+from ecgcodec_builtin.integers import Fields, Integers
 
 _Method = Callable[[Integers, float, Integers, Integers], int]
 
@@ -39,7 +39,7 @@ class PointCodec(ToleranceCodec):
     def encode_at(self, block: Block, options: DrawingOptions, tolerances: Tolerances) -> Sections:
         plugin, settings = _decompressor(options)
         text = ",".join(f"{key}={value}" for key, value in asdict(settings).items())
-        kept, fitted = RunWriter(), RunWriter()
+        kept, fitted = Fields.writer(), Fields.writer()
         fitted.put([options.fit + 1 if options.fit else 0])
         for lead, tolerance in zip(block.samples, tolerances.tolist(), strict=True):
             segments = self.select(lead.astype(np.int64), tolerance, block.fs, options)
@@ -60,8 +60,8 @@ class PointCodec(ToleranceCodec):
         return super().tune(block, options) if _decompressor(options)[0].name == "linear" else None
 
     def points(self, sections: Sections, shape: BlockShape) -> list[Points]:
-        kept = RunReader(sections.get(Section.POINTS, b""))
-        fitted = RunReader(sections.get(Section.COEFFICIENTS, b""))
+        kept = Fields.reader(sections.get(Section.POINTS, b""))
+        fitted = Fields.reader(sections.get(Section.COEFFICIENTS, b""))
         terms = fitted.take_one(0, MAX_DEGREE + 1, "the number of coefficients")
         leads = [Segments.read(kept, shape.frames).points() for _ in range(shape.leads)]
         return [_with_fit(points, fitted, terms) for points in leads] if terms else leads
@@ -84,13 +84,13 @@ def _decompressor(options: DrawingOptions) -> tuple[DecompressorPlugin, Any]:
     return plugin, settings
 
 
-def _with_fit(points: Points, runs: RunReader, terms: int) -> Points:
+def _with_fit(points: Points, fields: Fields, terms: int) -> Points:
     inside = np.diff(points.positions) - 1
     rows = np.zeros((len(inside), terms), dtype=np.int64)
     for order in range(terms):
         used = np.flatnonzero(inside > order)
         limit = COEFFICIENT_LIMIT
-        rows[used, order] = runs.take(len(used), -limit, limit, "a fitted coefficient")
+        rows[used, order] = fields.take(len(used), -limit, limit, "a fitted coefficient")
     return replace(points, coefficients=rows)
 
 

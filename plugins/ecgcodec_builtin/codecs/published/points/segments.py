@@ -6,7 +6,7 @@ import numpy as np
 
 from ecgcodec.errors import DamagedError
 from ecgcodec.registry import Points
-from ecgcodec_builtin.integers import HIGHEST, LOWEST, Integers, RunReader, RunWriter, within
+from ecgcodec_builtin.integers import HIGHEST, LOWEST, Fields, Integers, within
 
 LINE, PLATEAU, RAMP = 0, 1, 2
 """A ramp is a line with a whole slope, which is cheaper to store than its rise."""
@@ -22,21 +22,21 @@ class Segments:
     values: Integers
     kinds: Integers
 
-    def write(self, runs: RunWriter) -> None:
+    def write(self, fields: Fields) -> None:
         lengths = np.diff(self.ends, prepend=-1)
-        runs.put([len(lengths)])
-        runs.put(self.kinds)
-        runs.put(lengths - 1)
-        runs.put(np.diff(self.values, prepend=0) // np.where(self.kinds == RAMP, lengths, 1))
+        fields.put([len(lengths)])
+        fields.put(self.kinds)
+        fields.put(lengths - 1)
+        fields.put(np.diff(self.values, prepend=0) // np.where(self.kinds == RAMP, lengths, 1))
 
     @classmethod
-    def read(cls, runs: RunReader, frames: int) -> "Segments":
-        count = runs.take_one(1, frames, "the number of segments")
-        kinds = runs.take(count, LINE, RAMP, "the kind of a segment")
-        lengths = 1 + runs.take(count, 0, frames - 1, "the length of a segment, less one,")
+    def read(cls, fields: Fields, frames: int) -> "Segments":
+        count = fields.take_one(1, frames, "the number of segments")
+        kinds = fields.take(count, LINE, RAMP, "the kind of a segment")
+        lengths = 1 + fields.take(count, 0, frames - 1, "the length of a segment, less one,")
         if lengths.sum() != frames:
             raise DamagedError(f"segments cover {lengths.sum()} frames, not {frames}")
-        steps = runs.take(count, -_WIDEST_RISE, _WIDEST_RISE, "the rise of a segment")
+        steps = fields.take(count, -_WIDEST_RISE, _WIDEST_RISE, "the rise of a segment")
         values = np.cumsum(steps * np.where(kinds == RAMP, lengths, 1))
         return cls(np.cumsum(lengths) - 1, within(values, LOWEST, HIGHEST, "a point"), kinds)
 

@@ -24,9 +24,8 @@ from ecgcodec_builtin.codecs.published.options import (
 from ecgcodec_builtin.integers import (
     HIGHEST,
     LOWEST,
+    Fields,
     Integers,
-    RunReader,
-    RunWriter,
     rounded,
     within,
 )
@@ -59,7 +58,7 @@ def encode(
     block: Block, setup: Setup, train: Trainer, coder: str, tolerances: Integers
 ) -> Sections:
     plugin, settings = choose(CoderPlugin, coder)
-    heads, weights, firsts = RunWriter(), RunWriter(), RunWriter()
+    heads, weights, firsts = Fields.writer(), Fields.writer(), Fields.writer()
     for field in (setup.order, setup.hidden, setup.weight_bits, setup.spans):
         heads.put([field])
     streams = []
@@ -91,7 +90,7 @@ def encode(
 
 def decode(sections: Sections, shape: BlockShape) -> Samples:
     heads, weights, firsts = (
-        RunReader(sections.get(section, b""))
+        Fields.reader(sections.get(section, b""))
         for section in (Section.NETWORK_SETUP, Section.WEIGHTS, Section.FIRST_SAMPLES)
     )
     setup = Setup(

@@ -7,7 +7,7 @@ from ecgcodec.registry import Block, BlockShape, Section, Sections
 from ecgcodec_builtin.codecs.published.options import TransformOptions
 from ecgcodec_builtin.codecs.published.tolerance import ToleranceCodec, Tolerances
 from ecgcodec_builtin.codecs.published.transform.bases import BITS, NAMES, fixed_basis
-from ecgcodec_builtin.integers import HIGHEST, LOWEST, RunReader, RunWriter, rounded
+from ecgcodec_builtin.integers import HIGHEST, LOWEST, Fields, rounded
 
 _STEP_BITS = 4  # Steps are in sixteenths of a count.
 _LARGEST = 2**39  # A coefficient times its step: 128 of them times 2**16 fit 64 bits.
@@ -19,7 +19,7 @@ class Transform(ToleranceCodec):
         self, block: Block, options: TransformOptions, tolerances: Tolerances
     ) -> Sections:
         size = options.size
-        heads, vectors, values = RunWriter(), RunWriter(), RunWriter()
+        heads, vectors, values = Fields.writer(), Fields.writer(), Fields.writer()
         heads.put([NAMES.index(options.basis)])
         heads.put([size.bit_length() - 1])
         for lead, tolerance in zip(block.samples, tolerances, strict=True):
@@ -50,7 +50,7 @@ class Transform(ToleranceCodec):
 
     def decode(self, sections: Sections, shape: BlockShape) -> Samples:
         heads, vectors, values = (
-            RunReader(sections.get(section, b""))
+            Fields.reader(sections.get(section, b""))
             for section in (Section.PARAMETERS, Section.WEIGHTS, Section.COEFFICIENTS)
         )
         name = NAMES[heads.take_one(0, len(NAMES) - 1, "the number of the basis")]
