@@ -6,9 +6,10 @@ import numpy as np
 
 from ecgcodec.errors import DamagedError
 from ecgcodec.toolkit.entropy_kernels import Coder, Stream
+from ecgcodec_builtin.integers import Fields
 
 from ..simd.lanes import WIDTH, Ints, Longs, bound, loop, peek, poke
-from .fields import FieldReader, FieldWriter, code_field
+from .fields import code_field, for_kernels
 from .planes import MIN_LAG
 
 MAX_DEPTH = 6
@@ -32,14 +33,14 @@ class Beats(NamedTuple):
     def write(self, frames: int) -> bytes:
         if not len(self.found):
             return b""
-        fields = FieldWriter(len(self.found) + 2)
-        _code(fields.coder, fields.stream, fields.models, frames, *self)
+        fields = Fields.writer(len(self.found) + 2)
+        _code(*for_kernels(fields), frames, *self)
         return fields.finish()
 
     @classmethod
     def read(cls, data: bytes, frames: int) -> "Beats":
-        fields, room = FieldReader(data), np.zeros(3 * (frames // 16), np.int64)
-        count, lead_in = _code(fields.coder, fields.stream, fields.models, frames, room, 0)
+        fields, room = Fields.reader(data), np.zeros(3 * (frames // 16), np.int64)
+        count, lead_in = _code(*for_kernels(fields), frames, room, 0)
         return cls(room[: 3 * count], lead_in)
 
     def guide(self, frames: int) -> Ints:

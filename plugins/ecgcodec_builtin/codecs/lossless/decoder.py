@@ -7,11 +7,12 @@ import numpy as np
 from ecgcodec.errors import DamagedError
 from ecgcodec.registry import BlockShape, Section, Sections
 from ecgcodec.toolkit import entropy_kernels as entropy
+from ecgcodec_builtin.integers import Fields
 
 from ..simd.lanes import Ints
 from . import dictionary
 from .beats import Beats
-from .fields import FieldReader
+from .fields import numbers, record
 from .lattices import read_lattices
 from .leads import INDEX_BITS, RAW_BITS, Leads
 from .predictor import Predictor
@@ -44,22 +45,22 @@ class _Residues:
 
 def decode_block(sections: Sections, shape: BlockShape, predictor: Predictor) -> Ints:
     """Return the samples of a block."""
-    fields = FieldReader(sections.get(Section.PARAMETERS, b""))
+    fields = Fields.reader(sections.get(Section.PARAMETERS, b""))
     residues = _Residues(sections.get(Section.RESIDUES, b""))
     size = len(residues.data)
-    modes = fields.numbers("mode", shape.leads, 0, len(Mode) - 1)
+    modes = numbers(fields, "mode", shape.leads, 0, len(Mode) - 1)
     lattices = read_lattices(fields, shape.leads, shape.frames)
     leads = [[lead for lead, mode in enumerate(modes) if mode == wanted] for wanted in Mode]
 
     indices = np.zeros((shape.leads, shape.frames), np.int32)
     for lead in leads[Mode.PACKED]:
-        method, length = fields.record("size", dictionary.LZMA, size)
+        method, length = record(fields, "size", dictionary.LZMA, size)
         dictionary.unpack(method, residues.take(length), lattices[lead].top, indices[lead])
     derived = {lead: Relation.read(fields, shape.leads) for lead in leads[Mode.DERIVED]}
     for source in {source for relation in derived.values() for source in relation.sources}:
         if source in derived or lattices[source].top >> INDEX_BITS:
             raise DamagedError("a derived lead's source is itself derived, or too wide")
-    misses_data = residues.take(*fields.record("size", size)) if derived else b""
+    misses_data = residues.take(*record(fields, "size", size)) if derived else b""
     if leads[Mode.PREDICTED]:
         tops = {lead: lattices[lead].top for lead in leads[Mode.PREDICTED]}
         _decode_predicted(indices, tops, sections, fields, residues, predictor)
@@ -78,20 +79,20 @@ def _decode_predicted(
     indices: Ints,
     tops: dict[int, int],
     sections: Sections,
-    fields: FieldReader,
+    fields: Fields,
     residues: _Residues,
     predictor: Predictor,
 ) -> None:
     frames = indices.shape[1]
     leads = Leads.blank(list(tops), list(tops.values()), frames)
-    leads.code(fields, FieldReader(sections.get(Section.WEIGHTS, b"")), predictor.most_strips)
+    leads.code(fields, Fields.reader(sections.get(Section.WEIGHTS, b"")), predictor.most_strips)
     raw = [
         (lead, residues.take((frames + 7) // 8))
         for lead, bits in zip(tops, leads.table[:, RAW_BITS].tolist(), strict=True)
         for _ in range(bits)
     ]
     data = residues.rest()
-    lengths = fields.numbers("length", predictor.streams(leads)[0] - 1, 0, 1 << 30)
+    lengths = numbers(fields, "length", predictor.streams(leads)[0] - 1, 0, 1 << 30)
     streams = Streams.to_read(data, lengths)
     guide = Beats.read(sections.get(Section.BEAT_POSITIONS, b""), frames).guide(frames)
     predictor.code(leads, guide, indices, streams)

@@ -6,6 +6,7 @@ import numpy as np
 
 from ecgcodec.registry import Block, Section, Sections
 from ecgcodec.toolkit import entropy_kernels as entropy
+from ecgcodec_builtin.integers import Fields
 
 from ..simd.lanes import Ints, Longs
 from . import dictionary, relations
@@ -13,7 +14,6 @@ from . import leads as columns
 from .bins import find_bins
 from .decoder import Mode
 from .edges import MAX_BINS
-from .fields import FieldWriter
 from .fitting import Effort, Fitted, fit_leads, raw_leads
 from .lattice_search import find_lattices
 from .lattices import PLAIN, Lattice, Rule, write_lattices
@@ -66,24 +66,24 @@ def encode_block(
     )
     modes = [chosen.get(lead, Mode.CONSTANT) for lead in range(len(tops))]
     gaps = sum(len(lattice.gaps) for lattice in lattices)
-    fields, parts, sections = FieldWriter(gaps + (MAX_BINS + 64) * len(tops)), [], {}
-    fields.put("mode", modes)
+    fields, parts, sections = Fields.writer(gaps + (MAX_BINS + 64) * len(tops)), [], {}
+    fields.put(modes, "mode")
     write_lattices(lattices, fields)
     for method, data in packed.values():
-        fields.put("size", [method, len(data)])
+        fields.put([method, len(data)], "size")
         parts.append(data)
     if derived:
         parts.append(_write_derived(derived, indices, lattices, fields))
     if predicted:
         fitted = fit_leads(indices, predicted, block.fs, effort, predictor.most_strips, r_peaks)
         fitted, streams = _unless_noise(fitted, indices, predicted, predictor)
-        weights = FieldWriter(fitted.leads.weights.size)
+        weights = Fields.writer(fitted.leads.weights.size)
         fitted.leads.code(fields, weights, predictor.most_strips)
         sections[Section.WEIGHTS] = weights.finish()
         sections[Section.BEAT_POSITIONS] = fitted.beats.write(frames)
         for lead, bits in zip(predicted, fitted.leads.table[:, columns.RAW_BITS], strict=True):
             parts += [np.packbits(indices[lead] >> bit & 1).tobytes() for bit in range(bits)]
-        fields.put("length", [len(stream) // 4 - 2 for stream in streams[:-1]])
+        fields.put([len(stream) // 4 - 2 for stream in streams[:-1]], "length")
         parts += streams
     sections[Section.PARAMETERS] = fields.finish()
     sections[Section.RESIDUES] = b"".join(parts)
@@ -147,7 +147,7 @@ def _find_derived(indices: Ints, tops: list[int]) -> dict[int, Relation]:
 
 
 def _write_derived(
-    derived: dict[int, Relation], indices: Ints, lattices: list[Lattice], fields: FieldWriter
+    derived: dict[int, Relation], indices: Ints, lattices: list[Lattice], fields: Fields
 ) -> bytes:
     frames = indices.shape[1]
     coder = entropy.start_encoder(relations.MAX_BYTES * frames * len(derived))
@@ -159,5 +159,5 @@ def _write_derived(
             relation.code(*arguments)
         relation.write(fields)
     data = entropy.finish_encoder(*coder)
-    fields.put("size", [len(data)])
+    fields.put([len(data)], "size")
     return data

@@ -1,82 +1,48 @@
 """The small numbers of a section: named series of integers on one range coder."""
 
-from collections.abc import Sequence
-
 import numpy as np
 
 from ecgcodec.errors import DamagedError
 from ecgcodec.toolkit import entropy_kernels as entropy
 from ecgcodec.toolkit.entropy_kernels import Coder, Stream
+from ecgcodec_builtin.integers import Fields
 
 from ..simd.lanes import WIDTH, Ints, Longs, clip, load, loop, magnitude, peek, poke, total
 
 MAX_PERIOD = 64
 # The models of the parameters. Kernels number those of the other sections as they like.
 DESIGN, LEAD, SIZE, LEVEL, PERIOD = range(5)
-_OTHERS = ("mode", "rule", "step", "end", "gap", "relation", "factor", "length")
-NAMES = {"size": SIZE} | {name: place for place, name in enumerate(_OTHERS, PERIOD + 1)}
-_MODELS = PERIOD + 1 + len(_OTHERS), len(entropy.new_integer_model())
+_NAMES = ("design", "lead", "size", "level", "period", "gap")
 
 
-class Fields:
-    """A section's range coder, and an adaptive model for each name."""
-
-    def __init__(self, coder: Coder, stream: Stream) -> None:
-        self.coder, self.stream = coder, stream
-        self.models = np.zeros(_MODELS, np.int64)
-
-    def _code(self, name: str, values: Longs) -> Longs:
-        entropy.code_integers(self.coder, self.stream, self.models[NAMES[name]], values)
-        return values
+def for_kernels(fields: Fields) -> tuple[Coder, Stream, Longs]:
+    """Return the coder, and the models that kernels share as the rows of one array."""
+    models = np.array([fields.models[name] for name in _NAMES])
+    fields.models.update(zip(_NAMES, models, strict=True))
+    return fields.coder, fields.stream, models
 
 
-class FieldWriter(Fields):
-    """Writes up to `room` integers."""
-
-    def __init__(self, room: int) -> None:
-        super().__init__(*entropy.start_encoder(room * entropy.MAX_INTEGER_BYTES))
-
-    def put(self, name: str, values: Sequence[int] | Longs) -> None:
-        self._code(name, np.array(values, np.int64))
-
-    def put_periodic(self, name: str, values: Longs) -> None:
-        """Write a period, and each value less the one a period before it."""
-        arguments = (NAMES[name], values.copy(), best_period(values), 0, 1 << 62)
-        code_periodic(self.coder, self.stream, self.models, *arguments)
-
-    def finish(self) -> bytes:
-        return entropy.finish_encoder(self.coder, self.stream)
+def numbers(fields: Fields, name: str, count: int, low: int, high: int) -> list[int]:
+    """Read `count` numbers from `low` to `high`."""
+    values: list[int] = fields.take(count, low, high, f"the field {name!r}", name).tolist()
+    return values
 
 
-class FieldReader(Fields):
-    """Reads what a `FieldWriter` wrote, and refuses what is out of range."""
-
-    def __init__(self, data: bytes) -> None:
-        super().__init__(*entropy.start_decoder(data))
-
-    def numbers(self, name: str, count: int, low: int, high: int) -> list[int]:
-        """Read `count` numbers from `low` to `high`."""
-        values: list[int] = self._code(name, np.zeros(count, np.int64)).tolist()
-        if values and (min(values) < low or max(values) > high):
-            raise _outside(name, low, high)
-        return values
-
-    def record(self, name: str, *highs: int) -> list[int]:
-        """Read one number from 0 to each of `highs`."""
-        values: list[int] = self._code(name, np.zeros(len(highs), np.int64)).tolist()
-        for value, high in zip(values, highs, strict=True):
-            if not 0 <= value <= high:
-                raise _outside(name, 0, high)
-        return values
-
-    def periodic(self, name: str, count: int, low: int, high: int) -> Longs:
-        values = np.zeros(count, np.int64)
-        code_periodic(self.coder, self.stream, self.models, NAMES[name], values, 0, low, high)
-        return values
+def record(fields: Fields, name: str, *highs: int) -> list[int]:
+    """Read one number from 0 to each of `highs`."""
+    return [fields.take_one(0, high, f"the field {name!r}", name) for high in highs]
 
 
-def _outside(name: str, low: int, high: int) -> DamagedError:
-    return DamagedError(f"the field {name!r} holds a number outside {low} to {high}")
+def put_periodic(fields: Fields, name: str, values: Longs) -> None:
+    """Write a period, and each value less the one a period before it."""
+    period = best_period(values)
+    code_periodic(*for_kernels(fields), _NAMES.index(name), values.copy(), period, 0, 1 << 62)
+
+
+def periodic(fields: Fields, name: str, count: int, low: int, high: int) -> Longs:
+    values = np.zeros(count, np.int64)
+    code_periodic(*for_kernels(fields), _NAMES.index(name), values, 0, low, high)
+    return values
 
 
 @loop

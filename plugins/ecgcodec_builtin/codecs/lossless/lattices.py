@@ -5,9 +5,10 @@ from typing import NamedTuple
 import numpy as np
 
 from ecgcodec.errors import DamagedError
+from ecgcodec_builtin.integers import Fields
 
 from ..simd.lanes import Ints, Longs, loop, peek, poke
-from .fields import FieldReader, FieldWriter
+from .fields import numbers, periodic, put_periodic
 
 PLAIN, LINEAR, MIRRORED, LISTED = KINDS = range(4)
 BITS = 20
@@ -83,27 +84,27 @@ def _restore(
     return valid
 
 
-def write_lattices(lattices: list[Lattice], fields: FieldWriter) -> None:
+def write_lattices(lattices: list[Lattice], fields: Fields) -> None:
     rules = [Rule(PLAIN)]
     choices = []
     for rule, *_ in lattices:
         choices.append(rules.index(rule) if rule in rules else -rule.kind)
         rules += [] if rule in rules else [rule]
-    fields.put("rule", choices)
-    fields.put("step", [number for rule in rules[1:] for number in rule[1:]])
+    fields.put(choices, "rule")
+    fields.put([number for rule in rules[1:] for number in rule[1:]], "step")
     sizes = [len(each.gaps) if each.rule.kind == LISTED else each.top for each in lattices]
-    fields.put("size", [*(each.first for each in lattices), *sizes])
-    fields.put("end", [end for each in lattices for end in (each.low_end, each.high_end)])
+    fields.put([*(each.first for each in lattices), *sizes], "size")
+    fields.put([end for each in lattices for end in (each.low_end, each.high_end)], "end")
     for lattice in lattices:
         if lattice.rule.kind == LISTED:
-            fields.put_periodic("gap", lattice.gaps)
+            put_periodic(fields, "gap", lattice.gaps)
 
 
-def read_lattices(fields: FieldReader, leads: int, frames: int) -> list[Lattice]:
-    choices = fields.numbers("rule", leads, -LISTED, leads)
-    steps = iter(fields.numbers("step", 2 * sum(c < 0 for c in choices), -MAX_STEP, MAX_STEP))
-    extents = fields.numbers("size", 2 * leads, -_WORD, _WORD - 1)
-    ends = fields.numbers("end", 2 * leads, -2 * _WORD, 2 * _WORD)
+def read_lattices(fields: Fields, leads: int, frames: int) -> list[Lattice]:
+    choices = numbers(fields, "rule", leads, -LISTED, leads)
+    steps = iter(numbers(fields, "step", 2 * sum(c < 0 for c in choices), -MAX_STEP, MAX_STEP))
+    extents = numbers(fields, "size", 2 * leads, -_WORD, _WORD - 1)
+    ends = numbers(fields, "end", 2 * leads, -2 * _WORD, 2 * _WORD)
     rules, lattices = [Rule(PLAIN)], []
     for lead, choice in enumerate(choices):
         if choice < 0:
@@ -114,7 +115,7 @@ def read_lattices(fields: FieldReader, leads: int, frames: int) -> list[Lattice]
         if rule.step < ONE or size < 0:
             raise DamagedError("a lattice has a step below 1 or a negative size")
         if rule.kind == LISTED and size <= min(frames - 1, MAX_LISTED):
-            lattices.append(Lattice.listed(rule, first, fields.periodic("gap", size, 1, _WORD)))
+            lattices.append(Lattice.listed(rule, first, periodic(fields, "gap", size, 1, _WORD)))
         elif rule.kind != LISTED and (abs(first) + size) * rule.step <= MAX_REACH:
             lattices.append(Lattice(rule, first, size, ends[2 * lead], ends[2 * lead + 1]))
         else:

@@ -6,11 +6,12 @@ import numpy as np
 
 from ecgcodec.errors import DamagedError
 from ecgcodec.toolkit.entropy_kernels import Coder, Stream
+from ecgcodec_builtin.integers import Fields
 
 from ..simd.lanes import WIDTH, Ints, Longs, bound, loop, peek, poke
 from .distribution import SHAPES
 from .edges import EVEN_SIZE, MAX_BINS, MAX_LEVEL, fill_table, new_edges
-from .fields import DESIGN, LEAD, LEVEL, SIZE, Fields, code_field, code_periodic
+from .fields import DESIGN, LEAD, LEVEL, SIZE, code_field, code_periodic, for_kernels
 from .planes import MIN_LAG
 from .rows import CLASSES, ENDS, MAX_COUNTS, MAX_SHIFT, MAX_WEIGHT, ROW
 
@@ -53,9 +54,9 @@ class Leads(NamedTuple):
 
     def code(self, parameters: Fields, weights: Fields, most_strips: int) -> None:
         """Write the settings to the two sections, or read them."""
-        coder = parameters.coder, parameters.stream, parameters.models
+        coder = for_kernels(parameters)
         _code_parameters(*coder, self.design, self.table, self.levels, most_strips)
-        coder = weights.coder, weights.stream, weights.models
+        coder = for_kernels(weights)
         _code_weights(*coder, self.design, self.table, self.weights)
 
     def edges(self) -> Ints:

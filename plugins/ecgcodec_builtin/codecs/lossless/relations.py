@@ -8,9 +8,10 @@ from numpy.typing import NDArray
 
 from ecgcodec.errors import DamagedError
 from ecgcodec.toolkit.entropy_kernels import Coder, Stream, code_adaptive_bit
+from ecgcodec_builtin.integers import Fields
 
 from ..simd.lanes import Ints, Longs, bound, loop, peek, poke
-from .fields import FieldReader, FieldWriter
+from .fields import numbers, record
 
 EXACT, BY_LEADS, BY_TIME = range(3)
 _BITS = 12
@@ -36,16 +37,16 @@ class Relation:
     constant: int
     context: int = BY_LEADS
 
-    def write(self, fields: FieldWriter) -> None:
+    def write(self, fields: Fields) -> None:
         terms = (*self.factors, self.constant)
         shift = _BITS - 1 if not any(term % _HALF for term in terms) else 0
-        fields.put("relation", [*self.sources, self.context, 1 if shift else 0])
-        fields.put("factor", [term >> shift for term in terms])
+        fields.put([*self.sources, self.context, 1 if shift else 0], "relation")
+        fields.put([term >> shift for term in terms], "factor")
 
     @classmethod
-    def read(cls, fields: FieldReader, leads: int) -> "Relation":
-        left, right, context, halves = fields.record("relation", leads - 1, leads - 1, BY_TIME, 1)
-        terms = fields.numbers("factor", 3, -(1 << 46), 1 << 46)
+    def read(cls, fields: Fields, leads: int) -> "Relation":
+        left, right, context, halves = record(fields, "relation", leads - 1, leads - 1, BY_TIME, 1)
+        terms = numbers(fields, "factor", 3, -(1 << 46), 1 << 46)
         if max(abs(terms[0]), abs(terms[1])) > _MAX_FACTOR:
             raise DamagedError("a derived lead's factor is out of range")
         a, b, constant = (term * (_HALF if halves else 1) for term in terms)
