@@ -152,11 +152,11 @@ def main() -> None:
     shapes = [(peaks := find_peaks(seen), shape_features(seen, peaks)) for seen, *_ in sources]
     features, classes, weights = stack(sources, shapes)
     by_shape = fit_classes(
-        features, classes, [48, 16, 2], steps=50_000, decay=0.03, chances=weights
+        features, classes, [48, 16, 2], steps=50_000, decay=0.03, sample_weights=weights
     )
     features, classes, weights = stack(sources, [shortlist(seen, by_shape) for seen, *_ in sources])
     by_context = fit_classes(
-        features, classes, [48, 16, 2], steps=50_000, decay=0.03, chances=weights
+        features, classes, [48, 16, 2], steps=50_000, decay=0.03, sample_weights=weights
     )
     arrays = by_shape.to_arrays("shape") | by_context.to_arrays("context")
     np.savez(WEIGHTS, allow_pickle=False, **arrays)

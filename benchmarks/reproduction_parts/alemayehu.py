@@ -98,12 +98,12 @@ def measure(samples: Lead, **options: Any) -> Figures:
     trial = Trial.of(samples, "beat-autoencoder", **options)
     seconds = time.process_time() - start
     (stored,) = stream.read(trial.sections, trial.shape, resampled=False, exact_peaks=True)
-    coded, edges = stored.owners > 0, np.cumsum(stored.beats.lengths)[:-1]
+    coded, edges = stored.labels > 0, np.cumsum(stored.beats.lengths)[:-1]
     prds = np.array(list(map(prd, np.split(samples, edges), np.split(trial.decoded, edges))))
     rebuilt = stored.beats.lengths[coded].sum()
     # Beside its hidden values, each coded beat has a position, a level and an R peak value.
     numbers = 3 * coded.sum() + sum(
-        group.hidden_values.size + group.expander.layers[0].weights.size for group in stored.groups
+        group.hidden_values.size + group.decoder.layers[0].weights.size for group in stored.groups
     )
     return Figures(
         rebuilt / numbers if coded.any() else np.nan,

@@ -16,14 +16,14 @@ RUNS = {"nlpca": ("28 to 90", (2, 4, 8)), "pca": ("125", (2, 4, 8, 16))}
 def _figures(trial: Trial) -> tuple[float, ...]:
     (stored,) = stream.read(trial.sections, trial.shape, resampled=True, exact_peaks=False)
     (group,) = stored.groups
-    levels = group.levels[:, None]
-    inputs = group.expander.window.cut(trial.original.astype(np.float64), stored.beats) - levels
-    outputs = group.expander(group.hidden_values) / 2**WINDOW_BITS
+    means = group.means[:, None]
+    inputs = group.decoder.window.cut(trial.original.astype(np.float64), stored.beats) - means
+    outputs = group.decoder(group.hidden_values) / 2**WINDOW_BITS
     seconds = len(trial.original) / FS
     return (
         8 * len(trial.sections[Section.HIDDEN_VALUES]) / seconds,
         8 * len(trial.file) / seconds,
-        prd(inputs + levels, outputs + levels, trial.original.mean()),
+        prd(inputs + means, outputs + means, trial.original.mean()),
         trial.prdn,
         outputs.var(axis=0).sum() / inputs.var(axis=0).sum(),
     )

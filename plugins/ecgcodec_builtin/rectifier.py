@@ -34,8 +34,8 @@ class Rectifier:
         weights = []
         for (before, after), step in zip(itertools.pairwise(widths), steps, strict=True):
             inputs = 3 * before if step else before
-            spread = np.sqrt((0.4 if step else 2) / inputs)
-            weights.append(rng.normal(0, spread, (inputs, after)).astype(np.float32))
+            deviation = np.sqrt((0.4 if step else 2) / inputs)
+            weights.append(rng.normal(0, deviation, (inputs, after)).astype(np.float32))
         weights[-1] *= 0.1
         return cls(weights, [np.zeros(width, np.float32) for width in widths[1:]], steps)
 
@@ -62,33 +62,33 @@ class Rectifier:
         """Return the logits. `trace` collects what `gradients` needs."""
         values = inputs
         for i, step in enumerate(self.dilations):
-            seen = _neighbours(values, step) if step else values
-            seen = seen.reshape(-1, seen.shape[-1])
-            result = seen @ self.weights[i]
+            layer_inputs = _unfold(values, step) if step else values
+            layer_inputs = layer_inputs.reshape(-1, layer_inputs.shape[-1])
+            result = layer_inputs @ self.weights[i]
             result += self.biases[i]
             if i < len(self.dilations) - 1:
                 np.maximum(result, 0, out=result)
             if trace is not None:
-                trace.append((seen, result))
+                trace.append((layer_inputs, result))
             result = result.reshape(*inputs.shape[:-1], len(self.biases[i]))
             values = values + result if step else result
         return values
 
-    def gradients(self, trace: list[tuple[Floats, Floats]], slope: Floats) -> list[Floats]:
-        """Carry the loss's slope at the logits back to the weights, then the biases."""
+    def gradients(self, trace: list[tuple[Floats, Floats]], gradient: Floats) -> list[Floats]:
+        """Backpropagate the loss's gradient at the logits to the weights, then the biases."""
         weights: list[Floats] = []
         biases: list[Floats] = []
         for i in reversed(range(len(self.dilations))):
-            seen, result = trace[i]
-            local = slope.reshape(result.shape)
+            layer_inputs, result = trace[i]
+            deltas = gradient.reshape(result.shape)
             if i < len(self.dilations) - 1:
-                local = local * (result > 0)
-            weights.insert(0, seen.T @ local)
-            biases.insert(0, np.ones(len(local), np.float32) @ local)
+                deltas = deltas * (result > 0)
+            weights.insert(0, layer_inputs.T @ deltas)
+            biases.insert(0, np.ones(len(deltas), np.float32) @ deltas)
             if i:
-                back = (local @ self.weights[i].T).reshape(*slope.shape[:-1], -1)
+                input_gradient = (deltas @ self.weights[i].T).reshape(*gradient.shape[:-1], -1)
                 step = self.dilations[i]
-                slope = slope + _fold_neighbours(back, step) if step else back
+                gradient = gradient + _fold(input_gradient, step) if step else input_gradient
         return weights + biases
 
 
@@ -97,8 +97,8 @@ class Adam:
 
     def __init__(self, network: Rectifier, steps: int, rate: float, decay: float) -> None:
         self._parameters = network.weights + network.biases
-        self._means = [np.zeros_like(array) for array in self._parameters]
-        self._squares = [np.zeros_like(array) for array in self._parameters]
+        self._first_moments = [np.zeros_like(array) for array in self._parameters]
+        self._second_moments = [np.zeros_like(array) for array in self._parameters]
         self._steps, self._rate, self._decay, self._step = steps, rate, decay, 0
 
     def update(self, gradients: list[Floats]) -> None:
@@ -106,15 +106,15 @@ class Adam:
         self._step += 1
         done = self._step / self._steps
         rate = self._rate * min(done / 0.05, 1.001 - done)
-        correction = (1 - 0.99**self._step) ** 0.5 / (1 - 0.9**self._step)
+        bias_correction = (1 - 0.99**self._step) ** 0.5 / (1 - 0.9**self._step)
         for array, mean, square, gradient in zip(
-            self._parameters, self._means, self._squares, gradients, strict=True
+            self._parameters, self._first_moments, self._second_moments, gradients, strict=True
         ):
             mean += 0.1 * (gradient - mean)
             square += 0.01 * (gradient * gradient + 1e-20 - square)
             if array.ndim == 2:
                 array *= 1 - rate * self._decay
-            array -= rate * correction * mean / np.sqrt(square)
+            array -= rate * bias_correction * mean / np.sqrt(square)
 
 
 def sigmoid(logits: Floats) -> Floats:
@@ -136,46 +136,46 @@ def fit_classes(
     *,
     steps: int,
     decay: float,
-    chances: NDArray[np.float64] | None = None,
+    sample_weights: NDArray[np.float64] | None = None,
     jitter: float = 0.0,
     seed: int = 0,
 ) -> Rectifier:
     """Fit a network of plain layers, `widths` ending in the number of classes.
 
-    Rows are drawn in proportion to `chances`, and blurred by `jitter` standard deviations.
+    Rows are drawn in proportion to `sample_weights`, and get noise of `jitter` standard deviations.
     """
     rng = np.random.default_rng(seed)
-    centre, spread = features.mean(0, np.float64), features.std(0, np.float64) + 1e-3
-    scaled = ((features - centre) / spread).astype(np.float32)
+    mean, deviation = features.mean(0, np.float64), features.std(0, np.float64) + 1e-3
+    scaled = ((features - mean) / deviation).astype(np.float32)
     network = Rectifier.start([features.shape[1], *widths], rng)
     optimiser = Adam(network, steps, rate=4e-3, decay=decay)
-    shares = None if chances is None else chances / chances.sum()
-    for rows in rng.choice(len(classes), (steps, 256), p=shares):
+    probabilities = None if sample_weights is None else sample_weights / sample_weights.sum()
+    for rows in rng.choice(len(classes), (steps, 256), p=probabilities):
         inputs = scaled[rows]
         if jitter:
             inputs += jitter * rng.standard_normal(inputs.shape, np.float32)
         trace: list[tuple[Floats, Floats]] = []
-        slope = softmax(network(inputs, trace))
-        slope[np.arange(len(rows)), classes[rows]] -= 1
-        optimiser.update(network.gradients(trace, slope))
+        gradient = softmax(network(inputs, trace))
+        gradient[np.arange(len(rows)), classes[rows]] -= 1
+        optimiser.update(network.gradients(trace, gradient))
     # The first layer absorbs the scaling, so that the network takes features as they come.
-    network.weights[0] /= spread[:, None]
-    network.biases[0] -= centre @ network.weights[0]
+    network.weights[0] /= deviation[:, None]
+    network.biases[0] -= mean @ network.weights[0]
     return network
 
 
-def _neighbours(values: Floats, step: int) -> Floats:
+def _unfold(values: Floats, step: int) -> Floats:
     width = values.shape[2]
-    seen = np.zeros((*values.shape[:2], 3 * width), np.float32)
-    seen[:, step:, :width] = values[:, :-step]
-    seen[:, :, width : 2 * width] = values
-    seen[:, :-step, 2 * width :] = values[:, step:]
-    return seen
+    layer_inputs = np.zeros((*values.shape[:2], 3 * width), np.float32)
+    layer_inputs[:, step:, :width] = values[:, :-step]
+    layer_inputs[:, :, width : 2 * width] = values
+    layer_inputs[:, :-step, 2 * width :] = values[:, step:]
+    return layer_inputs
 
 
-def _fold_neighbours(seen: Floats, step: int) -> Floats:
-    width = seen.shape[2] // 3
-    values = seen[:, :, width : 2 * width].copy()
-    values[:, :-step] += seen[:, step:, :width]
-    values[:, step:] += seen[:, :-step, 2 * width :]
+def _fold(layer_inputs: Floats, step: int) -> Floats:
+    width = layer_inputs.shape[2] // 3
+    values = layer_inputs[:, :, width : 2 * width].copy()
+    values[:, :-step] += layer_inputs[:, step:, :width]
+    values[:, step:] += layer_inputs[:, :-step, 2 * width :]
     return values

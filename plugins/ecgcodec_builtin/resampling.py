@@ -18,16 +18,16 @@ def resample(lead: NDArray[np.float64], fs: float, rate: float) -> NDArray[np.fl
     return result
 
 
-def clean_wave(lead: NDArray[np.float64], fs: float, rate: int) -> NDArray[np.float32]:
-    """Resample, then remove wander, mains hum and what lies above about 35 Hz, without delay."""
+def bandpass(lead: NDArray[np.float64], fs: float, rate: int) -> NDArray[np.float32]:
+    """Resample, then remove wander, mains and what lies above about 35 Hz, without delay."""
     taps = np.array([1.0, 2.0, 1.0])
     for mains_hz in (50, 60):
         taps = np.convolve(taps, [1, -2 * np.cos(2 * np.pi * mains_hz / rate), 1])
     wave = np.convolve(np.pad(resample(lead, fs, rate), 3, "edge"), taps / taps.sum(), "valid")
-    wander, reach = wave, rate // 2
+    wander, radius = wave, rate // 2
     for _ in range(2):
-        sums = np.cumsum(np.pad(wander, (reach + 1, reach), "reflect"))
-        wander = (sums[2 * reach + 1 :] - sums[: -2 * reach - 1]) / (2 * reach + 1)
+        sums = np.cumsum(np.pad(wander, (radius + 1, radius), "reflect"))
+        wander = (sums[2 * radius + 1 :] - sums[: -2 * radius - 1]) / (2 * radius + 1)
     return np.asarray(wave - wander, np.float32)
 
 
@@ -39,15 +39,15 @@ def windows(
 
 
 def running_quantile(
-    values: NDArray[np.float32], reach: int, quantile: float
+    values: NDArray[np.float32], radius: int, quantile: float
 ) -> NDArray[np.float32]:
-    """The quantile of the values within `reach` of each; windows at the ends move inwards."""
-    width = min(2 * reach + 1, len(values))
+    """The quantile of the values within `radius` of each; windows at the ends move inwards."""
+    width = min(2 * radius + 1, len(values))
     ranked = np.sort(sliding_window_view(values, width), axis=1)[:, int(quantile * width)]
-    return np.asarray(ranked.take(np.arange(len(values)) - reach, mode="clip"))
+    return np.asarray(ranked.take(np.arange(len(values)) - radius, mode="clip"))
 
 
-def levelled(waves: NDArray[np.float32]) -> NDArray[np.float32]:
+def detrend(waves: NDArray[np.float32]) -> NDArray[np.float32]:
     """Take the best straight line out of each wave, which runs along the last axis."""
     ramp = np.linspace(-1, 1, waves.shape[-1], dtype=np.float32)
     line = waves.mean(-1, keepdims=True) + (waves @ ramp)[..., None] * ramp / (ramp @ ramp)

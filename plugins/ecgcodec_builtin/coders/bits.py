@@ -18,14 +18,14 @@ def pack_fields(codes: Integers, widths: Integers) -> bytes:
 
 @kernel
 def _pack(codes: Integers, widths: Integers, packed: NDArray[np.uint8]) -> None:
-    waiting = held = position = 0
+    buffer = buffered_bits = position = 0
     for index in range(len(codes)):
-        waiting = (waiting << widths[index]) | codes[index]
-        held += widths[index]
-        while held >= 8:
-            held -= 8
-            packed[position] = waiting >> held
-            waiting &= (1 << held) - 1
+        buffer = (buffer << widths[index]) | codes[index]
+        buffered_bits += widths[index]
+        while buffered_bits >= 8:
+            buffered_bits -= 8
+            packed[position] = buffer >> buffered_bits
+            buffer &= (1 << buffered_bits) - 1
             position += 1
-    if held:
-        packed[position] = waiting << (8 - held)
+    if buffered_bits:
+        packed[position] = buffer << (8 - buffered_bits)

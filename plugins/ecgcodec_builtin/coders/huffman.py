@@ -21,9 +21,9 @@ class Huffman(Coder):
         symbols, indices, counts = np.unique(values, return_inverse=True, return_counts=True)
         lengths = _code_lengths(counts.tolist())
         order = np.argsort(lengths, kind="stable")
-        shares = 1 << (MAX_WIDTH - lengths[order])
+        spans = 1 << (MAX_WIDTH - lengths[order])
         codes = np.empty_like(lengths)
-        codes[order] = (np.cumsum(shares) - shares) // shares
+        codes[order] = (np.cumsum(spans) - spans) // spans
         table = Fields.writer()
         table.put([len(symbols)])
         table.put_differences(symbols)
@@ -66,14 +66,14 @@ def _code_lengths(counts: list[int]) -> Integers:
 def _read_ranks(stream: NDArray[np.uint8], codes_by_length: Integers, ranks: Integers) -> bool:
     position = 0
     for index in range(len(ranks)):
-        offset = passed = length = 0
+        offset = first_rank = length = 0
         while offset >= codes_by_length[length]:
             offset -= codes_by_length[length]
-            passed += codes_by_length[length]
+            first_rank += codes_by_length[length]
             length += 1
             if length == len(codes_by_length) or position >> 3 == len(stream):
                 return False
             offset = 2 * offset + ((int(stream[position >> 3]) >> (7 - (position & 7))) & 1)
             position += 1
-        ranks[index] = passed + offset
+        ranks[index] = first_rank + offset
     return True

@@ -1,7 +1,7 @@
 """The `run-length` coder.
 
 A run is its value twice and the number of further repeats. Unlike a count after every value,
-that costs nothing where a value stands alone, as most residues do.
+that costs nothing where a value stands alone, as most residuals do.
 """
 
 import struct

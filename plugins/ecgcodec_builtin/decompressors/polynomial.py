@@ -35,7 +35,7 @@ def fit_coefficients(samples: Samples, points: Points, degree: int) -> Integers:
     The polynomial is stored as what it adds to the straight line, in Legendre terms, so that
     its coefficients are small. An interval has no more of them than it has samples inside.
     """
-    missed = samples.astype(np.float64) - Linear().expand(points)
+    residuals = samples.astype(np.float64) - Linear().expand(points)
     inside = np.diff(points.positions) - 1
     coefficients = np.zeros((len(inside), degree + 1))
     for count in np.unique(inside[inside > 0]):
@@ -43,7 +43,7 @@ def fit_coefficients(samples: Samples, points: Points, degree: int) -> Integers:
         steps = np.arange(1, count + 1)
         terms = min(degree + 1, count)
         basis = np.polynomial.legendre.legvander((2 * steps - 1 - count) / count, terms - 1)
-        targets = missed[points.positions[chosen, None] + steps]
+        targets = residuals[points.positions[chosen, None] + steps]
         coefficients[chosen, :terms] = targets @ np.linalg.pinv(basis).T
     return rounded(coefficients * 2**_UNIT_BITS, COEFFICIENT_LIMIT)
 
@@ -58,11 +58,11 @@ def _add_legendre_series(positions: Integers, samples: Integers, rows: Integers)
     for index in range(len(positions) - 1):
         count = positions[index + 1] - positions[index] - 1
         for step in range(1, count + 1):
-            place = ((2 * step - 1 - count) * _ONE) // count
+            abscissa = ((2 * step - 1 - count) * _ONE) // count
             before, term, total = 0, _ONE, 0
             for order in range(rows.shape[1]):
                 total += rows[index, order] * term
-                following = (2 * order + 1) * ((place * term) >> _BITS) - order * before
+                following = (2 * order + 1) * ((abscissa * term) >> _BITS) - order * before
                 before, term = term, following // (order + 1)
             samples[positions[index] + step] += (total + _ONE) >> (_BITS + _UNIT_BITS)
 
@@ -88,9 +88,9 @@ def _draw_through_neighbours(
         for frame in range(positions[index] + 1, positions[index + 1]):
             for node in range(degree + 1):
                 table[node] = (values[first + node] - values[index]) * (1 << bits)
-            for reach in range(1, degree + 1):
-                for node in range(degree + 1 - reach):
-                    left, right = positions[first + node], positions[first + node + reach]
+            for stage in range(1, degree + 1):
+                for node in range(degree + 1 - stage):
+                    left, right = positions[first + node], positions[first + node + stage]
                     change = (table[node + 1] - table[node]) * (frame - left) // (right - left)
                     table[node] = min(max(table[node] + change, -limit), limit)
             samples[frame] = values[index] + ((table[0] + ((1 << bits) >> 1)) >> bits)

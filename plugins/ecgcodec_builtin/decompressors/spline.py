@@ -20,18 +20,18 @@ class Spline(Decompressor):
 
 
 @kernel
-def _bend(positions: Integers, values: Integers, own: int, other: int) -> int:
+def _tangent(positions: Integers, values: Integers, own: int, other: int) -> int:
     """Return the slope where two intervals meet over the slope of `own`, less one."""
     if other < 0 or other == len(positions) - 1:
         return 0
-    ours = (values[own + 1] - values[own]) * (positions[other + 1] - positions[other])
-    theirs = (values[other + 1] - values[other]) * (positions[own + 1] - positions[own])
-    if ours == 0 or theirs == 0 or (ours > 0) != (theirs > 0):
+    own_slope = (values[own + 1] - values[own]) * (positions[other + 1] - positions[other])
+    other_slope = (values[other + 1] - values[other]) * (positions[own + 1] - positions[own])
+    if own_slope == 0 or other_slope == 0 or (own_slope > 0) != (other_slope > 0):
         return -_ONE
-    ours, theirs = abs(ours), abs(theirs)
-    while ours + theirs >= 1 << 38:
-        ours, theirs = ours >> 1, theirs >> 1
-    return int(2 * _ONE * theirs // (ours + theirs)) - _ONE
+    own_slope, other_slope = abs(own_slope), abs(other_slope)
+    while own_slope + other_slope >= 1 << 38:
+        own_slope, other_slope = own_slope >> 1, other_slope >> 1
+    return int(2 * _ONE * other_slope // (own_slope + other_slope)) - _ONE
 
 
 @kernel
@@ -39,10 +39,10 @@ def _draw_cubics(positions: Integers, values: Integers, samples: Integers) -> No
     for index in range(len(positions) - 1):
         first, level = positions[index], values[index]
         length, rise = positions[index + 1] - first, values[index + 1] - level
-        leaving = _bend(positions, values, index, index - 1)
-        arriving = _bend(positions, values, index, index + 1)
+        start_tangent = _tangent(positions, values, index, index - 1)
+        end_tangent = _tangent(positions, values, index, index + 1)
         for step in range(1, length):
-            gone = (step << _BITS) // length
-            lean = (leaving * (_ONE - gone) - arriving * gone) >> _BITS
-            share = gone + ((((gone * (_ONE - gone)) >> _BITS) * lean) >> _BITS)
-            samples[first + step] = level + ((rise * share + _ONE // 2) >> _BITS)
+            u = (step << _BITS) // length
+            deviation = (start_tangent * (_ONE - u) - end_tangent * u) >> _BITS
+            fraction = u + ((((u * (_ONE - u)) >> _BITS) * deviation) >> _BITS)
+            samples[first + step] = level + ((rise * fraction + _ONE // 2) >> _BITS)

@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ecgcodec_builtin.rectifier import Floats
-from ecgcodec_builtin.resampling import clean_wave, windows
+from ecgcodec_builtin.resampling import bandpass, windows
 
 RATE = 125
 """Steps a second. Each step holds two samples of the lead."""
@@ -16,7 +16,7 @@ def network_inputs(lead: NDArray[np.float64], fs: float, r_peaks: NDArray[np.int
 
     The lead is scaled to its usual beat, and compressed so that P waves count beside the QRS.
     """
-    wave = clean_wave(lead, fs, 2 * RATE)
+    wave = bandpass(lead, fs, 2 * RATE)
     beats = r_peaks * (RATE / fs)
     heights = np.ptp(windows(wave, np.rint(2 * beats).astype(np.int64), -20, 21), axis=1)
     wave /= max(float(np.median(heights)), 1e-3 * float(heights.max()), 1e-30)

@@ -8,7 +8,7 @@ from ecgcodec_builtin.filters.linear import Floats, apply_gain
 
 Frames = NDArray[np.int64]
 
-SHARE_BEFORE_R = 0.35
+FRACTION_BEFORE_R = 0.35
 """The part of an RR interval that belongs to the beat at its end: the P wave and what precedes."""
 
 _WANDER_HZ = (0.4, 0.8)

@@ -12,7 +12,7 @@ class Median(Filter):
     def apply(self, samples: Floats, fs: float, options: MedianOptions) -> Floats:
         if samples.size == 0:
             return np.zeros(samples.shape)
-        reach = max(int(options.window_ms * fs / 2000), 1)
+        radius = max(int(options.window_ms * fs / 2000), 1)
         # Lead by lead, because scipy's fast algorithm is for one dimension only.
-        padded = np.pad(samples, [(0, 0), (reach, reach)], mode="symmetric")
-        return np.array([ndimage.median_filter(x, 2 * reach + 1)[reach:-reach] for x in padded])
+        padded = np.pad(samples, [(0, 0), (radius, radius)], mode="symmetric")
+        return np.array([ndimage.median_filter(x, 2 * radius + 1)[radius:-radius] for x in padded])

@@ -89,5 +89,5 @@ class WienerOptions:
 @dataclass(frozen=True)
 class AverageOptions:
     neighbours: int = option(8, "beats on each side that may join the average", low=1, high=32)
-    correlation: float = option(0.9, "likeness that a neighbour needs to join", low=-1, high=1)
+    correlation: float = option(0.9, "correlation that a neighbour needs to join", low=-1, high=1)
     detector: str = option("default", "detector that finds the beats")

@@ -3,11 +3,11 @@
 import numpy as np
 
 from ecgcodec.registry import Filter
-from ecgcodec_builtin.filters.beats import SHARE_BEFORE_R, Frames, find_beats, without_wander
+from ecgcodec_builtin.filters.beats import FRACTION_BEFORE_R, Frames, find_beats, without_wander
 from ecgcodec_builtin.filters.linear import Floats, apply_gain
 from ecgcodec_builtin.filters.options import AverageOptions
 
-_REACH_S = (0.35, 0.65)  # Farther from R nothing is averaged, so a missed beat there survives.
+_EXTENT_S = (0.35, 0.65)  # Farther from R nothing is averaged, so a missed beat there survives.
 _QRS_S = 0.1
 _QRS_EDGE_HZ = (40.0, 80.0)
 
@@ -26,9 +26,9 @@ class SynchronizedAverage(Filter):
 
 def _spans(r_peaks: Frames, fs: float, frames: int) -> tuple[Frames, Frames]:
     """Return each beat's first frame and its end, counted from its R peak. No two overlap."""
-    borders = r_peaks[1:] - (SHARE_BEFORE_R * np.diff(r_peaks)).astype(np.int64)
-    first = np.maximum(np.append(0, borders) - r_peaks, -round(_REACH_S[0] * fs))
-    return first, np.minimum(np.append(borders, frames) - r_peaks, round(_REACH_S[1] * fs) + 1)
+    borders = r_peaks[1:] - (FRACTION_BEFORE_R * np.diff(r_peaks)).astype(np.int64)
+    first = np.maximum(np.append(0, borders) - r_peaks, -round(_EXTENT_S[0] * fs))
+    return first, np.minimum(np.append(borders, frames) - r_peaks, round(_EXTENT_S[1] * fs) + 1)
 
 
 def _correction(lead: Floats, fs: float, r_peaks: Frames, options: AverageOptions) -> Floats:
@@ -43,16 +43,18 @@ def _correction(lead: Floats, fs: float, r_peaks: Frames, options: AverageOption
     shapes -= shapes.mean(axis=1, keepdims=True)
     sizes = np.linalg.norm(shapes, axis=1)
     totals, counts = beats.copy(), inside.astype(np.int64)
-    for apart in range(1, options.neighbours + 1):
-        products = (shapes[apart:] * shapes[:-apart]).sum(axis=1)
-        early = np.flatnonzero(products > options.correlation * sizes[apart:] * sizes[:-apart])
-        for taker, giver in ((early, early + apart), (early + apart, early)):
-            # R peaks are whole frames. The slope moves the giver by the fraction that is left.
-            slope = slopes[giver][:, qrs]
-            offset = ((shapes[taker] - shapes[giver]) * slope).sum(axis=1)
+    for distance in range(1, options.neighbours + 1):
+        products = (shapes[distance:] * shapes[:-distance]).sum(axis=1)
+        early = np.flatnonzero(
+            products > options.correlation * sizes[distance:] * sizes[:-distance]
+        )
+        for target, source in ((early, early + distance), (early + distance, early)):
+            # R peaks are whole frames. The slope moves the source by the fraction that is left.
+            slope = slopes[source][:, qrs]
+            offset = ((shapes[target] - shapes[source]) * slope).sum(axis=1)
             shift = (offset / ((slope**2).sum(axis=1) + 1e-300)).clip(-1, 1)
-            totals[taker] += beats[giver] + shift[:, None] * slopes[giver]
-            counts[taker] += inside[giver]
+            totals[target] += beats[source] + shift[:, None] * slopes[source]
+            counts[target] += inside[source]
     correction = np.zeros(len(lead))
     correction[frames[inside]] = totals[inside] / counts[inside] - beats[inside]
     return correction

@@ -4,7 +4,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from ecgcodec.registry import Filter
-from ecgcodec_builtin.filters.beats import SHARE_BEFORE_R, find_beats, without_wander
+from ecgcodec_builtin.filters.beats import FRACTION_BEFORE_R, find_beats, without_wander
 from ecgcodec_builtin.filters.linear import Floats, apply_gain
 from ecgcodec_builtin.filters.options import WienerOptions
 
@@ -21,7 +21,7 @@ class Wiener(Filter):
         if len(r_peaks) < _FEWEST_BEATS:
             return samples.copy()
         period = int(min(np.median(np.diff(r_peaks)), _LONGEST_BEAT_S * fs))
-        starts = r_peaks - round(SHARE_BEFORE_R * period)
+        starts = r_peaks - round(FRACTION_BEFORE_R * period)
         starts = starts[(starts >= 0) & (starts + period <= samples.shape[1])]
         if len(starts) < _FEWEST_BEATS or period < _SHORTEST_BEAT:
             return samples.copy()

@@ -29,7 +29,7 @@ class Network:
     ) -> "Network":
         """Return an untrained network for inputs between -1 and 1.
 
-        Squashing layers start as in Nguyen and Widrow (1990), with their units' active regions
+        Sigmoid layers start as in Nguyen and Widrow (1990), with their units' active regions
         spread over the input range. Linear layers start small and random.
         """
         random = np.random.default_rng(seed)
@@ -42,8 +42,8 @@ class Network:
                 continue
             # The logistic function is a tanh stretched to twice the width.
             length = 0.7 * units ** (1 / inputs) * (2 if activation == "logistic" else 1)
-            spread = np.linspace(-1, 1, units) if units > 1 else np.zeros(1)
-            parts += [length * weights.ravel(), length * spread * np.sign(weights[0])]
+            offsets = np.linspace(-1, 1, units) if units > 1 else np.zeros(1)
+            parts += [length * weights.ravel(), length * offsets * np.sign(weights[0])]
         return cls(tuple(widths), tuple(activations), np.concatenate(parts))
 
     def with_parameters(self, parameters: Floats) -> "Network":

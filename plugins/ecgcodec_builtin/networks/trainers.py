@@ -39,10 +39,10 @@ def train_levenberg_marquardt(
         if np.mean(errors**2) <= goal:
             break
         jacobian = network.jacobian(trace)
-        curvature = jacobian.T @ jacobian + decay * identity
-        slope = jacobian.T @ errors + decay * network.parameters
+        hessian = jacobian.T @ jacobian + decay * identity
+        gradient = jacobian.T @ errors + decay * network.parameters
         while damping <= _DAMPING_LIMIT:
-            step = np.linalg.solve(curvature + damping * identity, slope)
+            step = np.linalg.solve(hessian + damping * identity, gradient)
             candidate = network.with_parameters(network.parameters - step)
             outcome = evaluate(candidate)
             if outcome[2] < cost:

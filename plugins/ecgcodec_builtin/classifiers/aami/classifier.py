@@ -22,7 +22,7 @@ CLASS_OF = {
 }
 """The position in LABELS of each WFDB mnemonic, grouped as de Chazal et al. (2004) do."""
 
-_VOTERS = 4
+_ENSEMBLE_SIZE = 4
 _STRIP_BEATS = 14
 
 Weights = Mapping[str, NDArray[Any]]
@@ -44,8 +44,8 @@ class AamiClassifier(Classifier):
         features = beat_features(samples, fs, r_peaks)
         arrays = _shipped() if weights is None else weights
         try:
-            voters = [Rectifier.from_arrays(arrays, f"voter{i}") for i in range(_VOTERS)]
-            votes = np.sum([softmax(voter(features)) for voter in voters], axis=0)
+            ensemble = [Rectifier.from_arrays(arrays, f"voter{i}") for i in range(_ENSEMBLE_SIZE)]
+            votes = np.sum([softmax(network(features)) for network in ensemble], axis=0)
             return np.asarray(np.array(LABELS)[votes.argmax(1)])
         except (KeyError, ValueError, IndexError, TypeError):
             raise InputError(
@@ -56,35 +56,37 @@ class AamiClassifier(Classifier):
         views = [view for record in records for view in _examples(record)]
         if not views:
             raise InputError(f"no beat to learn from has one of the labels {' '.join(CLASS_OF)}")
-        features, classes, chances = (np.concatenate(column) for column in zip(*views, strict=True))
+        features, classes, sample_weights = (
+            np.concatenate(column) for column in zip(*views, strict=True)
+        )
         arrays: dict[str, NDArray[Any]] = {}
-        for i in range(_VOTERS):
-            # Brief, blurred and heavily decayed training: what is learnt must hold for others.
-            voter = fit_classes(
+        for i in range(_ENSEMBLE_SIZE):
+            # Few steps, input noise and strong weight decay: it must hold for other patients.
+            network = fit_classes(
                 features,
                 classes,
                 [16, len(LABELS)],
                 steps=1200,
                 decay=0.3,
-                chances=chances,
+                sample_weights=sample_weights,
                 jitter=0.3,
                 seed=i,
             )
-            arrays |= voter.to_arrays(f"voter{i}")
+            arrays |= network.to_arrays(f"voter{i}")
         return arrays
 
 
 def _examples(
     record: LabelledBeats,
 ) -> Iterator[tuple[Floats, NDArray[np.int64], NDArray[np.float64]]]:
-    """Yield features, classes and chances of being drawn, for each view of a record."""
+    """Yield features, classes and sample weights, for each view of a record."""
     classes = np.array([CLASS_OF.get(label, -1) for label in record.labels], np.int64)
     counts = np.bincount(classes[classes >= 0])
     for samples, r_peaks, rows in _views(record, classes) if len(counts) else ():
         known = classes[rows] >= 0
         chosen = classes[rows][known]
         features = beat_features(samples, record.fs, r_peaks)[known]
-        # A patient's thousandth beat of a class teaches less than the first.
+        # A patient's thousandth beat of a class counts for less than the first.
         yield features, chosen, 1 / np.sqrt(counts[chosen] + 30)
 
 

@@ -1,4 +1,4 @@
-"""Describe each beat by how it differs from the same patient's usual beat and rhythm.
+"""Describe each beat by how it differs from the same patient's template beat and rhythm.
 
 No feature depends on which leads there are, or on their gain or polarity. That is what lets
 weights learnt on some patients serve for others.
@@ -8,47 +8,50 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ecgcodec_builtin.rectifier import Floats
-from ecgcodec_builtin.resampling import clean_wave, correlation, levelled, running_quantile, windows
+from ecgcodec_builtin.resampling import bandpass, correlation, detrend, running_quantile, windows
 
 _RATE = 250
 _BEFORE, _AFTER = 72, 96  # samples around the R peak; every second one is kept
 _P, _QRS, _T = slice(2, 27), slice(25, 52), slice(52, 84)
-_DEAD_SHARE = 0.45  # just under the half at which a median turns
-_SHIFTS = 12  # samples by which a beat may move to meet the usual one
+_FLAT_FRACTION = 0.45  # just under the half at which a median turns
+_SHIFTS = 12  # samples by which a beat may move to meet the template
 
 
 def beat_features(samples: NDArray[np.float64], fs: float, r_peaks: NDArray[np.int64]) -> Floats:
     """Return a row for each of at least one beat."""
     rhythm = _rhythm(r_peaks / fs)
-    live = [lead for lead in samples if not _is_dead(lead, fs, r_peaks)] or list(samples)
-    waves = np.array([clean_wave(lead, fs, _RATE) for lead in live])
+    live = [lead for lead in samples if not _is_flat(lead, fs, r_peaks)] or list(samples)
+    waves = np.array([bandpass(lead, fs, _RATE) for lead in live])
     centres = np.rint(r_peaks * (_RATE / fs)).astype(np.int64)
     # Beats that come early are seldom the patient's normal ones.
     on_time = np.exp(6 * np.clip(rhythm[0], -0.6, 0.05))
-    beats, trust = _aligned_beats(waves, centres, on_time)
-    return np.stack(rhythm + _form(beats, trust), axis=1).astype(np.float32)
+    beats, reliability = _aligned_beats(waves, centres, on_time)
+    return np.stack(rhythm + _morphology(beats, reliability), axis=1).astype(np.float32)
 
 
-def _is_dead(lead: NDArray[np.float64], fs: float, r_peaks: NDArray[np.int64]) -> bool:
-    """Tell whether a lead is a straight line at so many beats that its usual beat may be one.
+def _is_flat(lead: NDArray[np.float64], fs: float, r_peaks: NDArray[np.int64]) -> bool:
+    """Tell whether a lead is a straight line at so many beats that its template may be one.
 
-    Leads are scaled by their usual beat, which would raise rounding errors to the size of a QRS.
+    Leads are scaled by their template, which would raise rounding errors to the size of a QRS.
     """
-    reach = max(round(0.05 * fs), 1)
-    around = windows(lead, r_peaks, -reach, reach + 1)
+    radius = max(round(0.05 * fs), 1)
+    around = windows(lead, r_peaks, -radius, radius + 1)
     straight = np.abs(np.diff(around, 2)).max(1) <= 1e-12 * np.abs(around).max(1)
-    return bool(straight.mean() > _DEAD_SHARE)
+    return bool(straight.mean() > _FLAT_FRACTION)
 
 
 def _rhythm(times: NDArray[np.float64]) -> list[Floats]:
     """Logarithms of the RR intervals on either side, against those near and far."""
     intervals = np.log(np.diff(times).clip(0.2, 3)).astype(np.float32)
-    usual = [np.median(intervals) if len(intervals) else 0]
-    padded = np.concatenate([usual, usual, intervals, usual]).astype(np.float32)
+    median = [np.median(intervals) if len(intervals) else 0]
+    padded = np.concatenate([median, median, intervals, median]).astype(np.float32)
     earlier, before, after = padded[:-2], padded[1:-1], padded[2:]
     near = _running_mean(before, 8)
-    jumps = abs(before - earlier)
-    unrest = [np.log(running_quantile(jumps, 16, share) + 0.01) for share in (0.25, 0.5)]
+    successive_differences = abs(before - earlier)
+    variability = [
+        np.log(running_quantile(successive_differences, 16, quantile) + 0.01)
+        for quantile in (0.25, 0.5)
+    ]
     ratios = [
         before - near,
         after - near,
@@ -59,14 +62,14 @@ def _rhythm(times: NDArray[np.float64]) -> list[Floats]:
         before - running_quantile(before, 150, 0.85),
     ]
     known = np.full(len(before), np.log(min(len(before), 100)), np.float32)
-    return [*(ratio.clip(-0.6, 0.6) for ratio in ratios), *unrest, known]
+    return [*(ratio.clip(-0.6, 0.6) for ratio in ratios), *variability, known]
 
 
-def _running_mean(values: Floats, reach: int) -> Floats:
-    """The mean of the rows within `reach` of each."""
+def _running_mean(values: Floats, radius: int) -> Floats:
+    """The mean of the rows within `radius` of each."""
     sums = np.cumsum(np.concatenate([np.zeros_like(values[:1]), values]), axis=0, dtype=np.float64)
     rows = np.arange(len(values))
-    first, last = np.maximum(rows - reach, 0), np.minimum(rows + reach + 1, len(values))
+    first, last = np.maximum(rows - radius, 0), np.minimum(rows + radius + 1, len(values))
     return np.asarray(((sums[last] - sums[first]).T / (last - first)).T, np.float32)
 
 
@@ -76,18 +79,18 @@ def _cut(waves: Floats, centres: NDArray[np.int64]) -> Floats:
 
 
 def _aligned_beats(
-    waves: Floats, centres: NDArray[np.int64], trust: Floats
+    waves: Floats, centres: NDArray[np.int64], reliability: Floats
 ) -> tuple[Floats, Floats]:
-    """Return the beats in line with the usual one, and how far each may stand for that one."""
+    """Return the beats aligned with the template, and the weight of each in it."""
     beats = _cut(waves, centres)
-    usual = _centred(np.median(beats[trust >= np.median(trust)], axis=0)[:, _QRS])
-    scatter = np.median(_power(_centred(beats[..., _QRS]) - usual, ()), axis=0)
+    template = _centred(np.median(beats[reliability >= np.median(reliability)], axis=0)[:, _QRS])
+    scatter = np.median(_power(_centred(beats[..., _QRS]) - template, ()), axis=0)
     # Clean leads count alike, whatever their gain, and noisy ones less.
-    gains: Floats = np.asarray(_power(usual, ()) + 10 * scatter + 1e-30)[:, None] ** -0.5
-    waves, usual = waves * gains, usual * gains
+    gains: Floats = np.asarray(_power(template, ()) + 10 * scatter + 1e-30)[:, None] ** -0.5
+    waves, template = waves * gains, template * gains
     start = 2 * _QRS.start - _BEFORE
     fits = np.zeros((len(centres), 2 * _SHIFTS + 1), np.float32)
-    for wave, shape in zip(waves, usual, strict=True):
+    for wave, shape in zip(waves, template, strict=True):
         span = 2 * len(shape)
         shifted = np.zeros((span + 2 * _SHIFTS, fits.shape[1]), np.float32)
         for shift in range(fits.shape[1]):
@@ -95,7 +98,7 @@ def _aligned_beats(
         fits += windows(wave, centres, start - _SHIFTS, start + span + _SHIFTS) @ shifted
     centres = centres + fits.argmax(1) - _SHIFTS
     beats = _cut(waves, centres)
-    # What lies beyond the recording's ends is taken to be as usual.
+    # What lies beyond the recording's ends is taken from the median beat.
     median = np.median(beats, axis=0)
     for row in np.flatnonzero((centres < _BEFORE) | (centres + _AFTER > waves.shape[1])):
         places = (centres[row] + np.arange(-_BEFORE, _AFTER, 2)).clip(0, waves.shape[1] - 1)
@@ -103,32 +106,32 @@ def _aligned_beats(
         beats[row] += median - median[:, nearest]
     shapes = _centred(beats[..., _QRS])
     for _ in range(3):
-        weights = trust * np.exp(12 * (_likeness(shapes, usual) - 1))
-        usual = np.average(shapes, axis=0, weights=weights)
+        weights = reliability * np.exp(12 * (_similarity(shapes, template) - 1))
+        template = np.average(shapes, axis=0, weights=weights)
     return beats, weights
 
 
-def _form(beats: Floats, trust: Floats) -> list[Floats]:
-    """Compare each beat's P wave, QRS complex and T wave with the usual ones."""
+def _morphology(beats: Floats, reliability: Floats) -> list[Floats]:
+    """Compare each beat's P wave, QRS complex and T wave with the template's."""
     features = []
-    height = _power(_centred(np.average(beats[..., _QRS], axis=0, weights=trust))) + 1e-12
-    trust = (trust + 1e-3 * trust.mean())[:, None, None]
-    nearby = _running_mean(beats * trust, 40) / _running_mean(trust, 40)
+    height = _power(_centred(np.average(beats[..., _QRS], axis=0, weights=reliability))) + 1e-12
+    reliability = (reliability + 1e-3 * reliability.mean())[:, None, None]
+    nearby = _running_mean(beats * reliability, 40) / _running_mean(reliability, 40)
     for part in (_P, _QRS, _T):
-        own, usual = _centred(beats[..., part]), _centred(nearby[..., part])
+        own, template = _centred(beats[..., part]), _centred(nearby[..., part])
         if part is _P:  # the T wave before lends it a slope
-            own, usual = levelled(own), levelled(usual)
-        unlike = np.log(1.01 - _likeness(own, usual))
-        distance = np.log(_power(own - usual) / height + 1e-3 * (1 if part is _QRS else 0.1))
-        size = np.log((_power(own) + 1e-3 * height) / (_power(usual) + 1e-3 * height))
-        common = running_quantile(unlike, 20, 0.3)
-        features += [unlike, size, distance - running_quantile(distance, 20, 0.3), common]
-    own, usual = _centred(beats[..., _QRS]), _centred(nearby[..., _QRS])
+            own, template = detrend(own), detrend(template)
+        dissimilarity = np.log(1.01 - _similarity(own, template))
+        distance = np.log(_power(own - template) / height + 1e-3 * (1 if part is _QRS else 0.1))
+        size = np.log((_power(own) + 1e-3 * height) / (_power(template) + 1e-3 * height))
+        common = running_quantile(dissimilarity, 20, 0.3)
+        features += [dissimilarity, size, distance - running_quantile(distance, 20, 0.3), common]
+    own, template = _centred(beats[..., _QRS]), _centred(nearby[..., _QRS])
     width = _width(own)
-    unlike = np.log(
-        1.01 - _likeness(own, _centred(np.average(beats[..., _QRS], 0, trust[:, 0, 0])))
+    dissimilarity = np.log(
+        1.01 - _similarity(own, _centred(np.average(beats[..., _QRS], 0, reliability[:, 0, 0])))
     )
-    return [*features, width, width - _width(usual), unlike]
+    return [*features, width, width - _width(template), dissimilarity]
 
 
 def _centred(waves: Floats) -> Floats:
@@ -140,8 +143,8 @@ def _power(waves: Floats, leads: tuple[int, ...] = (-2,)) -> Floats:
     return np.asarray((waves * waves).sum((*leads, -1)))
 
 
-def _likeness(beats: Floats, usual: Floats) -> Floats:
-    return correlation(beats, usual, (-2, -1))
+def _similarity(beats: Floats, template: Floats) -> Floats:
+    return correlation(beats, template, (-2, -1))
 
 
 def _width(shapes: Floats) -> Floats:

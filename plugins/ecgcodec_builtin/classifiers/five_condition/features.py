@@ -59,7 +59,7 @@ def beat_features(samples: Floats, fs: float, r_peaks: NDArray[np.int64]) -> Flo
             (beats**2 * qrs).sum(axis=1) / _RATE,
             _autocorrelation(beats),
             beats.mean(axis=1),
-            _fullest_bin(beats),
+            _histogram_peak(beats),
             turning_points(turning_points(beats[:, _AROUND_QRS])),
         ]
     )
@@ -90,7 +90,7 @@ def _autocorrelation(beats: Floats) -> Floats:
     return np.asarray(products.sum(axis=1) / ((centred**2).sum(axis=1) + 1e-12))
 
 
-def _fullest_bin(beats: Floats) -> Floats:
+def _histogram_peak(beats: Floats) -> Floats:
     """The share of a beat's samples in the tallest bar of their histogram."""
     above = beats - beats.min(axis=1, keepdims=True)
     bins = np.minimum(above * _BINS // (above.max(axis=1, keepdims=True) + 1e-12), _BINS - 1)

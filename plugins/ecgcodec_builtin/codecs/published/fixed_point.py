@@ -34,7 +34,7 @@ def tanh(value: int) -> int:
 
 
 @kernel
-def squash(values: Integers) -> None:
+def tanh_in_place(values: Integers) -> None:
     """Replace each value of a flat array with its `tanh`."""
     for index in range(len(values)):
         values[index] = tanh(values[index])

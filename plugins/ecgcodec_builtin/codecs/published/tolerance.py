@@ -23,14 +23,14 @@ class ToleranceCodec(Codec):
 
     def encode(self, block: Block, options: Any) -> Sections:
         tolerances = np.full(len(block.samples), getattr(options, "tolerance", 0.0))
-        return _Knob(self, block, options).encode(tolerances)
+        return _ToleranceTuner(self, block, options).encode(tolerances)
 
     def tune(self, block: Block, options: Any) -> Tuner | None:
-        return _Knob(self, block, options) if hasattr(options, "tolerance") else None
+        return _ToleranceTuner(self, block, options) if hasattr(options, "tolerance") else None
 
 
 @dataclass(frozen=True)
-class _Knob(Tuner):
+class _ToleranceTuner(Tuner):
     codec: ToleranceCodec
     block: Block
     options: Any

@@ -19,7 +19,7 @@ from ecgcodec_builtin.detectors.default.r_peaks import place_on_r_peaks
 from ecgcodec_builtin.rectifier import Floats, Rectifier
 
 WEIGHTS = Path(__file__).with_name("weights.npz")
-_HOPELESS = -5.0  # log odds by shape, below which no context makes a peak a beat
+_LEAST_LOG_ODDS = -5.0  # log odds by shape, below which no context makes a peak a beat
 
 
 class DefaultDetector(Detector):
@@ -31,19 +31,19 @@ class DefaultDetector(Detector):
             return np.empty(0, np.int64)
         by_shape, by_context = _networks()
         leads = [np.require(lead, np.float64, ["C", "W"]) for lead in samples]
-        seen = envelopes(leads, fs)
-        peaks, features = shortlist(seen, by_shape)
+        signals = envelopes(leads, fs)
+        peaks, features = shortlist(signals, by_shape)
         beats = peaks[strongest(peaks, _log_odds(by_context, features))]
-        return place_on_r_peaks(leads, fs, seen, beats) if len(beats) else beats
+        return place_on_r_peaks(leads, fs, signals, beats) if len(beats) else beats
 
 
-def shortlist(seen: Envelopes, by_shape: Rectifier) -> tuple[Steps, Floats]:
+def shortlist(signals: Envelopes, by_shape: Rectifier) -> tuple[Steps, Floats]:
     """Return the peaks whose shape could be a beat's, and the second network's inputs."""
-    peaks = find_peaks(seen)
-    shapes = shape_features(seen, peaks)
+    peaks = find_peaks(signals)
+    shapes = shape_features(signals, peaks)
     scores = _log_odds(by_shape, shapes)
-    kept = scores > _HOPELESS
-    return peaks[kept], context_features(seen, peaks[kept], scores[kept], shapes[kept])
+    kept = scores > _LEAST_LOG_ODDS
+    return peaks[kept], context_features(signals, peaks[kept], scores[kept], shapes[kept])
 
 
 def _log_odds(network: Rectifier, features: Floats) -> Floats:

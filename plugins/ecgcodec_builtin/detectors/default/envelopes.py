@@ -1,4 +1,4 @@
-"""Step 1: envelopes of three bands, scaled so that a usual beat is 1, and mixed over leads."""
+"""Step 1: envelopes of three bands, scaled so that a typical beat is 1, and mixed over leads."""
 
 from dataclasses import dataclass
 
@@ -15,21 +15,21 @@ CELL = RATE // 4
 """Levels are kept for cells of a quarter second."""
 PAD = 2 * CELL
 """Steps of silence on either side, so that no window leaves the arrays."""
-_REACH = 16  # steps on either side of a filter's centre
+_RADIUS = 16  # steps on either side of a filter's centre
 
 
-def _gabor_pair(centre_hz: float, spread_ms: float) -> list[NDArray[np.float64]]:
-    """Two filters a quarter turn apart, blind to offset: their squares add to an envelope."""
-    time = np.arange(-_REACH, _REACH + 1) / RATE
-    bell = np.exp(-0.5 * (1000 * time / spread_ms) ** 2)
-    bell /= bell.sum()
-    even, odd = (bell * wave(2 * np.pi * centre_hz * time) for wave in (np.cos, np.sin))
-    return [even - bell * even.sum(), odd]
+def _gabor_pair(centre_hz: float, sigma_ms: float) -> list[NDArray[np.float64]]:
+    """Two filters in quadrature, blind to offset: their squares add to an envelope."""
+    time = np.arange(-_RADIUS, _RADIUS + 1) / RATE
+    gaussian = np.exp(-0.5 * (1000 * time / sigma_ms) ** 2)
+    gaussian /= gaussian.sum()
+    even, odd = (gaussian * wave(2 * np.pi * centre_hz * time) for wave in (np.cos, np.sin))
+    return [even - gaussian * even.sum(), odd]
 
 
 # T waves and wide beats, most of a QRS complex, and the sharp part of it.
 _FILTERS = np.array(_gabor_pair(5, 50) + _gabor_pair(12, 26) + _gabor_pair(24, 17), np.float32)
-_BAND_SHARES = np.array([0.12, 1.0, 1.0], np.float32)
+_BAND_WEIGHTS = np.array([0.12, 1.0, 1.0], np.float32)
 _SMOOTHING = (np.hanning(13)[1:-1] / 6).astype(np.float32)
 
 
@@ -41,7 +41,7 @@ class Envelopes:
     """(4, steps): the energy of the low, middle and high band, then their smoothed sum."""
     slopes: Floats
     """(leads, steps): each lead's slope, scaled and weighted like its envelopes."""
-    shares: Floats
+    weights: Floats
     """(leads, cells): each lead's weight."""
     noise: Floats
     """(cells,): the energy between beats."""
@@ -53,7 +53,7 @@ def envelopes(leads: list[NDArray[np.float64]], fs: float) -> Envelopes:
     cells = -(-len(waves[0]) // CELL)
     steps = cells * CELL + 2 * PAD
     bands, scaled = np.zeros((4, steps), np.float32), np.zeros((len(leads), steps), np.float32)
-    shares = np.empty((len(leads), cells), np.float32)
+    weights = np.empty((len(leads), cells), np.float32)
     noise = np.zeros(cells, np.float32)
     for i, wave in enumerate(waves):
         padded = np.full(steps, wave[-1], np.float32)
@@ -61,41 +61,41 @@ def envelopes(leads: list[NDArray[np.float64]], fs: float) -> Envelopes:
         padded[PAD : PAD + len(wave)] = wave
         padded /= max(float(np.abs(wave).max()), 1e-30)
         energies = np.zeros((4, steps), np.float32)
-        _band_energies(padded, _FILTERS, _BAND_SHARES, _SMOOTHING, energies)
-        tops, level, floor = _levels(energies[3, PAD:-PAD].reshape(cells, CELL))
-        shares[i] = _share(tops, level, floor) if len(leads) > 1 else 1
-        noise += shares[i] * floor / level
-        _mix(energies, padded, shares[i] / level, bands, scaled[i])
-    total = shares.sum(0)
+        _band_energies(padded, _FILTERS, _BAND_WEIGHTS, _SMOOTHING, energies)
+        maxima, level, floor = _levels(energies[3, PAD:-PAD].reshape(cells, CELL))
+        weights[i] = _lead_weight(maxima, level, floor) if len(leads) > 1 else 1
+        noise += weights[i] * floor / level
+        _mix(energies, padded, weights[i] / level, bands, scaled[i])
+    total = weights.sum(0)
     if len(leads) > 1:
         bands[:, PAD:-PAD] /= np.repeat(total, CELL)
         scaled[:, PAD:-PAD] /= np.repeat(np.sqrt(total), CELL)
-    return Envelopes(bands, scaled, shares / total, noise / total)
+    return Envelopes(bands, scaled, weights / total, noise / total)
 
 
 def _levels(energy: Floats) -> tuple[Floats, Floats, Floats]:
-    """Return, for each cell, its highest energy, a usual beat's, and that between beats."""
-    tops, means = np.empty((2, len(energy)), np.float32)
-    _summarise(energy, tops, means)
-    seconds = np.maximum.reduceat(tops, np.arange(0, len(tops), 4))
+    """Return, for each cell, its highest energy, a typical beat's, and that between beats."""
+    maxima, means = np.empty((2, len(energy)), np.float32)
+    _summarise(energy, maxima, means)
+    seconds = np.maximum.reduceat(maxima, np.arange(0, len(maxima), 4))
     seconds[:-1] = np.maximum(seconds[:-1], seconds[1:])  # two seconds nearly always hold a beat
     # In a long pause the level stays at a fifth of the minute's amplitude, above the P waves.
     level = np.maximum(running_quantile(seconds, 5, 0.4), running_quantile(seconds, 30, 0.7) / 25)
-    level = np.repeat(level + np.float32(1e-12), 4)[: len(tops)]  # above float32's rounding
-    return tops, level, running_quantile(means, 4, 0.35)
+    level = np.repeat(level + np.float32(1e-12), 4)[: len(maxima)]  # above float32's rounding
+    return maxima, level, running_quantile(means, 4, 0.35)
 
 
-def _share(tops: Floats, level: Floats, floor: Floats) -> Floats:
-    """A lead counts by its signal-to-noise ratio, up to 20 dB; less in a jolt, not while flat."""
+def _lead_weight(maxima: Floats, level: Floats, floor: Floats) -> Floats:
+    """A lead counts by its signal-to-noise ratio, up to 20 dB; less in artefacts, not if flat."""
     live = floor > 1e-6 * level + 1e-13
     ratio = np.where(live, level / (floor + 0.01 * level), 1e-3)
-    jolt = np.maximum(running_quantile(tops, 1, 0.9) / (3 * level), 1)
-    return np.asarray(ratio * np.sqrt(ratio) / jolt, np.float32)
+    artefact = np.maximum(running_quantile(maxima, 1, 0.9) / (3 * level), 1)
+    return np.asarray(ratio * np.sqrt(ratio) / artefact, np.float32)
 
 
 @kernel
 def _band_energies(
-    wave: Floats, filters: Floats, shares: Floats, smoothing: Floats, energies: Floats
+    wave: Floats, filters: Floats, weights: Floats, smoothing: Floats, energies: Floats
 ) -> None:
     """Fill `energies` between the pads, a few cells at a time so that the sums stay in cache."""
     chunk = 1024
@@ -106,18 +106,18 @@ def _band_energies(
         for band in range(3):
             for i in range(count):
                 even[i] = odd[i] = 0
-            for lag in range(1, _REACH + 1):
-                a, b = filters[2 * band, _REACH + lag], filters[2 * band + 1, _REACH + lag]
+            for lag in range(1, _RADIUS + 1):
+                a, b = filters[2 * band, _RADIUS + lag], filters[2 * band + 1, _RADIUS + lag]
                 if abs(a) + abs(b) < 1e-4:
                     continue
                 early, middle, late = wave[start - lag :], wave[start:], wave[start + lag :]
                 for i in range(count):
                     even[i] += a * ((late[i] - middle[i]) + (early[i] - middle[i]))
                     odd[i] += b * (late[i] - early[i])
-            out, summed, share = energies[band, start:], total[start:], shares[band]
+            out, summed, band_weight = energies[band, start:], total[start:], weights[band]
             for i in range(count):
                 out[i] = even[i] * even[i] + odd[i] * odd[i]
-                summed[i] += share * out[i]
+                summed[i] += band_weight * out[i]
     out = energies[3, PAD:]
     for tap in range(len(smoothing)):
         shifted, weight = total[PAD + tap - len(smoothing) // 2 :], smoothing[tap]
@@ -126,13 +126,13 @@ def _band_energies(
 
 
 @kernel
-def _summarise(energy: Floats, tops: Floats, means: Floats) -> None:
-    for cell in range(len(tops)):
-        top = total = np.float32(0)
+def _summarise(energy: Floats, maxima: Floats, means: Floats) -> None:
+    for cell in range(len(maxima)):
+        maximum = total = np.float32(0)
         for i in range(0, CELL, 2):
-            top = max(top, energy[cell, i])
+            maximum = max(maximum, energy[cell, i])
             total += energy[cell, i]
-        tops[cell], means[cell] = top, total / (CELL // 2)
+        maxima[cell], means[cell] = maximum, total / (CELL // 2)
 
 
 @kernel

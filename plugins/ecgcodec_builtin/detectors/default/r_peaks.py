@@ -20,22 +20,22 @@ _FLANK_S = 0.08
 _SMOOTHING_S = 0.012
 _EARLY_S = 0.03  # earlier peaks count for more, which favours R over S in either polarity
 _THRESHOLDS = np.linspace(-0.8, 0.8, 33)
-_NEARNESS = np.exp(-abs(_THRESHOLDS[:, None] - np.linspace(-2, 2, 81)) / 0.12)
+_PROXIMITY = np.exp(-abs(_THRESHOLDS[:, None] - np.linspace(-2, 2, 81)) / 0.12)
 
 
 def place_on_r_peaks(
-    leads: list[NDArray[np.float64]], fs: float, seen: Envelopes, beats: Steps
+    leads: list[NDArray[np.float64]], fs: float, signals: Envelopes, beats: Steps
 ) -> Steps:
     """Return the frame of each beat's main deflection in the first lead that is clear there."""
-    shares = seen.shares[:, (beats - PAD) // CELL]
+    weights = signals.weights[:, (beats - PAD) // CELL]
     chosen = np.zeros(len(beats), np.int64)
     if len(leads) > 1:
-        usual = np.array([running_quantile(share, 30, 0.5) for share in shares])
-        clear = (usual >= 0.03 * usual.max(0)) & (shares >= 0.002 * shares.max(0))
-        sizes = [(windows(slopes, beats, -8, 9) ** 2).sum(1) for slopes in seen.slopes]
+        medians = np.array([running_quantile(lead_weights, 30, 0.5) for lead_weights in weights])
+        clear = (medians >= 0.03 * medians.max(0)) & (weights >= 0.002 * weights.max(0))
+        sizes = [(windows(slopes, beats, -8, 9) ** 2).sum(1) for slopes in signals.slopes]
         clear &= [size > 0.03 * running_quantile(size, 30, 0.5) for size in sizes]
-        chosen = np.where(clear.any(0), clear.argmax(0), shares.argmax(0))
-    centres = _centres_of_gravity(seen.bands[3], beats) * (fs / RATE)
+        chosen = np.where(clear.any(0), clear.argmax(0), weights.argmax(0))
+    centres = _centroids(signals.bands[3], beats) * (fs / RATE)
     frames = np.empty(len(beats), np.int64)
     for lead in np.unique(chosen):
         rows = chosen == lead
@@ -46,7 +46,7 @@ def place_on_r_peaks(
     return np.unique(frames.clip(0, len(leads[0]) - 1))
 
 
-def _centres_of_gravity(energy: Floats, beats: Steps) -> NDArray[np.float64]:
+def _centroids(energy: Floats, beats: Steps) -> NDArray[np.float64]:
     """A wide beat's envelope peaks at either flank. From both, this leads to the same place."""
     around = np.sqrt(energy.take(beats[:, None] + _AROUND))
     shifts = np.zeros(len(beats), np.float32)
@@ -62,7 +62,7 @@ def _widest_gap(margins: NDArray[np.float64]) -> float:
     Where R and S are about equal, like beats so get the same one, and a little noise moves none.
     """
     counts = np.bincount(np.rint(20 * margins.clip(-2, 2)).astype(np.int64) + 40, minlength=81)
-    return float(_THRESHOLDS[np.argmin(_NEARNESS @ counts + 0.2 * _THRESHOLDS**2)])
+    return float(_THRESHOLDS[np.argmin(_PROXIMITY @ counts + 0.2 * _THRESHOLDS**2)])
 
 
 @kernel
@@ -74,17 +74,17 @@ def _main_peaks(
     scores: NDArray[np.float64],
 ) -> None:
     """Find the top (row 0) and bottom near each centre that stand out most from their flanks."""
-    reach, flank, blur = int(_SEARCH_S * fs), int(_FLANK_S * fs) + 1, int(_SMOOTHING_S * fs)
-    half = reach + flank
-    raw, smooth = np.empty(2 * (half + blur) + 1), np.empty(2 * half + 1)
+    radius, flank, smoothing = int(_SEARCH_S * fs), int(_FLANK_S * fs) + 1, int(_SMOOTHING_S * fs)
+    half = radius + flank
+    raw, smooth = np.empty(2 * (half + smoothing) + 1), np.empty(2 * half + 1)
     for beat in range(len(centres)):
         first = int(centres[beat]) - half
         for i in range(len(raw)):
-            raw[i] = lead[np.uint64(min(max(first - blur + i, 0), len(lead) - 1))]
+            raw[i] = lead[np.uint64(min(max(first - smoothing + i, 0), len(lead) - 1))]
         for i in range(len(smooth)):
             smooth[i] = 0
-        for k in range(2 * blur + 1):
-            shifted, weight = raw[k:], blur + 1 - abs(k - blur)
+        for k in range(2 * smoothing + 1):
+            shifted, weight = raw[k:], smoothing + 1 - abs(k - smoothing)
             for i in range(len(smooth)):
                 smooth[i] += weight * shifted[i]
         places[0, beat] = places[1, beat] = first + half

@@ -8,17 +8,17 @@ from ecgcodec_builtin.detectors.published import ThresholdOptions
 from ecgcodec_builtin.detectors.published.detector import Marks, ThresholdDetector, Wave, largest
 
 
-def _taps(x: Wave, *weights: float) -> Wave:
+def _fir(x: Wave, *weights: float) -> Wave:
     """Weigh the samples around each one, the earliest first."""
     return np.asarray(ndimage.correlate1d(x, weights, mode="nearest"))
 
 
 def _slope(x: Wave) -> Wave:
-    return _taps(x, -1, 0, 1)
+    return _fir(x, -1, 0, 1)
 
 
-def _bend(x: Wave) -> Wave:
-    return np.abs(_taps(x, 1, 0, -2, 0, 1))
+def _second_derivative(x: Wave) -> Wave:
+    return np.abs(_fir(x, 1, 0, -2, 0, 1))
 
 
 def _count(marks: Marks, first: int, last: int) -> NDArray[np.int64]:
@@ -41,9 +41,9 @@ class Af1(ThresholdDetector):
 
 class Af2(ThresholdDetector):
     def mark(self, x: Wave, options: ThresholdOptions) -> Marks:
-        share = 0.4 * options.threshold
-        slope = _slope(np.maximum(np.abs(x), share * largest(x, options)))
-        return np.asarray(slope > share * largest(slope, options))
+        fraction = 0.4 * options.threshold
+        slope = _slope(np.maximum(np.abs(x), fraction * largest(x, options)))
+        return np.asarray(slope > fraction * largest(slope, options))
 
 
 class Af3(ThresholdDetector):
@@ -55,7 +55,7 @@ class Af3(ThresholdDetector):
 
 class Fd1(ThresholdDetector):
     def mark(self, x: Wave, options: ThresholdOptions) -> Marks:
-        slope = _taps(x, -2, -1, 0, 1, 2)
+        slope = _fir(x, -2, -1, 0, 1, 2)
         return np.asarray(slope > 0.7 * options.threshold * largest(slope, options).clip(0))
 
 
@@ -68,13 +68,13 @@ class Fd2(ThresholdDetector):
 class Fs1(ThresholdDetector):
     def mark(self, x: Wave, options: ThresholdOptions) -> Marks:
         # Equation 3.14 has no threshold. Gao's section 4.2 starts from 1.
-        above = 1.3 * np.abs(_slope(x)) + 1.1 * _bend(x) >= options.threshold
+        above = 1.3 * np.abs(_slope(x)) + 1.1 * _second_derivative(x) >= options.threshold
         return above & (_count(above, 1, 8) >= 6)
 
 
 class Fs2(ThresholdDetector):
     def mark(self, x: Wave, options: ThresholdOptions) -> Marks:
-        total = _taps(np.abs(_slope(x)), 0.25, 0.5, 0.25) + _bend(x)
+        total = _fir(np.abs(_slope(x)), 0.25, 0.5, 0.25) + _second_derivative(x)
         top = options.threshold * largest(total, options)
         return np.asarray((total > 0.8 * top) & (_count(total >= 0.1 * top, 1, 6) == 6))
 

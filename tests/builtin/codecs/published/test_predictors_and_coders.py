@@ -46,8 +46,8 @@ def test_run_length_cannot_follow_itself():
 def test_integer_tanh_is_close_and_odd():
     values = np.arange(-9 << 20, 9 << 20, 9973)
     results, mirrored = values.copy(), -values
-    fixed_point.squash(results)
-    fixed_point.squash(mirrored)
+    fixed_point.tanh_in_place(results)
+    fixed_point.tanh_in_place(mirrored)
     assert np.abs(results / 2**20 - np.tanh(values / 2**20)).max() < 1e-5
     np.testing.assert_array_equal(results, -mirrored)
 

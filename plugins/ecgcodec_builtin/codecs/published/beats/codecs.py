@@ -1,4 +1,4 @@
-"""The beat codecs. They differ in how a beat is fitted to its window, and in what is learnt."""
+"""The beat codecs. They differ in how a beat is fitted to its window, and in what is trained."""
 
 from abc import abstractmethod
 from collections import Counter
@@ -20,8 +20,8 @@ from ecgcodec.registry import (
     choose,
 )
 from ecgcodec_builtin.codecs.published.beats import stream
-from ecgcodec_builtin.codecs.published.beats.expander import MAX_MIDDLE_UNITS
-from ecgcodec_builtin.codecs.published.beats.grouping import FEWEST_BEATS, Grouping, Reducer
+from ecgcodec_builtin.codecs.published.beats.decoder_network import MAX_INNER_UNITS
+from ecgcodec_builtin.codecs.published.beats.grouping import FEWEST_BEATS, EncoderNetwork, Grouping
 from ecgcodec_builtin.codecs.published.beats.windows import Beats
 from ecgcodec_builtin.codecs.published.options import (
     AutoencoderOptions,
@@ -41,7 +41,7 @@ class BeatCodec(Codec):
     exact_peaks: ClassVar[bool] = False
 
     @abstractmethod
-    def learn(self, rows: Floats, options: Any) -> Reducer:
+    def fit_network(self, rows: Floats, options: Any) -> EncoderNetwork:
         """Train on beats, less their mean beat and scaled to between -1 and 1."""
 
     def encode(self, block: Block, options: BeatOptions) -> Sections:
@@ -67,7 +67,10 @@ class BeatCodec(Codec):
             raise BrokenPluginError(f"{detector} finds beats outside the signal; choose another")
         beats = Beats.around(r_peaks if len(r_peaks) else np.zeros(1, dtype=np.int64), len(lead))
         grouping = Grouping(
-            signal[0] * gain + level, beats, lambda rows: self.learn(rows, options), self.resampled
+            signal[0] * gain + level,
+            beats,
+            lambda rows: self.fit_network(rows, options),
+            self.resampled,
         )
         if len(r_peaks) < FEWEST_BEATS:
             groups = []
@@ -93,11 +96,11 @@ class BeatCodec(Codec):
     def describe(self, sections: Sections, shape: BlockShape) -> Mapping[str, float]:
         counts: Counter[str] = Counter()
         for lead in self._read(sections, shape):
-            owners = lead.owners
-            counts["beats"] += len(owners)
-            counts["aberrant_beats"] += int(np.sum(owners == 0))
+            labels = lead.labels
+            counts["beats"] += len(labels)
+            counts["aberrant_beats"] += int(np.sum(labels == 0))
             counts["networks"] += len(lead.groups)
-            counts["network_samples"] += int(lead.beats.lengths[owners > 0].sum())
+            counts["network_samples"] += int(lead.beats.lengths[labels > 0].sum())
         own = (data for key, data in sections.items() if key < Section.RESIDUES)
         return {**counts, "network_bytes": sum(map(len, own))}
 
@@ -107,11 +110,11 @@ class BeatAutoencoder(BeatCodec):
 
     exact_peaks = True
 
-    def learn(self, rows: Floats, options: AutoencoderOptions) -> Reducer:
+    def fit_network(self, rows: Floats, options: AutoencoderOptions) -> EncoderNetwork:
         width = rows.shape[1]
         start = Network.start((width, options.hidden, width), ("tanh", "linear"))
         network = train_rprop(start, rows, rows, epochs=options.epochs)
-        return Reducer(lambda beats: network.trace(beats)[1])
+        return EncoderNetwork(lambda beats: network.trace(beats)[1])
 
 
 class Nlpca(BeatCodec):
@@ -119,24 +122,24 @@ class Nlpca(BeatCodec):
 
     resampled = True
 
-    def learn(self, rows: Floats, options: NlpcaOptions) -> Reducer:
+    def fit_network(self, rows: Floats, options: NlpcaOptions) -> EncoderNetwork:
         width = rows.shape[1]
         # With a bottleneck of D / tau, D / sqrt(tau) is the geometric mean of it and D.
-        outer = min(round((width * options.hidden) ** 0.5), width, MAX_MIDDLE_UNITS)
+        outer = min(round((width * options.hidden) ** 0.5), width, MAX_INNER_UNITS)
         start = Network.start(
             (width, outer, options.hidden, outer, width),
             ("logistic", "linear", "logistic", "linear"),
         )
         rule = StoppingRule(rows, options.variance_ratio)
         network = train_rprop(start, rows, rows, epochs=options.epochs, stop=rule)
-        # The bottleneck is linear, so it can be turned until its units are uncorrelated.
+        # The bottleneck is linear, so it can be rotated until its units are uncorrelated.
         codes = network.trace(rows)[2]
         codes = codes - codes.mean(axis=0)
-        turn = np.linalg.eigh(codes.T @ codes)[1]
+        rotation = np.linalg.eigh(codes.T @ codes)[1]
         weights, biases = network.layers[2]
         # logistic(x) = (1 + tanh(x / 2)) / 2, and the output layer takes up the rest.
-        middle = np.vstack([turn.T @ weights, biases]) / 2
-        return Reducer(lambda beats: network.trace(beats)[2] @ turn, middle)
+        inner = np.vstack([rotation.T @ weights, biases]) / 2
+        return EncoderNetwork(lambda beats: network.trace(beats)[2] @ rotation, inner)
 
 
 class StoppingRule:
@@ -161,13 +164,13 @@ class StoppingRule:
 class Pca(BeatCodec):
     resampled = True
 
-    def learn(self, rows: Floats, options: PcaOptions) -> Reducer:
+    def fit_network(self, rows: Floats, options: PcaOptions) -> EncoderNetwork:
         components = np.linalg.svd(rows, full_matrices=False)[2][: options.hidden]
-        return Reducer(lambda beats: beats @ components.T)
+        return EncoderNetwork(lambda beats: beats @ components.T)
 
 
 class CycleToCycle(BeatCodec):
     """Alemayehu (2008), section 4.3.8. With no hidden values, what is stored is the mean cycle."""
 
-    def learn(self, rows: Floats, options: object) -> Reducer:
-        return Reducer(lambda beats: beats[:, :0])
+    def fit_network(self, rows: Floats, options: object) -> EncoderNetwork:
+        return EncoderNetwork(lambda beats: beats[:, :0])

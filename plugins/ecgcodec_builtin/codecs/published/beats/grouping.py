@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import NDArray
 
-from ecgcodec_builtin.codecs.published.beats.expander import MAX_SIDE, Expander
+from ecgcodec_builtin.codecs.published.beats.decoder_network import MAX_SIDE, DecoderNetwork
 from ecgcodec_builtin.codecs.published.beats.stream import Group
 from ecgcodec_builtin.codecs.published.beats.windows import Beats, Window
 from ecgcodec_builtin.integers import HIGHEST, Integers, rounded
@@ -22,11 +22,11 @@ _RESAMPLED_WIDTH = 512  # At high rates the window stays this narrow, and the ne
 
 
 @dataclass(frozen=True)
-class Reducer:
+class EncoderNetwork:
     """What training gives: a way to find hidden values, and the tanh layer after them, if any."""
 
-    reduce: Callable[[Floats], Floats]
-    middle: Floats | None = None
+    encode: Callable[[Floats], Floats]
+    inner: Floats | None = None
 
 
 @dataclass(frozen=True)
@@ -35,14 +35,14 @@ class Grouping:
 
     lead: Floats
     beats: Beats
-    learn: Callable[[Floats], Reducer]
+    fit_network: Callable[[Floats], EncoderNetwork]
     resampled: bool
 
     def one_group(self) -> list[Group]:
         """Give all beats to one network, however badly it rebuilds some."""
-        everyone = np.arange(len(self.beats.r_peaks))
-        window = self._window(everyone)
-        return [self._train(window, everyone, everyone)] if len(everyone) >= FEWEST_BEATS else []
+        all_beats = np.arange(len(self.beats.r_peaks))
+        window = self._window(all_beats)
+        return [self._train(window, all_beats, all_beats)] if len(all_beats) >= FEWEST_BEATS else []
 
     def by_shape(self, prdn: float, networks: int) -> list[Group]:
         """Train on the commonest shape, keep what is rebuilt within `prdn`, and go on so."""
@@ -92,50 +92,52 @@ class Grouping:
         """Return the beats like the seed that has most beats like it, in shape and in length."""
         if not len(seeds):
             return seeds
-        seeds = _spread(seeds, _CANDIDATES)
+        seeds = _subsample(seeds, _CANDIDATES)
         sides = self.beats.before[seeds, None], self.beats.after[seeds, None]
-        alike = (shapes[seeds] @ shapes[left].T >= _SIMILAR) & self._fits(self.beats[left], *sides)
-        similar: Integers = left[alike[alike.sum(axis=1).argmax()]]
+        matches = (shapes[seeds] @ shapes[left].T >= _SIMILAR) & self._fits(
+            self.beats[left], *sides
+        )
+        similar: Integers = left[matches[matches.sum(axis=1).argmax()]]
         return similar
 
     def _rows(self, window: Window, members: Integers) -> tuple[Floats, Integers]:
         rows = window.cut(self.lead, self.beats[members])
-        levels = rounded(rows.mean(axis=1), HIGHEST)
-        return rows - levels[:, None], levels
+        means = rounded(rows.mean(axis=1), HIGHEST)
+        return rows - means[:, None], means
 
     def _train(self, window: Window, examples: Integers, members: Integers) -> Group:
         rows, _ = self._rows(window, examples)
         mean_beat = rows.mean(axis=0)
         scale = max(float(np.abs(rows - mean_beat).max()), 1.0)
         inputs = (rows - mean_beat) / scale
-        reducer = self.learn(inputs[_spread(np.arange(len(rows)), _TRAINING_BEATS)])
-        codes = reducer.reduce(inputs)
+        encoder = self.fit_network(inputs[_subsample(np.arange(len(rows)), _TRAINING_BEATS)])
+        codes = encoder.encode(inputs)
         # Hidden values are stored between -1 and 1: stretch each unit over that range.
-        centres = codes.mean(axis=0)
-        reaches = np.maximum(np.abs(codes - centres).max(axis=0), 1e-9)
-        middle = reducer.middle
-        if middle is not None:
-            middle = np.vstack([middle[:-1] * reaches[:, None], middle[-1] + centres @ middle[:-1]])
-        expander = Expander.fit(window, (codes - centres) / reaches, middle, rows)
-        rows, levels = self._rows(window, members)
-        codes = (reducer.reduce((rows - mean_beat) / scale) - centres) / reaches
-        return Group(members, expander, expander.round_hidden(codes), levels)
+        offsets = codes.mean(axis=0)
+        ranges = np.maximum(np.abs(codes - offsets).max(axis=0), 1e-9)
+        inner = encoder.inner
+        if inner is not None:
+            inner = np.vstack([inner[:-1] * ranges[:, None], inner[-1] + offsets @ inner[:-1]])
+        decoder = DecoderNetwork.fit(window, (codes - offsets) / ranges, inner, rows)
+        rows, means = self._rows(window, members)
+        codes = (encoder.encode((rows - mean_beat) / scale) - offsets) / ranges
+        return Group(members, decoder, decoder.round_hidden(codes), means)
 
     def _accepted(self, group: Group, prdn: float) -> Group:
         beats = self.beats[group.members]
         original = self.lead[beats.frames]
-        owner = np.arange(len(group.members)).repeat(beats.lengths)
-        means = np.bincount(owner, original) / beats.lengths
-        energies = np.bincount(owner, (original - means[owner]) ** 2)
-        errors = np.bincount(owner, (original - group.rebuild(self.beats)) ** 2)
+        beat_of = np.arange(len(group.members)).repeat(beats.lengths)
+        beat_means = np.bincount(beat_of, original) / beats.lengths
+        energies = np.bincount(beat_of, (original - beat_means[beat_of]) ** 2)
+        errors = np.bincount(beat_of, (original - group.rebuild(self.beats)) ** 2)
         good = np.sqrt(errors) <= prdn / 100 * np.sqrt(energies)
         return replace(
             group,
             members=group.members[good],
             hidden_values=group.hidden_values[good],
-            levels=group.levels[good],
+            means=group.means[good],
         )
 
 
-def _spread(items: Integers, most: int) -> Integers:
+def _subsample(items: Integers, most: int) -> Integers:
     return items if len(items) <= most else items[np.arange(most) * len(items) // most]

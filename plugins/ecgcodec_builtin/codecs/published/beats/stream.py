@@ -7,7 +7,7 @@ import numpy as np
 
 from ecgcodec.errors import DamagedError
 from ecgcodec.registry import BlockShape, Section, Sections
-from ecgcodec_builtin.codecs.published.beats.expander import Expander
+from ecgcodec_builtin.codecs.published.beats.decoder_network import DecoderNetwork
 from ecgcodec_builtin.codecs.published.beats.windows import Beats
 from ecgcodec_builtin.codecs.published.options import MAX_NETWORKS
 from ecgcodec_builtin.coders.fixed_width import FixedWidth
@@ -26,18 +26,18 @@ _FIELD_SECTIONS = (
 
 @dataclass(frozen=True)
 class Group:
-    """The beats that one network rebuilds: their indices, hidden values and levels."""
+    """The beats that one network rebuilds: their indices, hidden values and means."""
 
     members: Integers
-    expander: Expander
+    decoder: DecoderNetwork
     hidden_values: Integers
-    levels: Integers
+    means: Integers
 
     def rebuild(self, beats: Beats) -> Integers:
         """Return the members' samples, one beat after another."""
         own = beats[self.members]
-        shapes = self.expander.window.restore(self.expander(self.hidden_values), own)
-        samples: Integers = np.clip(shapes + self.levels.repeat(own.lengths), LOWEST, HIGHEST)
+        shapes = self.decoder.window.restore(self.decoder(self.hidden_values), own)
+        samples: Integers = np.clip(shapes + self.means.repeat(own.lengths), LOWEST, HIGHEST)
         return samples
 
 
@@ -50,35 +50,35 @@ class Lead:
     samples: Integers
 
     @property
-    def owners(self) -> Integers:
+    def labels(self) -> Integers:
         """Each beat's network, counted from 1, or 0 for an aberrant beat."""
-        owners = np.zeros_like(self.beats.r_peaks)
+        labels = np.zeros_like(self.beats.r_peaks)
         for number, group in enumerate(self.groups, 1):
-            owners[group.members] = number
-        return owners
+            labels[group.members] = number
+        return labels
 
 
 def write(leads: Sequence[Lead], *, exact_peaks: bool) -> Sections:
     setup, weights, hidden, positions = writers = [Fields.writer() for _ in _FIELD_SECTIONS]
     verbatim = []
     for lead in leads:
-        r_peaks, owners = lead.beats.r_peaks, lead.owners
+        r_peaks, labels = lead.beats.r_peaks, lead.labels
         setup.put([len(lead.groups)])
         positions.put([len(r_peaks)])
         positions.put_differences(np.diff(r_peaks, prepend=-1))
-        positions.put(owners)
+        positions.put(labels)
         for group in lead.groups:
-            group.expander.write(setup, weights)
+            group.decoder.write(setup, weights)
             for column in group.hidden_values.T:
                 hidden.put(column)
-            hidden.put_differences(group.levels)
+            hidden.put_differences(group.means)
             if exact_peaks:
                 positions.put_differences(lead.samples[r_peaks[group.members]])
-        aberrant = lead.samples[lead.beats[np.flatnonzero(owners == 0)].frames]
+        aberrant = lead.samples[lead.beats[np.flatnonzero(labels == 0)].frames]
         if len(aberrant):
-            centre = int(aberrant.min() + aberrant.max() + 1) >> 1
-            setup.put([centre])
-            verbatim.append(FixedWidth().encode(aberrant - centre))
+            offset = int(aberrant.min() + aberrant.max() + 1) >> 1
+            setup.put([offset])
+            verbatim.append(FixedWidth().encode(aberrant - offset))
     sections: dict[int, bytes] = {Section.ABERRANT_BEATS: b"".join(verbatim)}
     return sections | {
         key: fields.finish() for key, fields in zip(_FIELD_SECTIONS, writers, strict=True)
@@ -99,25 +99,25 @@ def read(
         if r_peaks[-1] > shape.frames:
             raise DamagedError(f"a beat lies beyond the block's {shape.frames} frames")
         beats = Beats.around(r_peaks - 1, shape.frames)
-        owners = positions.take(count, 0, networks, "a beat's network")
+        labels = positions.take(count, 0, networks, "a beat's network")
         samples, groups = np.zeros(shape.frames, dtype=np.int64), []
         for number in range(1, networks + 1):
-            members = np.flatnonzero(owners == number)
+            members = np.flatnonzero(labels == number)
             size = len(members)
-            room = MAX_STRETCH * int(beats[members].lengths.sum()) // max(size, 1)
-            expander = Expander.read(setup, weights, resampled, room)
-            values = np.zeros((size, len(expander.hidden_bits)), dtype=np.int64)
-            for unit, bits in enumerate(expander.hidden_bits.tolist()):
+            max_width = MAX_STRETCH * int(beats[members].lengths.sum()) // max(size, 1)
+            decoder = DecoderNetwork.read(setup, weights, resampled, max_width)
+            values = np.zeros((size, len(decoder.hidden_bits)), dtype=np.int64)
+            for unit, bits in enumerate(decoder.hidden_bits.tolist()):
                 values[:, unit] = hidden.take(size, -(1 << bits), 1 << bits, "a hidden value")
-            levels = hidden.take_differences((size,), LOWEST, HIGHEST, "beat levels")
-            groups.append(Group(members, expander, values, levels))
+            means = hidden.take_differences((size,), LOWEST, HIGHEST, "beat means")
+            groups.append(Group(members, decoder, values, means))
             if exact_peaks:
                 peaks = positions.take_differences((size,), LOWEST, HIGHEST, "R peak values")
                 samples[beats.r_peaks[members]] = peaks
-        frames = beats[np.flatnonzero(owners == 0)].frames
+        frames = beats[np.flatnonzero(labels == 0)].frames
         if len(frames):
-            centre = setup.take_one(LOWEST, HIGHEST, "the centre of the aberrant beats")
+            offset = setup.take_one(LOWEST, HIGHEST, "the offset of the aberrant beats")
             end = 1 + (len(frames) * int.from_bytes(verbatim[:1]) + 7) // 8
-            offsets, verbatim = FixedWidth().decode(verbatim[:end], len(frames)), verbatim[end:]
-            samples[frames] = np.clip(centre + offsets, LOWEST, HIGHEST)
+            deviations, verbatim = FixedWidth().decode(verbatim[:end], len(frames)), verbatim[end:]
+            samples[frames] = np.clip(offset + deviations, LOWEST, HIGHEST)
         yield Lead(beats, groups, samples)

@@ -9,7 +9,7 @@ from ecgcodec_builtin.integers import Integers
 from ecgcodec_builtin.networks.network import Floats
 
 WINDOW_BITS = 4  # Windows are decoded in sixteenths of a count.
-_PLACE_BITS = 8
+_POSITION_BITS = 8
 
 
 @dataclass(frozen=True)
@@ -68,10 +68,10 @@ class Window:
         else:
             direct = np.maximum(2 * columns - samples, 0)
             distances = np.minimum(np.maximum(abs(offsets), 2 * abs(offsets) - direct), samples)
-        places = beats.r_peaks[:, None] + np.sign(offsets) * distances
-        left = places.astype(np.int64)
+        positions = beats.r_peaks[:, None] + np.sign(offsets) * distances
+        left = positions.astype(np.int64)
         right = np.minimum(left + 1, len(lead) - 1)
-        rows: Floats = lead[left] + (lead[right] - lead[left]) * (places - left)
+        rows: Floats = lead[left] + (lead[right] - lead[left]) * (positions - left)
         return rows
 
     def restore(self, rows: Integers, beats: Beats) -> Integers:
@@ -85,18 +85,20 @@ class Window:
 def _restore(
     rows: Integers, peak: int, resampled: bool, before: Integers, after: Integers, samples: Integers
 ) -> None:
-    written, last, one = 0, rows.shape[1] - 1, 1 << _PLACE_BITS
+    written, last, one = 0, rows.shape[1] - 1, 1 << _POSITION_BITS
     for beat in range(len(rows)):
         for offset in range(-before[beat], after[beat] + 1):
             side, columns = (before[beat], peak) if offset < 0 else (after[beat], last - peak)
             distance = abs(offset)
             if resampled:
-                place = one * distance * columns // max(side, 1)
+                position = one * distance * columns // max(side, 1)
             else:
                 direct = max(2 * columns - side, 0)
-                place = one * min(2 * distance, distance + direct, 2 * columns) // 2
-            place = one * peak + (-place if offset < 0 else place)
-            column, share = place >> _PLACE_BITS, place & (one - 1)
-            mixed = rows[beat, column] * (one - share) + rows[beat, min(column + 1, last)] * share
-            samples[written] = ((mixed >> (_PLACE_BITS + WINDOW_BITS - 1)) + 1) >> 1
+                position = one * min(2 * distance, distance + direct, 2 * columns) // 2
+            position = one * peak + (-position if offset < 0 else position)
+            column, fraction = position >> _POSITION_BITS, position & (one - 1)
+            mixed = (
+                rows[beat, column] * (one - fraction) + rows[beat, min(column + 1, last)] * fraction
+            )
+            samples[written] = ((mixed >> (_POSITION_BITS + WINDOW_BITS - 1)) + 1) >> 1
             written += 1

@@ -36,8 +36,8 @@ class Segments:
         lengths = 1 + fields.take(count, 0, frames - 1, "the length of a segment, less one,")
         if lengths.sum() != frames:
             raise DamagedError(f"segments cover {lengths.sum()} frames, not {frames}")
-        steps = fields.take(count, -_WIDEST_RISE, _WIDEST_RISE, "the rise of a segment")
-        values = np.cumsum(steps * np.where(kinds == RAMP, lengths, 1))
+        rises = fields.take(count, -_WIDEST_RISE, _WIDEST_RISE, "the rise of a segment")
+        values = np.cumsum(rises * np.where(kinds == RAMP, lengths, 1))
         return cls(np.cumsum(lengths) - 1, within(values, LOWEST, HIGHEST, "a point"), kinds)
 
     def points(self) -> Points:

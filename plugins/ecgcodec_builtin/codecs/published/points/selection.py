@@ -33,8 +33,8 @@ def predict_slope(samples: Integers, tolerance: float, ends: Integers, values: I
     ends[0], values[0] = 0, samples[0]
     for frame in range(1, len(samples)):
         predicted = values[last] + slope
-        missed = abs(samples[frame] - predicted) > tolerance
-        if frame == 1 or missed or not LOWEST <= predicted <= HIGHEST:
+        outside = abs(samples[frame] - predicted) > tolerance
+        if frame == 1 or outside or not LOWEST <= predicted <= HIGHEST:
             slope, predicted = samples[frame] - values[last], samples[frame]
             last += 1
         ends[last], values[last] = frame, predicted

@@ -20,8 +20,8 @@ from ecgcodec_builtin.networks import Network, train_levenberg_marquardt
 from ecgcodec_builtin.networks.network import Floats
 
 _FEW_EXAMPLES = 640  # With fewer, epochs are cut in proportion: more would only learn noise.
-_INPUT_SPREAD = 0.1  # A QRS complex, ten deviations out, then lies at about 1.
-_LEAST_POWER = 1e-7  # Keeps the folded weights within what can be stored.
+_INPUT_DEVIATION = 0.1  # A QRS complex, ten deviations out, then lies at about 1.
+_LEAST_EIGENVALUE = 1e-7  # Keeps the folded weights within what can be stored.
 _REWEIGHTINGS, _NEIGHBOURHOOD = 3, 9
 _FITTED_ORDER, _FITTED_BITS = 4, 12
 # Oldest sample first, then the bias: equations 4.3 and 4.4 of Alemayehu (2008).
@@ -37,14 +37,14 @@ class _TrainedPredictor(Codec):
 
     def encode(self, block: Block, options: PredictorOptions) -> Sections:
         leads, frames = block.samples.shape
-        spans = max(1, frames // options.span) if options.training == "adaptive" else 1
+        partitions = max(1, frames // options.span) if options.training == "adaptive" else 1
         hidden = getattr(options, "hidden", 0)
-        setup = stream.Setup(options.order, hidden, options.weight_bits, spans)
+        setup = stream.Setup(options.order, hidden, options.weight_bits, partitions)
 
-        def train(span: Floats, millivolt: float | None) -> Floats:
-            if len(span) <= setup.weights:
+        def train(partition: Floats, millivolt: float | None) -> Floats:
+            if len(partition) <= setup.weights:
                 return np.zeros(setup.weights)
-            examples = _examples(span[: options.training_samples], options.order)
+            examples = _examples(partition[: options.training_samples], options.order)
             return self.fit(*examples, millivolt, options)
 
         return stream.encode(block, setup, train, options.coder, np.zeros(leads, dtype=np.int64))
@@ -59,8 +59,8 @@ class MlpPredictor(_TrainedPredictor):
     ) -> Floats:
         # Neighbouring samples are nearly equal, which makes training crawl. So train on their
         # principal components, and fold that change of axes into the first layer afterwards.
-        powers, axes = np.linalg.eigh(inputs.T @ inputs / len(inputs))
-        axes *= _INPUT_SPREAD / np.sqrt(np.maximum(powers, _LEAST_POWER))
+        eigenvalues, axes = np.linalg.eigh(inputs.T @ inputs / len(inputs))
+        axes *= _INPUT_DEVIATION / np.sqrt(np.maximum(eigenvalues, _LEAST_EIGENVALUE))
         network = train_levenberg_marquardt(
             Network.start((options.order, options.hidden, 1), ("tanh", "linear")),
             inputs @ axes,
@@ -85,12 +85,12 @@ class Dpcm(ToleranceCodec):
         fixed = _DPCM_WEIGHTS.get(options.predictor)
         order, bits = (len(fixed) - 1, 0) if fixed else (_FITTED_ORDER, _FITTED_BITS)
 
-        def train(span: Floats, millivolt: float | None) -> Floats:
+        def train(partition: Floats, millivolt: float | None) -> Floats:
             if fixed:
                 return np.array(fixed)
-            if len(span) <= order:
+            if len(partition) <= order:
                 return np.zeros(order + 1)
-            return _least_squares(*_examples(span, order), 0)
+            return _least_squares(*_examples(partition, order), 0)
 
         setup = stream.Setup(order, 0, bits, 1)
         return stream.encode(block, setup, train, options.coder, tolerances.astype(np.int64))
@@ -99,8 +99,8 @@ class Dpcm(ToleranceCodec):
         return stream.decode(sections, shape)
 
 
-def _examples(span: Floats, order: int) -> tuple[Floats, Floats]:
-    return np.ascontiguousarray(sliding_window_view(span[:-1], order)), span[order:]
+def _examples(partition: Floats, order: int) -> tuple[Floats, Floats]:
+    return np.ascontiguousarray(sliding_window_view(partition[:-1], order)), partition[order:]
 
 
 def _least_squares(inputs: Floats, targets: Floats, reweightings: int) -> Floats:

@@ -30,23 +30,23 @@ def _cosines() -> list[int]:
 
 
 def _entry(name: str, size: int, row: int, column: int) -> int:
-    def height(gain: int) -> int:
+    def amplitude(gain: int) -> int:
         return isqrt((gain << 2 * BITS) // size)
 
-    def wave(angle: int) -> int:
-        return (height(2) * _cosines()[angle % _TURN] + (1 << 47)) >> 48
+    def sinusoid(angle: int) -> int:
+        return (amplitude(2) * _cosines()[angle % _TURN] + (1 << 47)) >> 48
 
     if row == 0:
-        return height(1)
+        return amplitude(1)
     if name == "cosine":
-        return wave(row * (2 * column + 1) * _TURN // (4 * size))
+        return sinusoid(row * (2 * column + 1) * _TURN // (4 * size))
     if name == "fourier":
         if row == size - 1:
-            return height(1) * (1 - 2 * (column % 2))
-        return wave((row + 1) // 2 * column * _TURN // size - (0 if row % 2 else _TURN // 4))
+            return amplitude(1) * (1 - 2 * (column % 2))
+        return sinusoid((row + 1) // 2 * column * _TURN // size - (0 if row % 2 else _TURN // 4))
     if name == "walsh":
         mirrored = int(f"{column:0{size.bit_length() - 1}b}"[::-1], 2)
-        return height(1) * (1 - 2 * (((row ^ (row >> 1)) & mirrored).bit_count() % 2))
+        return amplitude(1) * (1 - 2 * (((row ^ (row >> 1)) & mirrored).bit_count() % 2))
     wavelets = 1 << (row.bit_length() - 1)
     half = 2 * wavelets * column // size - 2 * (row - wavelets)
-    return height(wavelets) * {0: 1, 1: -1}.get(half, 0)
+    return amplitude(wavelets) * {0: 1, 1: -1}.get(half, 0)

@@ -19,48 +19,48 @@ class Transform(ToleranceCodec):
         self, block: Block, options: TransformOptions, tolerances: Tolerances
     ) -> Sections:
         size = options.size
-        heads, vectors, values = Fields.writer(), Fields.writer(), Fields.writer()
-        heads.put([NAMES.index(options.basis)])
-        heads.put([size.bit_length() - 1])
+        header, vectors, values = Fields.writer(), Fields.writer(), Fields.writer()
+        header.put([NAMES.index(options.basis)])
+        header.put([size.bit_length() - 1])
         for lead, tolerance in zip(block.samples, tolerances, strict=True):
-            level, step = round(lead.mean()), max(1, round(2 * tolerance * 2**_STEP_BITS))
-            pieces = np.pad(lead - np.float64(level), (0, -len(lead) % size), mode="edge")
-            pieces = pieces.reshape(-1, size)
+            mean, step = round(lead.mean()), max(1, round(2 * tolerance * 2**_STEP_BITS))
+            windows = np.pad(lead - np.float64(mean), (0, -len(lead) % size), mode="edge")
+            windows = windows.reshape(-1, size)
             if options.basis == NAMES[0]:
-                stored = np.linalg.eigh(pieces.T @ pieces)[1].T[::-1]
+                stored = np.linalg.eigh(windows.T @ windows)[1].T[::-1]
                 stored = rounded(stored * 2**_STORED_BITS, 2**_STORED_BITS)
                 basis = stored << (BITS - _STORED_BITS)
             else:
                 basis = fixed_basis(options.basis, size)
             # Rounding leaves the basis not quite orthogonal, so invert it and do not transpose.
-            exact = pieces @ np.linalg.inv(basis / 2**BITS)
+            exact = windows @ np.linalg.inv(basis / 2**BITS)
             coefficients = rounded(exact * 2**_STEP_BITS / step, _LARGEST // step)
             used = int(np.flatnonzero(coefficients.any(axis=0)).max(initial=0)) + 1
-            for field in (level, step, used):
-                heads.put([field])
+            for field in (mean, step, used):
+                header.put([field])
             if options.basis == NAMES[0]:
                 vectors.put(stored[:used])
             values.put_differences(coefficients[:, 0])
             values.put(coefficients[:, 1:used])
         return {
-            Section.PARAMETERS: heads.finish(),
+            Section.PARAMETERS: header.finish(),
             Section.WEIGHTS: vectors.finish(),
             Section.COEFFICIENTS: values.finish(),
         }
 
     def decode(self, sections: Sections, shape: BlockShape) -> Samples:
-        heads, vectors, values = (
+        header, vectors, values = (
             Fields.reader(sections.get(section, b""))
             for section in (Section.PARAMETERS, Section.WEIGHTS, Section.COEFFICIENTS)
         )
-        name = NAMES[heads.take_one(0, len(NAMES) - 1, "the number of the basis")]
-        size = 1 << heads.take_one(1, 7, "the logarithm of the transform's size")
+        name = NAMES[header.take_one(0, len(NAMES) - 1, "the number of the basis")]
+        size = 1 << header.take_one(1, 7, "the logarithm of the transform's size")
         count = -(-shape.frames // size)
         samples = np.empty((shape.leads, shape.frames), dtype=np.int32)
         for lead in samples:
-            level = heads.take_one(LOWEST, HIGHEST, "a lead's level")
-            step = heads.take_one(1, _LARGEST, "the step")
-            used = heads.take_one(1, size, "the number of basis vectors")
+            mean = header.take_one(LOWEST, HIGHEST, "a lead's mean")
+            step = header.take_one(1, _LARGEST, "the step")
+            used = header.take_one(1, size, "the number of basis vectors")
             if name == NAMES[0]:
                 stored = vectors.take(used * size, -(2**_STORED_BITS), 2**_STORED_BITS, "a basis")
                 basis = stored.reshape(used, size) << (BITS - _STORED_BITS)
@@ -72,5 +72,5 @@ class Transform(ToleranceCodec):
             coefficients = np.column_stack([first, rest.reshape(count, used - 1)]) * step
             sums = (coefficients @ basis).reshape(-1)[: shape.frames]
             offsets = ((sums >> (BITS + _STEP_BITS - 1)) + 1) >> 1
-            lead[:] = np.clip(level + offsets, LOWEST, HIGHEST)
+            lead[:] = np.clip(mean + offsets, LOWEST, HIGHEST)
         return samples

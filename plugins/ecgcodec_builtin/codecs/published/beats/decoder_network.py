@@ -10,12 +10,12 @@ from ecgcodec_builtin.codecs.published.options import MAX_HIDDEN_VALUES
 from ecgcodec_builtin.integers import Fields, Integers, rounded
 from ecgcodec_builtin.networks.network import Floats
 
-MAX_SIDE, MAX_MIDDLE_UNITS = 4095, 256
+MAX_SIDE, MAX_INNER_UNITS = 4095, 256
 
 _VALUE_BITS = 15  # A layer's inputs lie between -1 and 1, with this many binary places.
 _WEIGHT_LIMIT = 2**24
 _MAX_SHIFT = 31
-_MIDDLE_STEP = 2.0**-7
+_INNER_STEP = 2.0**-7
 _RIDGE = 1e-4
 _ROUNDING_SHARE = 0.05  # Of the network's own squared error, for weights and hidden values each.
 _LEAST_ERROR = 0.01  # In counts squared; below it the samples round to the same integers.
@@ -42,7 +42,7 @@ class Layer:
 
 
 @dataclass(frozen=True)
-class Expander:
+class DecoderNetwork:
     """Hidden unit `j` is stored with `hidden_bits[j]` binary places. `layers` are one or two."""
 
     window: Window
@@ -56,26 +56,30 @@ class Expander:
         return _round_hidden(codes, self.hidden_bits)
 
     @classmethod
-    def fit(cls, window: Window, codes: Floats, middle: Floats | None, rows: Floats) -> "Expander":
+    def fit(
+        cls, window: Window, codes: Floats, inner: Floats | None, rows: Floats
+    ) -> "DecoderNetwork":
         """Round a network whose hidden values, `codes`, lie between -1 and 1.
 
-        `middle` is its tanh layer, if it has one. The linear output layer is solved anew for
+        `inner` is its tanh layer, if it has one. The linear output layer is solved anew for
         the rounded values, and everything is kept only as finely as the network's error merits.
         """
 
         def features(values: Floats) -> Floats:
-            return _with_ones(values if middle is None else np.tanh(_with_ones(values) @ middle))
+            return _with_ones(values if inner is None else np.tanh(_with_ones(values) @ inner))
 
         exact = features(codes)
         output = _regress(exact, rows)
         allowed = _ROUNDING_SHARE * max(float(np.mean((exact @ output - rows) ** 2)), _LEAST_ERROR)
-        units, nudge = codes.shape[1], 1e-3
-        slopes = [(features(codes + nudge * unit) - exact) / nudge for unit in np.eye(units)]
+        units, epsilon = codes.shape[1], 1e-3
+        derivatives = [
+            (features(codes + epsilon * unit) - exact) / epsilon for unit in np.eye(units)
+        ]
         energies = output @ output.T / window.width
-        gains = np.array([np.sum((slope @ energies) * slope) / len(rows) for slope in slopes])
+        gains = np.array([np.sum((slope @ energies) * slope) / len(rows) for slope in derivatives])
         needed = np.log2(np.maximum(gains * units / (12 * allowed), 1)) / 2
         hidden_bits = np.minimum(np.ceil(needed), _VALUE_BITS).astype(np.int64)
-        first = () if middle is None else (Layer.nearest(middle, fixed_point.BITS, _MIDDLE_STEP),)
+        first = () if inner is None else (Layer.nearest(inner, fixed_point.BITS, _INNER_STEP),)
         inputs = _last_inputs(_round_hidden(codes, hidden_bits), hidden_bits, first)
         design = _with_ones(inputs / 2**_VALUE_BITS)
         step = float(np.sqrt(12 * allowed * len(rows) / np.sum(design**2)))
@@ -83,8 +87,8 @@ class Expander:
         return cls(window, hidden_bits, (*first, last))
 
     def write(self, setup: Fields, weights: Fields) -> None:
-        middle_units = self.layers[0].weights.shape[1] if len(self.layers) > 1 else 0
-        for field in (self.window.before, self.window.after, len(self.hidden_bits), middle_units):
+        inner_units = self.layers[0].weights.shape[1] if len(self.layers) > 1 else 0
+        for field in (self.window.before, self.window.after, len(self.hidden_bits), inner_units):
             setup.put([field])
         setup.put(self.hidden_bits)
         setup.put([layer.shift for layer in self.layers])
@@ -92,15 +96,19 @@ class Expander:
             weights.put_differences(layer.weights)
 
     @classmethod
-    def read(cls, setup: Fields, weights: Fields, resampled: bool, room: int) -> "Expander":
-        """Read a network whose window has at most `room` columns."""
-        before = setup.take_one(0, min(MAX_SIDE, room - 1), "the columns before the R peak")
-        after = setup.take_one(0, min(MAX_SIDE, room - 1 - before), "the columns after the R peak")
+    def read(
+        cls, setup: Fields, weights: Fields, resampled: bool, max_width: int
+    ) -> "DecoderNetwork":
+        """Read a network whose window has at most `max_width` columns."""
+        before = setup.take_one(0, min(MAX_SIDE, max_width - 1), "the columns before the R peak")
+        after = setup.take_one(
+            0, min(MAX_SIDE, max_width - 1 - before), "the columns after the R peak"
+        )
         window = Window(before, after, resampled)
         units = setup.take_one(0, MAX_HIDDEN_VALUES, "the number of hidden units")
-        middle_units = setup.take_one(0, min(MAX_MIDDLE_UNITS, window.width), "a layer's width")
+        inner_units = setup.take_one(0, min(MAX_INNER_UNITS, window.width), "a layer's width")
         hidden_bits = setup.take(units, 0, _VALUE_BITS, "the precision of hidden values")
-        widths = [middle_units, window.width] if middle_units else [window.width]
+        widths = [inner_units, window.width] if inner_units else [window.width]
         layers = []
         shifts = setup.take(len(widths), 0, _MAX_SHIFT, "a layer's shift")
         for inputs, width, shift in zip([units, *widths], widths, shifts, strict=False):
@@ -114,11 +122,11 @@ def _round_hidden(codes: Floats, hidden_bits: Integers) -> Integers:
     return rounded(np.clip(codes, -1, 1) * 2.0**hidden_bits, 2**_VALUE_BITS)
 
 
-def _last_inputs(hidden_values: Integers, bits: Integers, middle: tuple[Layer, ...]) -> Integers:
+def _last_inputs(hidden_values: Integers, bits: Integers, inner: tuple[Layer, ...]) -> Integers:
     values = hidden_values << (_VALUE_BITS - bits)
-    for layer in middle:
+    for layer in inner:
         values = np.ascontiguousarray(layer(values))
-        fixed_point.squash(values.reshape(-1))
+        fixed_point.tanh_in_place(values.reshape(-1))
         values >>= fixed_point.BITS - _VALUE_BITS
     return values
 
