@@ -7,7 +7,7 @@ import numpy as np
 from ecgcodec.toolkit.entropy_kernels import inline_kernel
 from ecgcodec_builtin.codecs.lossy.planes import FRACTION_BITS, MAX_REFERENCES, blank
 from ecgcodec_builtin.codecs.simd.lanes import guard, load, peek, rarely, total
-from ecgcodec_builtin.integers import Fields, Integers
+from ecgcodec_builtin.integers import HIGHEST, LOWEST, Fields, Integers
 
 ORDER = 24
 REACH = 2  # frames on each side of the present that are read from an earlier lead
@@ -16,7 +16,6 @@ INSIDE = slice(ORDER, -REACH)  # the frames of the block, in a row of `new_plane
 WEIGHT_BITS = 12
 MAX_WEIGHT = 1 << 15
 MAX_TOLERANCE = (1 << 31) - 1
-_LOWEST, _HIGHEST = -(1 << 31), (1 << 31) - 1
 _HISTORY_LIMIT = 1 << 40
 _CHUNK = 1024  # frames whose sums over the earlier leads are made together, and stay in the cache
 
@@ -45,7 +44,7 @@ class Predictor:
     @classmethod
     def read(cls, fields: Fields, references: int) -> "Predictor":
         tolerance = fields.take_one(0, MAX_TOLERANCE, "a lead's tolerance", "tolerance")
-        offset = fields.take_one(_LOWEST, _HIGHEST, "a lead's offset", "offset")
+        offset = fields.take_one(LOWEST, HIGHEST, "a lead's offset", "offset")
         precision = fields.take_one(0, WEIGHT_BITS, "the precision of the weights", "precision")
         most = MAX_WEIGHT >> precision
         weights = fields.take(ORDER + TAPS * references, -most, most, "a weight", "weight")
@@ -86,7 +85,7 @@ def guess_at(prediction: Prediction, frame: int) -> int:
     for lag in range(ORDER - 4, ORDER):
         exact += peek(weights, lag) * peek(history, frame + lag)
     base = peek(history, frame + ORDER) + offset + (1 << (FRACTION_BITS - 1))
-    return guard((base + (exact >> WEIGHT_BITS)) >> FRACTION_BITS, _LOWEST, _HIGHEST)
+    return guard((base + (exact >> WEIGHT_BITS)) >> FRACTION_BITS, LOWEST, HIGHEST)
 
 
 @inline_kernel
@@ -101,7 +100,7 @@ def rebuild(prediction: Prediction, frame: int, guess: int, residue: int) -> int
     """Return the decoded sample, and put its history in the place of the beats' value."""
     _, (_, history, _), (step, most, offset) = prediction
     at = np.uint64(frame + ORDER)
-    decoded = guard(guess + guard(residue, -most, most) * step, _LOWEST, _HIGHEST)
+    decoded = guard(guess + guard(residue, -most, most) * step, LOWEST, HIGHEST)
     left = (decoded << FRACTION_BITS) - int(history[at]) - offset
     history[at] = guard(left, -_HISTORY_LIMIT, _HISTORY_LIMIT)
     return decoded

@@ -15,7 +15,7 @@ from ecgcodec_builtin.codecs.lossy.predictor import (
     Predictor,
 )
 from ecgcodec_builtin.codecs.lossy.sparse_fit import sparse_fit
-from ecgcodec_builtin.integers import Integers
+from ecgcodec_builtin.integers import HIGHEST, LOWEST, Integers
 
 _MOST_ROWS = 40_000
 _RUN = 8  # neighbouring frames that share an estimate of their variance
@@ -25,7 +25,7 @@ def fit_predictor(remainder: Integers, histories: Sequence[Integers], tolerance:
     """Fit weights to a fixed-point remainder, given the histories of the earlier leads."""
     frames = len(remainder)
     offset = int(np.median(remainder[:: 1 + frames // 2000])) >> FRACTION_BITS
-    offset = min(max(offset, -(1 << 31)), (1 << 31) - 1)
+    offset = min(max(offset, LOWEST), HIGHEST)
     own = np.append(np.zeros(ORDER, dtype=np.int64), remainder - (offset << FRACTION_BITS))
     starts = np.arange(0, frames, _RUN * (1 + frames // _MOST_ROWS))
     chosen = (starts[:, None] + np.arange(_RUN)).ravel().clip(0, frames - 1)

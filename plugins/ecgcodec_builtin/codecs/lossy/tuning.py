@@ -11,7 +11,7 @@ from ecgcodec.registry import Block, Section, Sections, Tuner
 from ecgcodec.toolkit.entropy_kernels import inline_kernel
 from ecgcodec_builtin.codecs.lossy.planes import FRACTION_BITS, write_planes
 from ecgcodec_builtin.codecs.lossy.remainder import COARSEST_STEP, FINEST_STEP, Aim, Remainder
-from ecgcodec_builtin.integers import Floats, Integers
+from ecgcodec_builtin.integers import HIGHEST, LOWEST, Floats, Integers
 
 # On MIT-BIH the step is 4 to 15 times the RMS error, as most of the noise falls in the dead zone.
 _STEP_PER_COUNT = 5.0 * (1 << FRACTION_BITS)
@@ -22,7 +22,6 @@ _STEP_PER_LARGEST_ERROR = 2.3 * (1 << FRACTION_BITS)
 # What a squared error of one step is worth: the slope of a dead-zone quantiser at low rates.
 BITS_PER_SQUARED_STEP = 8.0
 _REPLAN_DISTANCE = 0.15  # in the logarithm of the step
-_LOWEST, _HIGHEST = -(1 << 31), (1 << 31) - 1
 
 
 @dataclass(frozen=True)
@@ -108,12 +107,12 @@ def round_to_samples(series: Sequence[Integers]) -> Samples:
 def _round(series: Integers, samples: Samples) -> None:
     for frame in range(len(series)):
         counts = (series[frame] + (1 << (FRACTION_BITS - 1))) >> FRACTION_BITS
-        samples[frame] = min(max(counts, _LOWEST), _HIGHEST)
+        samples[frame] = min(max(counts, LOWEST), HIGHEST)
 
 
 def to_samples(counts: Sequence[Integers]) -> Samples:
     """Hold leads within 32 bits."""
     samples = np.empty((len(counts), len(counts[0])), dtype=np.int32)
     for lead, row in zip(counts, samples, strict=True):
-        np.clip(lead, _LOWEST, _HIGHEST, out=row, casting="unsafe")
+        np.clip(lead, LOWEST, HIGHEST, out=row, casting="unsafe")
     return samples
