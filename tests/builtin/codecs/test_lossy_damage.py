@@ -75,7 +75,7 @@ def test_a_model_out_of_proportion_to_its_block_is_refused(counts, sizes):
     setup = Fields.writer()
     setup.put(counts, "count")
     setup.put(sizes, "size")
-    with pytest.raises(DamagedError, match=r"count|size|number of shapes"):
+    with pytest.raises(DamagedError, match=r"count|size|number of components"):
         find(CodecPlugin, "beats").worker.decode({Section.NETWORK_SETUP: setup.finish()}, SHAPE)
 
 

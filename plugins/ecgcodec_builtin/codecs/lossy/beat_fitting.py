@@ -1,4 +1,4 @@
-"""Fit a beat model so that it and the wavelet coding of its remainder are small together."""
+"""Fit a beat model so that it and the wavelet coding of its residual are small together."""
 
 from dataclasses import dataclass
 
@@ -6,11 +6,11 @@ import numpy as np
 
 from ecgcodec.toolkit.entropy_kernels import inline_kernel
 from ecgcodec_builtin.codecs.lossy import beat_clusters, lifting
-from ecgcodec_builtin.codecs.lossy.beat_model import HIDDEN_BITS, MAX_COVER, BeatModel, Layout
+from ecgcodec_builtin.codecs.lossy.beat_model import MAX_COVER, SCORE_BITS, BeatModel, Layout
 from ecgcodec_builtin.codecs.lossy.beat_windows import Singles, Window, align
 from ecgcodec_builtin.codecs.lossy.plane_encoder import quantise_plane
 from ecgcodec_builtin.codecs.lossy.planes import Plane, write_planes
-from ecgcodec_builtin.codecs.lossy.remainder import Aim, Remainder
+from ecgcodec_builtin.codecs.lossy.remainder import PlaneEncoder, Target
 from ecgcodec_builtin.codecs.lossy.tuning import BITS_PER_SQUARED_STEP
 from ecgcodec_builtin.integers import Floats, Integers
 
@@ -18,7 +18,7 @@ _ROUNDS, _ROUNDS_FOR_FEW, _FEW_BEATS = 4, 2, 60  # further rounds gain little
 _STEP_GROWTH = 1.25  # with a model, the same error takes a step about this much coarser
 _FINEST_STEP = 512.0  # two counts: a finer model only describes noise
 _LARGEST_STEPS = 1e5  # keeps products of beats within float32
-_CHEAP_VARIANCE = 0.4  # in squared steps; a remainder below it is left as error
+_CHEAP_VARIANCE = 0.4  # in squared steps; a residual below it is left as error
 
 
 @dataclass(frozen=True)
@@ -26,44 +26,46 @@ class Fit:
     """A model, what it leaves of each lead, and the steps that it was made for."""
 
     model: BeatModel
-    remainder: list[Integers]
+    residual: list[Integers]
     steps: Floats
 
 
 def fit_beats(
-    signal: Remainder, positions: Integers, fs: float, aim: Aim, steps: Floats
+    signal: PlaneEncoder, positions: Integers, fs: float, target: Target, steps: Floats
 ) -> Fit | None:
     """Fit a model to the signal, given the steps that suit it without one. None if none pays.
 
-    Each round fits shapes and hidden values to the beats, then hands back to the beats the part
-    of the remainder that the wavelet would not code anyway: iteratively reweighted least squares.
+    Each round fits components and scores to the beats, then hands back to the beats the part
+    of the residual that the wavelet would not code anyway: iteratively reweighted least squares.
     """
     frames = len(signal.series[0])
     if not len(positions) or not (window := Window.choose(positions, frames, fs)).width:
         return None
-    steps = np.minimum(steps * _STEP_GROWTH, aim.coarsest)
+    steps = np.minimum(steps * _STEP_GROWTH, target.coarsest)
     units = np.maximum(steps, _FINEST_STEP)
-    layout, beats, hidden = _first_guess(_without_baseline(signal, units), positions, window, fs)
-    if not 0 < layout.ranks.sum() * window.width <= MAX_COVER * frames:
+    layout, beats, scores = _initial_clusters(
+        _without_baseline(signal, units), positions, window, fs
+    )
+    if not 0 < layout.n_components.sum() * window.width <= MAX_COVER * frames:
         return None
     cover = _cover(layout, frames)
     for left in reversed(range(_ROUNDS if len(positions) > _FEW_BEATS else _ROUNDS_FOR_FEW)):
         wanted = np.maximum(steps, _FINEST_STEP)
         beats *= (units / wanted).astype(np.float32)[:, None]
         units = wanted
-        model, modelled = _refit(layout, beats, hidden, units, window.levels, last=not left)
+        model, modelled = _refit(layout, beats, scores, units, window.levels, last=not left)
         series = [-lead for lead in signal.series]
         layout.render(*modelled, series)
         for lead in series:
             np.negative(lead, out=lead)
         if left:
-            remainder = Remainder(series, signal.levels)
-            steps = remainder.settle(aim, steps, rounds=1)
-            beats += window.cut(_uncoded_part(remainder, units) / cover, layout.positions)
+            residual = PlaneEncoder(series, signal.levels)
+            steps = residual.search_steps(target, steps, rounds=1)
+            beats += window.cut(_uncoded_part(residual, units) / cover, layout.positions)
     return Fit(model, series, steps)
 
 
-def _without_baseline(signal: Remainder, units: Floats) -> Singles:
+def _without_baseline(signal: PlaneEncoder, units: Floats) -> Singles:
     """Return the leads in steps, without their two lowest bands."""
     leads = np.empty((len(units), len(signal.series[0])), dtype=np.float32)
     lowest = lifting.bands(leads.shape[1], signal.levels)[:2][-1].stop
@@ -71,14 +73,14 @@ def _without_baseline(signal: Remainder, units: Floats) -> Singles:
         kept = coefficients.copy()
         kept[:lowest] = 0
         lead[:] = lifting.synthesise(kept, signal.levels) / unit
-        lead -= np.median(lead[::7])  # the isoelectric line, so that shapes end near zero
+        lead -= np.median(lead[::7])  # the isoelectric line, so that components end near zero
     return leads.clip(-_LARGEST_STEPS, _LARGEST_STEPS)
 
 
-def _first_guess(
+def _initial_clusters(
     leads: Singles, positions: Integers, window: Window, fs: float
 ) -> tuple[Layout, Singles, list[Singles]]:
-    """Return a layout, the (beats, leads, width) to fit, and each cluster's hidden values."""
+    """Return a layout, the (beats, leads, width) to fit, and each cluster's scores."""
     beats = window.cut(leads, positions) * window.own_parts(positions)
     clusters = beat_clusters.split(window.transform(beats))
     positions = align(leads, positions, [cluster.members for cluster in clusters], fs)
@@ -88,14 +90,14 @@ def _first_guess(
     labels = np.empty_like(positions)
     for label, cluster in enumerate(clusters):
         labels[cluster.members] = label
-    ranks = np.array([cluster.rank for cluster in clusters], dtype=np.int64)
-    layout = Layout(positions, labels, ranks, window.width, window.before)
-    return layout, beats, [cluster.hidden[:, : cluster.rank] for cluster in clusters]
+    n_components = np.array([cluster.n_components for cluster in clusters], dtype=np.int64)
+    layout = Layout(positions, labels, n_components, window.width, window.before)
+    return layout, beats, [cluster.scores[:, : cluster.n_components] for cluster in clusters]
 
 
 def _cover(layout: Layout, frames: int) -> Singles:
     """Return how many windows share each frame, and at least 1."""
-    starts = layout.positions[layout.ranks[layout.labels] > 0] - layout.before
+    starts = layout.positions[layout.n_components[layout.labels] > 0] - layout.before
     opened = np.bincount(starts.clip(0), minlength=frames)
     closed = np.bincount(starts + layout.width, minlength=frames)[:frames]
     cover: Singles = np.maximum(np.cumsum(opened - closed), 1).astype(np.float32)
@@ -103,48 +105,50 @@ def _cover(layout: Layout, frames: int) -> Singles:
 
 
 def _refit(
-    layout: Layout, beats: Singles, hidden: list[Singles], units: Floats, levels: int, last: bool
+    layout: Layout, beats: Singles, scores: list[Singles], units: Floats, levels: int, last: bool
 ) -> tuple[BeatModel, tuple[list[Integers], list[Integers]]]:
-    """Fit and quantise; replace `beats` and `hidden` by their decoded values.
+    """Fit and quantise; replace `beats` and `scores` by their decoded values.
 
-    Also return the decoded shapes and hidden values, as the layout renders them.
+    Also return the decoded components and scores, as the layout renders them.
     """
     rows = beats.reshape(len(beats), -1)
-    clusters = [(k, *pair) for k, pair in enumerate(layout.clusters()) if layout.ranks[k]]
-    shapes = np.concatenate([_shapes(rows[members], hidden[k]) for k, members, _ in clusters])
-    by_lead = shapes.reshape(len(shapes), len(units), -1).transpose(1, 0, 2)
+    clusters = [(k, *pair) for k, pair in enumerate(layout.clusters()) if layout.n_components[k]]
+    components = np.concatenate(
+        [_components(rows[members], scores[k]) for k, members, _ in clusters]
+    )
+    by_lead = components.reshape(len(components), len(units), -1).transpose(1, 0, 2)
     series = (by_lead.reshape(len(units), -1) * units[:, None]).astype(np.int64)
     transformed = [lifting.analyse(lead, levels) for lead in series]
-    plane, decoded = quantise_plane(transformed, levels, list(units), layout.shape_zones())
+    plane, decoded = quantise_plane(transformed, levels, list(units), layout.component_zones())
     by_lead = (decoded / units[:, None]).reshape(by_lead.shape)
-    shapes = by_lead.transpose(1, 0, 2).reshape(shapes.shape)
+    components = by_lead.transpose(1, 0, 2).reshape(components.shape)
     planes, values = list[Plane](), list[Integers]()
     for k, members, owned in clusters:
-        basis = shapes[owned].astype(np.float32)
-        gram = shapes[owned] @ shapes[owned].T
-        gram += (0.01 + 1e-12 * gram.max()) * np.eye(len(basis))  # shapes may be zero or alike
-        exact = np.linalg.solve(gram, basis @ rows[members].T).clip(-1.9, 1.9) * 2**HIDDEN_BITS
+        basis = components[owned].astype(np.float32)
+        gram = components[owned] @ components[owned].T
+        gram += (0.01 + 1e-12 * gram.max()) * np.eye(len(basis))  # components may be zero or alike
+        exact = np.linalg.solve(gram, basis @ rows[members].T).clip(-1.9, 1.9) * 2**SCORE_BITS
         for wanted, energy in zip(exact.astype(np.int64), np.diag(gram), strict=True):
-            row, result = _quantise_hidden(wanted, 2**HIDDEN_BITS / np.sqrt(energy), last)
+            row, result = _quantise_scores(wanted, 2**SCORE_BITS / np.sqrt(energy), last)
             planes.append(row)
             values.append(result)
-        hidden[k] = np.array(values[owned], dtype=np.float32).T / 2**HIDDEN_BITS
-        rows[members] = hidden[k] @ basis
+        scores[k] = np.array(values[owned], dtype=np.float32).T / 2**SCORE_BITS
+        rows[members] = scores[k] @ basis
     return BeatModel(layout, plane, planes), (decoded, values)
 
 
-def _shapes(rows: Singles, hidden: Singles) -> Floats:
-    """Return orthogonal shapes whose hidden values have unit norm, so one step suits them all."""
+def _components(rows: Singles, scores: Singles) -> Floats:
+    """Return orthogonal components whose scores have unit norm, so one step suits them all."""
     for _ in range(2):
-        shapes = np.linalg.qr(hidden)[0].T @ rows
-        hidden = rows @ shapes.T
-    wide = shapes.astype(np.float64)
+        components = np.linalg.qr(scores)[0].T @ rows
+        scores = rows @ components.T
+    wide = components.astype(np.float64)
     rotated: Floats = np.linalg.eigh(wide @ wide.T)[1][:, ::-1].T @ wide
     return rotated
 
 
-def _quantise_hidden(series: Integers, step: float, choose: bool) -> tuple[Plane, Integers]:
-    """Quantise a hidden value's course over the beats, with a wavelet unless none is cheaper."""
+def _quantise_scores(series: Integers, step: float, choose: bool) -> tuple[Plane, Integers]:
+    """Quantise a score's course over the beats, with a wavelet unless none is cheaper."""
     deepest = min(max(len(series).bit_length() - 2, 0), lifting.MAX_LEVELS)
     choices = []
     for levels in sorted({0, deepest} if choose else {deepest}):
@@ -154,16 +158,16 @@ def _quantise_hidden(series: Integers, step: float, choose: bool) -> tuple[Plane
     return min(choices, key=lambda choice: choice[0])[1:]
 
 
-def _uncoded_part(remainder: Remainder, units: Floats) -> Singles:
-    """Return the remainder in steps, shrunk where it is so large that it is coded in any case."""
-    leads = np.empty((len(units), len(remainder.series[0])), dtype=np.float32)
-    layout = lifting.bands(leads.shape[1], remainder.levels)
-    for lead, coefficients, unit in zip(leads, remainder.coefficients, units, strict=True):
+def _uncoded_part(residual: PlaneEncoder, units: Floats) -> Singles:
+    """Return the residual in steps, shrunk where it is so large that it is coded in any case."""
+    leads = np.empty((len(units), len(residual.series[0])), dtype=np.float32)
+    layout = lifting.bands(leads.shape[1], residual.levels)
+    for lead, coefficients, unit in zip(leads, residual.coefficients, units, strict=True):
         kept = np.zeros_like(coefficients)
         for band in layout[1:]:
             floor = _CHEAP_VARIANCE * (unit * band.gain / 4096) ** 2
             _shrink(coefficients[band.span], floor, kept[band.span])
-        lead[:] = lifting.synthesise(kept, remainder.levels) / unit
+        lead[:] = lifting.synthesise(kept, residual.levels) / unit
     return leads
 
 

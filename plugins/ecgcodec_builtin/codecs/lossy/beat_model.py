@@ -1,4 +1,4 @@
-"""The beats of a block as a sum of a few shapes each (spec/codecs/beats.md)."""
+"""The beats of a block as a sum of a few components each (spec/codecs/beats.md)."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -9,59 +9,63 @@ from ecgcodec.registry import Section, Sections
 from ecgcodec.toolkit.entropy_kernels import inline_kernel
 from ecgcodec_builtin.codecs.lossy.coefficients import CoefficientModel
 from ecgcodec_builtin.codecs.lossy.planes import Plane, write_planes
-from ecgcodec_builtin.codecs.lossy.rhythm import read_rhythm, write_rhythm
+from ecgcodec_builtin.codecs.lossy.rhythm import read_positions, write_positions
 from ecgcodec_builtin.codecs.lossy.zones import NO_ZONES, Zones
 from ecgcodec_builtin.codecs.simd.lanes import WIDTH, load, store
 from ecgcodec_builtin.integers import Fields, Integers, within
 
-HIDDEN_BITS = 20  # a hidden value of 1 is stored as 2**20
+SCORE_BITS = 20  # a score of 1 is stored as 2**20
 MAX_CLUSTERS = 16
-MAX_RANK = 24
+MAX_COMPONENTS = 24
 MAX_WIDTH = 4096
 FRAMES_PER_BEAT = 8  # on average, at least
-MAX_COVER = 4  # all windows together, and all shapes together, span at most this many blocks
-_HIDDEN_LIMIT = 1 << 21
-_SHAPE_LIMIT = 1 << 35
+MAX_COVER = 4  # all windows together, and all components together, span at most this many blocks
+_SCORE_LIMIT = 1 << 21
+_COMPONENT_LIMIT = 1 << 35
 
 
 @dataclass(frozen=True)
 class Layout:
-    """Where the beats are and what each is made of. A cluster of rank 0 models nothing."""
+    """Where the beats are and what each is made of. A cluster without components models nothing."""
 
     positions: Integers
     labels: Integers
-    ranks: Integers
+    n_components: Integers
     width: int
     before: int  # frames of a window that come before its beat's position
 
     def zones(self) -> Zones:
         """Return the zones of the block. Their kinds: first cluster, other ones, unmodelled."""
-        kinds = np.where(self.ranks[self.labels] == 0, 2, np.minimum(self.labels, 1))
+        kinds = np.where(self.n_components[self.labels] == 0, 2, np.minimum(self.labels, 1))
         return Zones.around(self.positions, kinds)
 
-    def shape_zones(self) -> Zones:
-        """Return the zones of the shapes, laid end to end; the first of a cluster is set apart."""
-        starts = self.width * np.arange(self.ranks.sum())
-        kinds = np.array([min(k, 1) for rank in self.ranks for k in range(rank)], dtype=np.int64)
+    def component_zones(self) -> Zones:
+        """Return the zones of the components, laid end to end; the first of a cluster is set apart."""
+        starts = self.width * np.arange(self.n_components.sum())
+        kinds = np.array(
+            [min(k, 1) for count in self.n_components for k in range(count)], dtype=np.int64
+        )
         return Zones(starts + self.before, starts[1:], kinds)
 
     def clusters(self) -> list[tuple[Integers, slice]]:
-        """Return each cluster's beats, and the numbers of its shapes."""
-        stops = np.cumsum(self.ranks)
+        """Return each cluster's beats, and the numbers of its components."""
+        stops = np.cumsum(self.n_components)
         return [
-            (np.flatnonzero(self.labels == label), slice(int(stop - rank), int(stop)))
-            for label, (rank, stop) in enumerate(zip(self.ranks, stops, strict=True))
+            (np.flatnonzero(self.labels == label), slice(int(stop - count), int(stop)))
+            for label, (count, stop) in enumerate(zip(self.n_components, stops, strict=True))
         ]
 
     def render(
-        self, shapes: Sequence[Integers], hidden: Sequence[Integers], signal: Sequence[Integers]
+        self, components: Sequence[Integers], scores: Sequence[Integers], signal: Sequence[Integers]
     ) -> None:
-        """Add the beats to `signal`, given each lead's shapes and each shape's hidden values."""
-        bases = np.clip(shapes, -_SHAPE_LIMIT, _SHAPE_LIMIT).reshape(len(shapes), -1, self.width)
+        """Add the beats to `signal`, given each lead's components and each component's scores."""
+        bases = np.clip(components, -_COMPONENT_LIMIT, _COMPONENT_LIMIT).reshape(
+            len(components), -1, self.width
+        )
         sums = np.empty(self.width, dtype=np.int64)
         for members, owned in self.clusters():
             if owned.stop > owned.start:
-                values = np.clip(hidden[owned], -_HIDDEN_LIMIT, _HIDDEN_LIMIT)
+                values = np.clip(scores[owned], -_SCORE_LIMIT, _SCORE_LIMIT)
                 starts = self.positions[members] - self.before
                 for basis, lead in zip(bases, signal, strict=True):
                     _add_beats(basis[owned], values, starts, sums, lead)
@@ -69,24 +73,24 @@ class Layout:
 
 @dataclass(frozen=True)
 class BeatModel:
-    """A layout with its quantised shapes and hidden values."""
+    """A layout with its quantised components and scores."""
 
     layout: Layout
-    shapes: Plane
-    hidden: Sequence[Plane]
+    components: Plane
+    scores: Sequence[Plane]
 
     def write(self) -> Sections:
         """Encode the model."""
         layout = self.layout
         setup = Fields.writer()
-        setup.put([len(layout.ranks), *layout.ranks], "count")
+        setup.put([len(layout.n_components), *layout.n_components], "count")
         setup.put([len(layout.positions), layout.width, layout.before], "size")
-        rhythm = write_rhythm(layout.positions, layout.labels, len(layout.ranks))
+        rhythm = write_positions(layout.positions, layout.labels, len(layout.n_components))
         return {
             Section.NETWORK_SETUP: setup.finish(),
             Section.BEAT_POSITIONS: rhythm,
-            Section.WEIGHTS: write_planes([self.shapes]),
-            Section.HIDDEN_VALUES: write_planes(self.hidden),
+            Section.WEIGHTS: write_planes([self.components]),
+            Section.HIDDEN_VALUES: write_planes(self.scores),
         }
 
     @classmethod
@@ -94,74 +98,78 @@ class BeatModel:
         """Decode the model of a block."""
         layout = read_layout(sections, frames)
         model = CoefficientModel(Fields.reader(sections.get(Section.WEIGHTS, b"")))
-        length = layout.width * int(layout.ranks.sum())
-        shapes = Plane.read(model, (leads, length), layout.shape_zones())
+        length = layout.width * int(layout.n_components.sum())
+        components = Plane.read(model, (leads, length), layout.component_zones())
         model = CoefficientModel(Fields.reader(sections.get(Section.HIDDEN_VALUES, b"")))
-        hidden = [
+        scores = [
             Plane.read(model, (1, len(members)), NO_ZONES)
             for members, owned in layout.clusters()
             for _ in range(owned.start, owned.stop)
         ]
-        return cls(layout, shapes, hidden)
+        return cls(layout, components, scores)
 
     def add_to(self, signal: Sequence[Integers]) -> None:
         """Add the decoded beats to each lead."""
-        hidden = [plane.series()[0] for plane in self.hidden]
-        self.layout.render(self.shapes.series(), hidden, signal)
+        scores = [plane.series()[0] for plane in self.scores]
+        self.layout.render(self.components.series(), scores, signal)
 
 
 def read_layout(sections: Sections, frames: int) -> Layout:
     """Decode a layout, and check that the work it asks for is in proportion to the block."""
     setup = Fields.reader(sections[Section.NETWORK_SETUP])
     clusters = setup.take_one(1, MAX_CLUSTERS, "the count of clusters", "count")
-    ranks = setup.take(clusters, 0, MAX_RANK, "the count of a cluster's shapes", "count")
+    n_components = setup.take(
+        clusters, 0, MAX_COMPONENTS, "the count of a cluster's components", "count"
+    )
     beats = setup.take_one(1, frames // FRAMES_PER_BEAT, "the count of beats", "size")
     widest = min(MAX_WIDTH, MAX_COVER * frames // beats)
     width = setup.take_one(1, widest, "the size of a beat's window", "size")
     before = setup.take_one(0, width - 1, "the size of a window's first part", "size")
-    within(ranks.sum(keepdims=True), 1, MAX_COVER * frames // width, "the number of shapes")
+    within(
+        n_components.sum(keepdims=True), 1, MAX_COVER * frames // width, "the number of components"
+    )
     data = sections.get(Section.BEAT_POSITIONS, b"")
-    positions, labels = read_rhythm(data, beats, clusters, frames)
+    positions, labels = read_positions(data, beats, clusters, frames)
     within(np.bincount(labels, minlength=clusters), 1, beats, "the size of a cluster")
-    return Layout(positions, labels, ranks, width, before)
+    return Layout(positions, labels, n_components, width, before)
 
 
 def describe_beats(sections: Sections, frames: int) -> dict[str, float]:
-    """Count a block's beats, those that no cluster models, its clusters and its shapes."""
+    """Count a block's beats, those that no cluster models, its clusters and its components."""
     if not sections.get(Section.NETWORK_SETUP):
         return {}
     layout = read_layout(sections, frames)
     return {
         "beats": len(layout.labels),
-        "unmodelled_beats": int((layout.ranks[layout.labels] == 0).sum()),
-        "clusters": int(np.count_nonzero(layout.ranks)),
-        "shapes": int(layout.ranks.sum()),
+        "unmodelled_beats": int((layout.n_components[layout.labels] == 0).sum()),
+        "clusters": int(np.count_nonzero(layout.n_components)),
+        "shapes": int(layout.n_components.sum()),
     }
 
 
 @inline_kernel
 def _add_beats(
-    basis: Integers, hidden: Integers, starts: Integers, sums: Integers, signal: Integers
+    basis: Integers, scores: Integers, starts: Integers, sums: Integers, signal: Integers
 ) -> None:
-    """Add to the window of each beat the sum of the shapes, each times its hidden value."""
-    width, half = len(sums), 1 << (HIDDEN_BITS - 1)
+    """Add to the window of each beat the sum of the components, each times its score."""
+    width, half = len(sums), 1 << (SCORE_BITS - 1)
     whole = width - width % (2 * WIDTH)
     for beat in range(len(starts)):
-        # Two vectors of sums at a time stay in registers through all the shapes.
+        # Two vectors of sums at a time stay in registers through all the components.
         for frame in range(0, whole, 2 * WIDTH):
             first = second = load(sums, frame) * 0 + half
-            for shape in range(len(basis)):
-                value = int(hidden[shape, beat])
-                first = first + load(basis[shape], frame) * value
-                second = second + load(basis[shape], frame + WIDTH) * value
+            for component in range(len(basis)):
+                value = int(scores[component, beat])
+                first = first + load(basis[component], frame) * value
+                second = second + load(basis[component], frame + WIDTH) * value
             store(sums, frame, first)
             store(sums, frame + WIDTH, second)
         for frame in range(whole, width):
             total = half
-            for shape in range(len(basis)):
-                total += int(hidden[shape, beat]) * int(basis[shape, frame])
+            for component in range(len(basis)):
+                total += int(scores[component, beat]) * int(basis[component, frame])
             sums[frame] = total
         start = starts[beat]
         window, part = signal[max(start, 0) : start + width], sums[max(-start, 0) :]
         for frame in range(len(window)):
-            window[frame] += part[frame] >> HIDDEN_BITS
+            window[frame] += part[frame] >> SCORE_BITS

@@ -19,7 +19,7 @@ Singles = NDArray[np.float32]
 _WIDTH_IN_INTERVALS, _WIDEST_S, _PART_BEFORE = 1.3, 1.2, 0.4
 _FURTHEST_MOVE_S, _QRS_HALF_S = 0.033, 0.066
 _FEWEST_BEATS = 3
-_LARGEST_SAMPLE = 1 << 23  # beyond it, shapes could reach their limit
+_LARGEST_SAMPLE = 1 << 23  # beyond it, components could reach their limit
 _RATES_HZ = 50, 20_000  # outside these there is no ECG to model
 
 
@@ -38,7 +38,7 @@ def find_beats(block: Block, detector: str) -> Integers:
 
 @dataclass(frozen=True)
 class Window:
-    """The frames around a beat. `width` is a multiple of 2**levels, so shapes transform alike."""
+    """The frames around a beat. `width` is a multiple of 2**levels, so components transform alike."""
 
     width: int
     before: int

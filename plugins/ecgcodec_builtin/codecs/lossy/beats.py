@@ -1,4 +1,4 @@
-"""The codec `beats`: a model of the beats, and a plane of the remainder (spec/codecs/beats.md)."""
+"""The codec `beats`: a model of the beats, and a plane of its residual (spec/codecs/beats.md)."""
 
 from collections.abc import Mapping
 from functools import partial
@@ -11,7 +11,7 @@ from ecgcodec_builtin.codecs.lossy.beat_windows import find_beats
 from ecgcodec_builtin.codecs.lossy.lead_order import restore_order, tune_in_order
 from ecgcodec_builtin.codecs.lossy.options import BeatsOptions, WaveletOptions
 from ecgcodec_builtin.codecs.lossy.rare_beats import BeatGuard
-from ecgcodec_builtin.codecs.lossy.remainder import Aim, Remainder
+from ecgcodec_builtin.codecs.lossy.remainder import PlaneEncoder, Target
 from ecgcodec_builtin.codecs.lossy.tuning import Plan, PlannedTuner, round_to_samples
 from ecgcodec_builtin.codecs.lossy.wavelet import WaveletCodec, plan_wavelet, read_series
 from ecgcodec_builtin.integers import Floats, Integers
@@ -39,15 +39,15 @@ class BeatsCodec(WaveletCodec):
         return describe_beats(sections, shape.frames)
 
 
-def _plan(positions: Integers, factor: float, block: Block, aim: Aim, start: Floats) -> Plan:
+def _plan(positions: Integers, factor: float, block: Block, target: Target, start: Floats) -> Plan:
     """Plan with a model of the beats, unless the wavelet alone is cheaper."""
-    plain = plan_wavelet(block, aim, start)
-    looser = Aim(aim.squared_error * _GUARD_ALLOWANCE, aim.coarsest)
-    fit = fit_beats(plain.remainder, positions, block.fs, looser, plain.steps)
+    plain = plan_wavelet(block, target, start)
+    looser = Target(target.squared_error * _GUARD_ALLOWANCE, target.coarsest)
+    fit = fit_beats(plain.encoder, positions, block.fs, looser, plain.steps)
     if fit is None:
         return plain
     zones = fit.model.layout.zones()
-    guard = BeatGuard(block.samples, zones.centres, block.fs, factor)
-    remainder = Remainder(fit.remainder, plain.remainder.levels, zones, guard)
-    modelled = Plan(fit.model.write(), remainder, remainder.settle(aim, fit.steps, rounds=6))
+    guard = BeatGuard(block.samples, zones.anchors, block.fs, factor)
+    encoder = PlaneEncoder(fit.residual, plain.encoder.levels, zones, guard)
+    modelled = Plan(fit.model.write(), encoder, encoder.search_steps(target, fit.steps, rounds=6))
     return min(plain, modelled, key=lambda plan: plan.cost(modelled.steps))

@@ -21,13 +21,13 @@ class OrderedTuner(Tuner):
         self._inner = tune(replace(block, samples=block.samples[order], budget=budget))
 
     def encode(self, tolerances: Floats) -> Sections:
-        waiting = sorted(self._order)
-        picks = []
+        unused = sorted(self._order)
+        lehmer_code = []
         for lead in self._order:
-            picks.append(waiting.index(lead))
-            waiting.remove(lead)
+            lehmer_code.append(unused.index(lead))
+            unused.remove(lead)
         sections = self._inner.encode(tolerances[self._order])
-        return {**sections, Section.PARAMETERS: pack_integers(picks)}
+        return {**sections, Section.PARAMETERS: pack_integers(lehmer_code)}
 
     def preview(self, tolerances: Floats) -> Samples | None:
         samples = self._inner.preview(tolerances[self._order])
@@ -46,8 +46,8 @@ def restore_order(samples: Samples, sections: Sections) -> Samples:
     """Put decoded leads back in the block's order."""
     if not sections.get(Section.PARAMETERS):
         return samples
-    picks = unpack_integers(sections[Section.PARAMETERS], len(samples))
-    within(picks, 0, len(samples) - 1, "the lead order")
-    within(picks + np.arange(len(samples)), 0, len(samples) - 1, "the lead order")
-    waiting = list(range(len(samples)))
-    return samples[np.argsort([waiting.pop(pick) for pick in picks])]
+    lehmer_code = unpack_integers(sections[Section.PARAMETERS], len(samples))
+    within(lehmer_code, 0, len(samples) - 1, "the lead order")
+    within(lehmer_code + np.arange(len(samples)), 0, len(samples) - 1, "the lead order")
+    unused = list(range(len(samples)))
+    return samples[np.argsort([unused.pop(digit) for digit in lehmer_code])]

@@ -19,8 +19,8 @@ from ecgcodec_builtin.codecs.lossy.predictor import (
     references,
 )
 from ecgcodec_builtin.codecs.lossy.predictor_fitting import fit_predictor
-from ecgcodec_builtin.codecs.lossy.remainder import Aim, Remainder, choose_levels
-from ecgcodec_builtin.codecs.lossy.residues import ResidueModel
+from ecgcodec_builtin.codecs.lossy.remainder import PlaneEncoder, Target, choose_levels
+from ecgcodec_builtin.codecs.lossy.residues import ResidualModel
 from ecgcodec_builtin.codecs.lossy.tuning import fixed_point
 from ecgcodec_builtin.codecs.lossy.zones import NO_ZONES
 from ecgcodec_builtin.integers import Fields, Floats, Integers
@@ -79,10 +79,10 @@ class _Tuner(Tuner):
         if not len(self._positions):
             return None
         series = fixed_point(self._block.samples)
-        signal = Remainder(series, choose_levels(series, self._block.fs))
+        signal = PlaneEncoder(series, choose_levels(series, self._block.fs))
         steps = np.ldexp(_MODEL_STEP + _MODEL_STEP_PER_COUNT * tolerances, FRACTION_BITS)
-        aim = Aim(np.full(len(steps), np.inf), steps)
-        fit = fit_beats(signal, self._positions, self._block.fs, aim, steps)
+        target = Target(np.full(len(steps), np.inf), steps)
+        fit = fit_beats(signal, self._positions, self._block.fs, target, steps)
         return fit.model if fit else None
 
     def _encode(self, tolerances: Integers, beats: BeatModel | None) -> tuple[Sections, Samples]:
@@ -90,9 +90,9 @@ class _Tuner(Tuner):
         fields = Fields.writer(2 * samples.size)
         coder, planes = _start(fields, beats, samples)
         for lead, (row, tolerance) in enumerate(zip(samples, tolerances.tolist(), strict=True)):
-            remainder = np.left_shift(row, FRACTION_BITS, dtype=np.int64) - planes[lead, INSIDE]
+            residual = np.left_shift(row, FRACTION_BITS, dtype=np.int64) - planes[lead, INSIDE]
             histories = list(references(planes, lead))
-            predictor = fit_predictor(remainder, histories, tolerance)
+            predictor = fit_predictor(residual, histories, tolerance)
             predictor.write(fields)
             coder.code(predictor.start(planes, lead), row, encoding=True)
         return {**(beats.write() if beats else {}), Section.RESIDUES: fields.finish()}, samples
@@ -100,10 +100,10 @@ class _Tuner(Tuner):
 
 def _start(
     fields: Fields, beats: BeatModel | None, samples: Samples
-) -> tuple[ResidueModel, Integers]:
+) -> tuple[ResidualModel, Integers]:
     """Return the coder of the leads, and the fixed-point values of the beats in each."""
     planes = new_planes(*samples.shape)
     if beats:
         beats.add_to([row[INSIDE] for row in planes])
     zones = beats.layout.zones() if beats else NO_ZONES
-    return ResidueModel(fields, zones, samples.shape[1]), planes
+    return ResidualModel(fields, zones, samples.shape[1]), planes

@@ -9,7 +9,7 @@ from ecgcodec_builtin.codecs.lossy.lead_weights import choose_weights
 from ecgcodec_builtin.codecs.lossy.zones import NO_ZONES, Zones
 from ecgcodec_builtin.integers import Integers
 
-UNGRADED = np.zeros(0, dtype=np.int64)
+NO_REFINEMENTS = np.zeros(0, dtype=np.int64)
 
 
 def quantise_row(
@@ -17,15 +17,15 @@ def quantise_row(
     prediction: tuple[Integers, Integers],
     step: float,
     zones: Zones = NO_ZONES,
-    fineness: Integers = UNGRADED,
+    refinements: Integers = NO_REFINEMENTS,
 ) -> tuple[planes.Row, Integers]:
     """Quantise one lead, given (weights, predicted coefficients); also return it as decoded."""
     weights, predicted = prediction
     code = quantiser.step_code(step)
     decoded, values = predicted.copy(), np.empty_like(coefficients)
-    grid = quantiser.make_grid(len(values), weights.shape[1] - 1, code, zones, fineness)
+    grid = quantiser.make_grid(len(values), weights.shape[1] - 1, code, zones, refinements)
     quantiser.quantise(coefficients, grid, values, decoded)
-    return planes.Row(code, fineness, weights, values), decoded
+    return planes.Row(code, refinements, weights, values), decoded
 
 
 def predict_row(

@@ -23,7 +23,7 @@ class Row:
     """One quantised series."""
 
     step_code: int
-    fineness: Integers  # for each zone, how much finer the step is there
+    refinements: Integers  # for each zone, how much finer the step is there
     weights: Integers  # (references, bands), the nearest earlier lead last
     values: Integers
 
@@ -38,21 +38,28 @@ class Plane:
 
     @classmethod
     def read(
-        cls, model: CoefficientModel, shape: tuple[int, int], zones: Zones, *, graded: bool = False
+        cls,
+        model: CoefficientModel,
+        shape: tuple[int, int],
+        zones: Zones,
+        *,
+        adaptive_steps: bool = False,
     ) -> "Plane":
-        """Decode a plane. Only a `graded` one stores a fineness for each zone."""
+        """Decode a plane. Only a `adaptive_steps` one stores a refinement for each zone."""
         fields, (leads, length) = model.fields, shape
         levels = fields.take_one(0, lifting.MAX_LEVELS, "the number of levels", "levels")
         table, rows = lifting.band_table(length, levels), list[Row]()
         for lead in range(leads):
             least, most = -model.step_code, quantiser.MAX_STEP_CODE - model.step_code
             model.step_code += fields.take_one(least, most, "the change of a step", "step")
-            count = len(zones.centres) if graded else 0
-            fineness = fields.take(count, 0, quantiser.MAX_FINENESS, "a fineness", "fineness")
+            count = len(zones.anchors) if adaptive_steps else 0
+            refinements = fields.take(
+                count, 0, quantiser.MAX_REFINEMENT, "a refinement", "refinement"
+            )
             weights = _read_weights(fields, min(lead, MAX_REFERENCES), levels + 1)
             values = blank(length)
             model.code(values, rows[-1].values if rows else values[:0], table, zones)
-            rows.append(Row(model.step_code, fineness, weights, values))
+            rows.append(Row(model.step_code, refinements, weights, values))
         # Only now, since a lead's contexts are the differences in the lead before.
         for row in rows if levels else ():
             _accumulate(row.values[: table[0, lifting.STOP]])
@@ -66,7 +73,7 @@ class Plane:
         for row in self.rows:
             fields.put([row.step_code - model.step_code], "step")
             model.step_code = row.step_code
-            fields.put(row.fineness, "fineness")
+            fields.put(row.refinements, "refinement")
             _write_weights(fields, row.weights)
             values, approximation = row.values.copy(), table[0, lifting.STOP]
             if self.levels:
@@ -80,7 +87,9 @@ class Plane:
         length = len(self.rows[0].values)
         for row in self.rows:
             values = row.values if overwrite else row.values.copy()
-            grid = quantiser.make_grid(length, self.levels, row.step_code, self.zones, row.fineness)
+            grid = quantiser.make_grid(
+                length, self.levels, row.step_code, self.zones, row.refinements
+            )
             needed = length if row.weights.any() else 0
             quantiser.dequantise(values, grid, predict(decoded, row.weights, needed))
             decoded.append(values)

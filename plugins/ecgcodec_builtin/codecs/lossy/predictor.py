@@ -21,9 +21,7 @@ _CHUNK = 1024  # frames whose sums over the earlier leads are made together, and
 
 # The weights, plain and as vectors; the earlier leads' rows, this one's, and room for a chunk's
 # sums; the step, the most steps that make a difference, and the fixed-point offset.
-Prediction = tuple[
-    tuple[Integers, Integers], tuple[Integers, Integers, Integers], tuple[int, int, int]
-]
+Filter = tuple[tuple[Integers, Integers], tuple[Integers, Integers, Integers], tuple[int, int, int]]
 
 
 @dataclass(frozen=True)
@@ -50,7 +48,7 @@ class Predictor:
         weights = fields.take(ORDER + TAPS * references, -most, most, "a weight", "weight")
         return cls(tolerance, offset, precision, weights << precision)
 
-    def start(self, planes: Integers, lead: int) -> Prediction:
+    def start(self, planes: Integers, lead: int) -> Filter:
         """Return what the kernels need to go through a lead."""
         step, offset = 2 * self.tolerance + 1, self.offset << FRACTION_BITS
         rows = references(planes, lead), planes[lead], np.empty(_CHUNK, dtype=np.int64)
@@ -73,9 +71,9 @@ def references(planes: Integers, lead: int) -> Integers:
 
 
 @inline_kernel
-def guess_at(prediction: Prediction, frame: int) -> int:
-    """Predict a sample. Frames must come in order, each followed by `rebuild`."""
-    (weights, vectors), (earlier, history, sums), (_, _, offset) = prediction
+def predict(state: Filter, frame: int) -> int:
+    """Predict a sample. Frames must come in order, each followed by `reconstruct`."""
+    (weights, vectors), (earlier, history, sums), (_, _, offset) = state
     place = frame & (_CHUNK - 1)
     if rarely(place == 0):
         _sum_references(weights, earlier, frame, sums[: len(history) - ORDER - REACH - frame])
@@ -89,20 +87,20 @@ def guess_at(prediction: Prediction, frame: int) -> int:
 
 
 @inline_kernel
-def residue_of(prediction: Prediction, miss: int) -> int:
-    """Round what a guess misses to whole steps."""
-    step = prediction[2][0]
-    return (miss + (step >> 1)) // step
+def quantise_residual(state: Filter, residual: int) -> int:
+    """Round a residual to whole steps."""
+    step = state[2][0]
+    return (residual + (step >> 1)) // step
 
 
 @inline_kernel
-def rebuild(prediction: Prediction, frame: int, guess: int, residue: int) -> int:
+def reconstruct(state: Filter, frame: int, prediction: int, quantised: int) -> int:
     """Return the decoded sample, and put its history in the place of the beats' value."""
-    _, (_, history, _), (step, most, offset) = prediction
+    _, (_, history, _), (step, most, offset) = state
     at = np.uint64(frame + ORDER)
-    decoded = guard(guess + guard(residue, -most, most) * step, LOWEST, HIGHEST)
-    left = (decoded << FRACTION_BITS) - int(history[at]) - offset
-    history[at] = guard(left, -_HISTORY_LIMIT, _HISTORY_LIMIT)
+    decoded = guard(prediction + guard(quantised, -most, most) * step, LOWEST, HIGHEST)
+    residual = (decoded << FRACTION_BITS) - int(history[at]) - offset
+    history[at] = guard(residual, -_HISTORY_LIMIT, _HISTORY_LIMIT)
     return decoded
 
 

@@ -21,12 +21,12 @@ _MOST_ROWS = 40_000
 _RUN = 8  # neighbouring frames that share an estimate of their variance
 
 
-def fit_predictor(remainder: Integers, histories: Sequence[Integers], tolerance: int) -> Predictor:
-    """Fit weights to a fixed-point remainder, given the histories of the earlier leads."""
-    frames = len(remainder)
-    offset = int(np.median(remainder[:: 1 + frames // 2000])) >> FRACTION_BITS
+def fit_predictor(residual: Integers, histories: Sequence[Integers], tolerance: int) -> Predictor:
+    """Fit weights to a fixed-point residual, given the histories of the earlier leads."""
+    frames = len(residual)
+    offset = int(np.median(residual[:: 1 + frames // 2000])) >> FRACTION_BITS
     offset = min(max(offset, LOWEST), HIGHEST)
-    own = np.append(np.zeros(ORDER, dtype=np.int64), remainder - (offset << FRACTION_BITS))
+    own = np.append(np.zeros(ORDER, dtype=np.int64), residual - (offset << FRACTION_BITS))
     starts = np.arange(0, frames, _RUN * (1 + frames // _MOST_ROWS))
     chosen = (starts[:, None] + np.arange(_RUN)).ravel().clip(0, frames - 1)
     past = sliding_window_view(own, ORDER + 1)[chosen]
@@ -42,8 +42,8 @@ def fit_predictor(remainder: Integers, histories: Sequence[Integers], tolerance:
         scales = np.repeat(variances**-0.5, _RUN)
         scaled = rows * scales[:, None]
         moments = scaled.T @ scaled
-        blur = noise * float(scales @ scales)
-        moments[np.arange(ORDER), np.arange(ORDER)] += blur
+        noise_power = noise * float(scales @ scales)
+        moments[np.arange(ORDER), np.arange(ORDER)] += noise_power
         floor = 0.05 * float(scales @ scales)
         weights = sparse_fit(moments, frames, bits, MAX_WEIGHT >> (WEIGHT_BITS - bits), floor)
         errors = rows[:, -1] - rows[:, :-1] @ (weights / 2.0**bits)

@@ -11,9 +11,9 @@ from ecgcodec_builtin.integers import Integers
 
 COEFFICIENT_LIMIT = 1 << 42  # keeps every product of the synthesis inside 63 bits
 MAX_STEP_CODE = 42 * 128 - 1
-MAX_FINENESS = 7
+MAX_REFINEMENT = 7
 # In 256ths of the step.
-_FINENESS_FACTORS = np.array([256, 197, 152, 117, 90, 64, 40, 20], dtype=np.int64)
+_REFINEMENT_FACTORS = np.array([256, 197, 152, 117, 90, 64, 40, 20], dtype=np.int64)
 
 # A magnitude below this many steps becomes 0. The fewer large neighbours, the dearer it is to code.
 _THRESHOLDS = np.array([0.85, 0.76, 0.70, 0.66, 0.63, 0.61, 0.60, 0.58, 0.58])
@@ -31,24 +31,24 @@ def step_of(code: int) -> int:
     return ((128 + (code & 127)) << (code >> 7)) >> 7
 
 
-# A band table, the zones' ends, their fineness (or none) and the step.
+# A band table, the zones' ends, their refinements (or none) and the step.
 Grid = tuple[Integers, Integers, Integers, int]
 
 
-def make_grid(length: int, levels: int, code: int, zones: Zones, fineness: Integers) -> Grid:
+def make_grid(length: int, levels: int, code: int, zones: Zones, refinements: Integers) -> Grid:
     """Gather what tells the step of each coefficient."""
-    return band_table(length, levels), zones.ends, fineness, step_of(code)
+    return band_table(length, levels), zones.ends, refinements, step_of(code)
 
 
 @inline_kernel
 def _run(grid: Grid, number: int, zone: int) -> tuple[int, int]:
     """Return where a zone's coefficients end within a band, and their step."""
-    table, ends, fineness, step = grid
+    table, ends, refinements, step = grid
     stop = int(table[number, STOP])
     step = step * int(table[number, GAIN]) >> 12
-    if zone < len(fineness):
-        step = step * int(_FINENESS_FACTORS[fineness[zone]]) >> 8
-    if zone + 1 < len(fineness):
+    if zone < len(refinements):
+        step = step * int(_REFINEMENT_FACTORS[refinements[zone]]) >> 8
+    if zone + 1 < len(refinements):
         count = -((table[number, FIRST] - ends[zone]) >> table[number, LEVEL])
         stop = min(stop, int(table[number, START] + max(count, 0)))
     return stop, max(step, 1)
@@ -56,7 +56,7 @@ def _run(grid: Grid, number: int, zone: int) -> tuple[int, int]:
 
 @inline_kernel
 def _add(predicted: int, value: int, step: int) -> int:
-    """Return predicted + value * step, held within the limit, without overflow on the way."""
+    """Return predicted + value * step, clamped to the limit, without overflow on the way."""
     if abs(value) >> 18:
         most = 2 * COEFFICIENT_LIMIT // step + 1
         value = min(max(value, -most), most)
@@ -71,8 +71,11 @@ def dequantise(values: Integers, grid: Grid, predicted: Integers) -> None:
         for zone in range(max(len(grid[2]), 1)):
             stop, step = _run(grid, number, zone)
             for index in range(np.uint64(start), np.uint64(stop)):
-                value, guess = int(values[index]), int(predicted[index]) if len(predicted) else 0
-                values[index] = _add(guess, value, step) if value else guess
+                value, prediction = (
+                    int(values[index]),
+                    int(predicted[index]) if len(predicted) else 0,
+                )
+                values[index] = _add(prediction, value, step) if value else prediction
             start = stop
 
 
@@ -87,23 +90,23 @@ def quantise(targets: Integers, grid: Grid, values: Integers, sums: Integers) ->
             stop, step = _run(grid, number, zone)
             for index in range(start, stop):
                 at = np.uint64(index)
-                miss = int(targets[at] - sums[at])
+                residual = int(targets[at] - sums[at])
                 values[at] = 0
-                if 2 * abs(miss) <= step:
+                if 2 * abs(residual) <= step:
                     continue
-                company = 0
+                significant = 0
                 for distance in (1, 2):
                     behind, ahead = index - distance, index + distance
                     if behind >= first and values[behind]:
-                        company += 3 - distance
+                        significant += 3 - distance
                     if ahead < end and 3 * abs(targets[ahead] - sums[ahead]) > 2 * step:
-                        company += 3 - distance
+                        significant += 3 - distance
                 parent = table[number - 1, START] + ((index - first) >> 1)
                 if number > 1 and parent < first and values[parent]:
-                    company += 2
-                size = abs(miss) / step
-                if size > _THRESHOLDS[company]:
+                    significant += 2
+                size = abs(residual) / step
+                if size > _THRESHOLDS[significant]:
                     magnitude = max(1, int(min(size, 2.0**39 - 1) + _ROUNDING))
-                    values[at] = magnitude if miss > 0 else -magnitude
+                    values[at] = magnitude if residual > 0 else -magnitude
                     sums[at] = _add(int(sums[at]), int(values[at]), step)
             start = stop

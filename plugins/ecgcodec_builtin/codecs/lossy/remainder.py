@@ -9,7 +9,7 @@ import numpy as np
 from ecgcodec.toolkit.entropy_kernels import inline_kernel
 from ecgcodec.toolkit.measures import sum_of_squares
 from ecgcodec_builtin.codecs.lossy import lifting
-from ecgcodec_builtin.codecs.lossy.plane_encoder import UNGRADED, predict_row, quantise_row
+from ecgcodec_builtin.codecs.lossy.plane_encoder import NO_REFINEMENTS, predict_row, quantise_row
 from ecgcodec_builtin.codecs.lossy.planes import FRACTION_BITS, Plane, Row, predict
 from ecgcodec_builtin.codecs.lossy.rare_beats import BeatGuard
 from ecgcodec_builtin.codecs.lossy.zones import NO_ZONES, Zones
@@ -22,8 +22,8 @@ _CLOSE_ENOUGH = 0.004  # in the logarithm of the squared error
 
 
 @dataclass(frozen=True)
-class Aim:
-    """Where to work: each lead's step, at most `coarsest`, that gives this squared error."""
+class Target:
+    """Each lead's step, at most `coarsest`, that gives this squared error."""
 
     squared_error: Floats
     coarsest: Floats
@@ -37,8 +37,8 @@ def choose_levels(series: Sequence[Integers], fs: float) -> int:
     return max(0, min(wanted, most, len(series[0]).bit_length() - 2))
 
 
-class Remainder:
-    """Transformed leads, with the weights between them and the fineness that `settle` found."""
+class PlaneEncoder:
+    """Transformed leads, with the weights between them and the refinements that `search_steps` found."""
 
     def __init__(
         self,
@@ -49,27 +49,29 @@ class Remainder:
     ) -> None:
         self.series, self.levels, self._zones, self._guard = series, levels, zones, guard
         self.coefficients = [lifting.analyse(lead, levels) for lead in series]
-        self._settled: list[Row] = []
+        self._searched: list[Row] = []
         self._latest: tuple[Floats, Plane, list[Integers]] | None = None
 
-    def settle(self, aim: Aim, start: Floats, rounds: int) -> Floats:
-        """Return steps near the aim, found lead by lead in at most so many rounds."""
-        steps = np.clip(np.minimum(start, aim.coarsest), FINEST_STEP, COARSEST_STEP)
-        ungraded = np.zeros(len(self._zones.centres), dtype=np.int64) if self._guard else UNGRADED
-        decoded, self._settled, self._latest = list[Integers](), [], None
+    def search_steps(self, target: Target, start: Floats, rounds: int) -> Floats:
+        """Return steps near the target, found lead by lead in at most so many rounds."""
+        steps = np.clip(np.minimum(start, target.coarsest), FINEST_STEP, COARSEST_STEP)
+        unrefined = (
+            np.zeros(len(self._zones.anchors), dtype=np.int64) if self._guard else NO_REFINEMENTS
+        )
+        decoded, self._searched, self._latest = list[Integers](), [], None
         for lead, coefficients in enumerate(self.coefficients):
             prediction = predict_row(coefficients, decoded, self.levels, steps[lead])
-            finder = _StepFinder(steps[lead], aim.squared_error[lead], aim.coarsest[lead])
-            fineness = ungraded
+            search = _SecantSearch(steps[lead], target.squared_error[lead], target.coarsest[lead])
+            refinements = unrefined
             for trial in range(rounds):
-                row, result, error = self._try(lead, prediction, finder.step, fineness)
-                moved = finder.observe(error)
+                row, result, error = self._try(lead, prediction, search.step, refinements)
+                moved = search.observe(error)
                 if self._guard and (trial or not moved):
-                    fineness, _ = self._guard.refine(error, fineness)
-                if not moved and np.array_equal(fineness, row.fineness):
+                    refinements, _ = self._guard.refine(error, refinements)
+                if not moved and np.array_equal(refinements, row.refinements):
                     break
-            steps[lead] = finder.step
-            self._settled.append(row)
+            steps[lead] = search.step
+            self._searched.append(row)
             decoded.append(result)
         return steps
 
@@ -79,18 +81,18 @@ class Remainder:
         if self._latest and np.array_equal(steps, self._latest[0]):
             return self._latest[1:]
         rows, decoded, errors = [], list[Integers](), []
-        for lead, settled in enumerate(self._settled):
-            prediction = settled.weights, predict(decoded, settled.weights, len(settled.values))
-            step, fineness = float(steps[lead]), settled.fineness
+        for lead, searched in enumerate(self._searched):
+            prediction = searched.weights, predict(decoded, searched.weights, len(searched.values))
+            step, refinements = float(steps[lead]), searched.refinements
             for _ in range(_GUARD_ROUNDS):
-                row, result, error = self._try(lead, prediction, step, fineness)
+                row, result, error = self._try(lead, prediction, step, refinements)
                 if not self._guard:
                     break
-                fineness, ceiling = self._guard.refine(error, fineness)
+                refinements, ceiling = self._guard.refine(error, refinements)
                 ceiling *= 1 << FRACTION_BITS
                 if step > 1.05 * ceiling:
-                    step, fineness = ceiling, settled.fineness
-                elif np.array_equal(fineness, row.fineness):
+                    step, refinements = ceiling, searched.refinements
+                elif np.array_equal(refinements, row.refinements):
                     break
             rows.append(row)
             decoded.append(result)
@@ -99,29 +101,31 @@ class Remainder:
         return self._latest[1:]
 
     def _try(
-        self, lead: int, prediction: tuple[Integers, Integers], step: float, fineness: Integers
+        self, lead: int, prediction: tuple[Integers, Integers], step: float, refinements: Integers
     ) -> tuple[Row, Integers, Integers]:
         """Return a lead's row, its decoded coefficients and its errors in counts."""
-        row, result = quantise_row(self.coefficients[lead], prediction, step, self._zones, fineness)
+        row, result = quantise_row(
+            self.coefficients[lead], prediction, step, self._zones, refinements
+        )
         errors = lifting.synthesise(result, self.levels)
         _to_errors(errors, self.series[lead])
         return row, result, errors
 
 
-class _StepFinder:
+class _SecantSearch:
     """The secant method on the logarithms of the step and of the squared error."""
 
     def __init__(self, step: float, squared_error: float, coarsest: float) -> None:
-        self.step, self._aim = step, squared_error
+        self.step, self._target = step, squared_error
         self._coarsest = max(min(coarsest, COARSEST_STEP), FINEST_STEP)
         self._slope = 1.0
         self._last: tuple[float, float] | None = None
 
     def observe(self, errors: Integers) -> bool:
         """Take the errors at `step`, move it, and tell whether it moved."""
-        if math.isinf(self._aim):
+        if math.isinf(self._target):
             return False
-        excess = math.log((sum_of_squares(errors.astype(np.float64)) + 1) / (self._aim + 1))
+        excess = math.log((sum_of_squares(errors.astype(np.float64)) + 1) / (self._target + 1))
         place = math.log(self.step)
         if self._last and abs(place - self._last[0]) > 0.05:
             self._slope = min(max((excess - self._last[1]) / (place - self._last[0]), 0.5), 2.5)

@@ -12,26 +12,28 @@ from ecgcodec.toolkit.entropy_kernels import (
 )
 from ecgcodec_builtin.integers import Fields, Integers, within
 
-_MAX_INERTIA = 4
+_MAX_DECAY_SHIFT = 4
 
 
-def write_rhythm(positions: Integers, labels: Integers, clusters: int) -> bytes:
-    """Encode rising positions and their labels, with the inertia that suits the rhythm."""
+def write_positions(positions: Integers, labels: Integers, clusters: int) -> bytes:
+    """Encode rising positions and their labels, with the decay shift that suits the rhythm."""
     candidates = []
-    for inertia in range(_MAX_INERTIA + 1):
+    for decay_shift in range(_MAX_DECAY_SHIFT + 1):
         fields = Fields.writer(4 * len(labels))
-        fields.put([inertia])
-        _code(fields, np.diff(positions, prepend=-1), labels.copy(), clusters, inertia)
+        fields.put([decay_shift])
+        _code(fields, np.diff(positions, prepend=-1), labels.copy(), clusters, decay_shift)
         candidates.append(fields.finish())
     return min(candidates, key=len)
 
 
-def read_rhythm(data: bytes, beats: int, clusters: int, frames: int) -> tuple[Integers, Integers]:
+def read_positions(
+    data: bytes, beats: int, clusters: int, frames: int
+) -> tuple[Integers, Integers]:
     """Decode the positions and the labels."""
     fields = Fields.reader(data)
-    inertia = fields.take_one(0, _MAX_INERTIA, "the inertia")
+    decay_shift = fields.take_one(0, _MAX_DECAY_SHIFT, "the decay shift")
     intervals, labels = np.zeros((2, beats), dtype=np.int64)
-    _code(fields, intervals, labels, clusters, inertia)
+    _code(fields, intervals, labels, clusters, decay_shift)
     within(intervals, 1, frames, "the beat interval")
     positions = np.cumsum(intervals) - 1
     within(positions, 0, frames - 1, "the beat position")
@@ -39,32 +41,32 @@ def read_rhythm(data: bytes, beats: int, clusters: int, frames: int) -> tuple[In
 
 
 def _code(
-    fields: Fields, intervals: Integers, labels: Integers, clusters: int, inertia: int
+    fields: Fields, intervals: Integers, labels: Integers, clusters: int, decay_shift: int
 ) -> None:
-    cells = np.zeros(4 * clusters * clusters, dtype=np.int64)
-    _code_labels(fields.coder, fields.stream, cells, labels, clusters)
+    bit_models = np.zeros(4 * clusters * clusters, dtype=np.int64)
+    _code_labels(fields.coder, fields.stream, bit_models, labels, clusters)
     pairs = np.append(0, labels[:-1]) * clusters + labels
     expected = np.zeros(clusters * clusters, dtype=np.int64)
     models = np.array([new_integer_model(), new_integer_model()])
-    _code_intervals(fields.coder, fields.stream, (models, expected), intervals, pairs, inertia)
+    _code_intervals(fields.coder, fields.stream, (models, expected), intervals, pairs, decay_shift)
 
 
 @inline_kernel
 def _code_labels(
-    coder: Coder, stream: Stream, cells: Integers, labels: Integers, clusters: int
+    coder: Coder, stream: Stream, bit_models: Integers, labels: Integers, clusters: int
 ) -> None:
     """Code each label in unary, in the context of the three before it."""
-    last = second = third = 0
+    previous1 = previous2 = previous3 = 0
     for beat in range(len(labels)):
-        row = (4 * last + 2 * min(second, 1) + min(third, 1)) * clusters
+        row = (4 * previous1 + 2 * min(previous2, 1) + min(previous3, 1)) * clusters
         label = 0
         while label < clusters - 1:
             further = 1 if labels[beat] > label else 0
-            if not code_adaptive_bit(coder, stream, cells, row + label, further):
+            if not code_adaptive_bit(coder, stream, bit_models, row + label, further):
                 break
             label += 1
         labels[beat] = label
-        last, second, third = label, last, second
+        previous1, previous2, previous3 = label, previous1, previous2
 
 
 @inline_kernel
@@ -74,7 +76,7 @@ def _code_intervals(
     state: tuple[Integers, Integers],
     intervals: Integers,
     pairs: Integers,
-    inertia: int,
+    decay_shift: int,
 ) -> None:
     """Code each interval against a running mean of those between beats of the same two clusters."""
     models, expected = state
@@ -82,10 +84,12 @@ def _code_intervals(
     for beat in range(len(intervals)):
         pair = pairs[beat]
         mean = int(expected[pair]) if expected[pair] else latest
-        guess = (mean + 8) >> 4
+        prediction = (mean + 8) >> 4
         model = models[min(pair, 1)]
-        interval = guess + code_integer(coder, stream, model, int(intervals[beat]) - guess)
+        interval = prediction + code_integer(
+            coder, stream, model, int(intervals[beat]) - prediction
+        )
         intervals[beat] = interval
         latest = 16 * min(max(interval, 1), 1 << 40)
-        weight = inertia if expected[pair] and beat > 1 else 0
-        expected[pair] = mean + ((latest - mean) >> weight)
+        shift = decay_shift if expected[pair] and beat > 1 else 0
+        expected[pair] = mean + ((latest - mean) >> shift)

@@ -20,7 +20,7 @@ def sparse_fit(moments: Floats, count: float, bits: int, limit: int, floor: floa
     rest = moments + np.diag(ridge)
     order, weights = np.arange(len(rest)), np.zeros(len(rest) - 1, dtype=np.int64)
     chosen = _eliminate(rest, ridge, float(count), order)
-    _round_in_turn(rest, order[:chosen], 2.0**bits, float(limit), weights)
+    _back_substitute(rest, order[:chosen], 2.0**bits, float(limit), weights)
     return weights
 
 
@@ -50,7 +50,7 @@ def _eliminate(rest: Floats, ridge: Floats, count: float, order: Integers) -> in
 
 
 @inline_kernel
-def _round_in_turn(
+def _back_substitute(
     rest: Floats, chosen: Integers, unit: float, limit: float, weights: Integers
 ) -> None:
     """Substitute back, rounding as it goes, so that each weight makes up for those before it."""

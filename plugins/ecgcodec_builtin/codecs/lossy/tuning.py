@@ -10,7 +10,7 @@ from ecgcodec.recording import Samples
 from ecgcodec.registry import Block, Section, Sections, Tuner
 from ecgcodec.toolkit.entropy_kernels import inline_kernel
 from ecgcodec_builtin.codecs.lossy.planes import FRACTION_BITS, write_planes
-from ecgcodec_builtin.codecs.lossy.remainder import COARSEST_STEP, FINEST_STEP, Aim, Remainder
+from ecgcodec_builtin.codecs.lossy.remainder import COARSEST_STEP, FINEST_STEP, PlaneEncoder, Target
 from ecgcodec_builtin.integers import HIGHEST, LOWEST, Floats, Integers
 
 # On MIT-BIH the step is 4 to 15 times the RMS error, as most of the noise falls in the dead zone.
@@ -26,20 +26,20 @@ _REPLAN_DISTANCE = 0.15  # in the logarithm of the step
 
 @dataclass(frozen=True)
 class Plan:
-    """A model's sections, which may be none, and its remainder as settled at `steps`."""
+    """A model's sections, which may be none, and the encoder of its residual, prepared at `steps`."""
 
     sections: Sections
-    remainder: Remainder
+    encoder: PlaneEncoder
     steps: Floats
 
     def encode(self, steps: Floats) -> Sections:
         """Return all sections at these steps."""
-        plane, _ = self.remainder.quantise(steps)
+        plane, _ = self.encoder.quantise(steps)
         return {**self.sections, Section.COEFFICIENTS: write_planes([plane])}
 
     def cost(self, price_steps: Floats) -> float:
         """Return the bits plus the squared error, at the exchange rate of `price_steps`."""
-        _, errors = self.remainder.quantise(self.steps)
+        _, errors = self.encoder.quantise(self.steps)
         squares = [np.square(lead, dtype=np.float64).sum() for lead in errors]
         loss = float(np.sum(squares / (price_steps / (1 << FRACTION_BITS)) ** 2))
         framed = sum(len(data) + 2 for data in self.encode(self.steps).values())
@@ -49,7 +49,7 @@ class Plan:
 class PlannedTuner(Tuner):
     """Plans once for the block's budget. Without one, plans anew when the tolerances move far."""
 
-    def __init__(self, plan: Callable[[Block, Aim, Floats], Plan], block: Block) -> None:
+    def __init__(self, plan: Callable[[Block, Target, Floats], Plan], block: Block) -> None:
         self._samples, self._make_plan = block.samples, partial(plan, block)
         self._anchors: dict[bytes, Floats] = {}
         self._latest: tuple[Floats, Plan] | None = None
@@ -59,10 +59,10 @@ class PlannedTuner(Tuner):
             return
         rms = np.sqrt(block.budget.squared_error / block.samples.shape[1])
         capped = block.budget.max_error * _STEP_PER_LARGEST_ERROR
-        aim = Aim(block.budget.squared_error, np.minimum(capped, rms * _MOST_STEP_PER_COUNT))
-        start = np.minimum(rms * _STEP_PER_COUNT, aim.coarsest)
+        target = Target(block.budget.squared_error, np.minimum(capped, rms * _MOST_STEP_PER_COUNT))
+        start = np.minimum(rms * _STEP_PER_COUNT, target.coarsest)
         if np.isfinite(start).all():
-            self._budgeted = self._make_plan(aim, start)
+            self._budgeted = self._make_plan(target, start)
             # The search starts at the allowed RMS error: make that the step already found.
             led = (rms > 0) & (self._budgeted.steps < capped) & np.isfinite(rms)
             found = self._budgeted.steps[led] / rms[led]
@@ -74,7 +74,7 @@ class PlannedTuner(Tuner):
 
     def preview(self, tolerances: Floats) -> Samples:
         steps = tolerances * self._scales
-        _, errors = self._plan(steps).remainder.quantise(steps)
+        _, errors = self._plan(steps).encoder.quantise(steps)
         return to_samples([lead - error for lead, error in zip(self._samples, errors, strict=True)])
 
     def _plan(self, steps: Floats) -> Plan:
@@ -86,7 +86,10 @@ class PlannedTuner(Tuner):
         anchor = self._latest[0] if self._latest and near else steps
         anchor = self._anchors.setdefault(steps.tobytes(), anchor)
         if not self._latest or self._latest[0] is not anchor:
-            self._latest = anchor, self._make_plan(Aim(np.full(len(steps), np.inf), anchor), anchor)
+            self._latest = (
+                anchor,
+                self._make_plan(Target(np.full(len(steps), np.inf), anchor), anchor),
+            )
         return self._latest[1]
 
 
@@ -111,7 +114,7 @@ def _round(series: Integers, samples: Samples) -> None:
 
 
 def to_samples(counts: Sequence[Integers]) -> Samples:
-    """Hold leads within 32 bits."""
+    """Clamp leads to 32 bits."""
     samples = np.empty((len(counts), len(counts[0])), dtype=np.int32)
     for lead, row in zip(counts, samples, strict=True):
         np.clip(lead, LOWEST, HIGHEST, out=row, casting="unsafe")

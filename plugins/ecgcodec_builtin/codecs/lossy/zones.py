@@ -11,14 +11,14 @@ from ecgcodec_builtin.integers import Integers
 class Zones:
     """Zone i ends before frame `ends[i]`; the last one runs to the end of the series."""
 
-    centres: Integers
+    anchors: Integers
     ends: Integers
     kinds: Integers
 
     @classmethod
-    def around(cls, centres: Integers, kinds: Integers) -> "Zones":
+    def around(cls, anchors: Integers, kinds: Integers) -> "Zones":
         """Split each interval at five eighths, which leaves the T wave with its own beat."""
-        return cls(centres, centres[:-1] + (5 * np.diff(centres) >> 3), kinds)
+        return cls(anchors, anchors[:-1] + (5 * np.diff(anchors) >> 3), kinds)
 
 
 NO_ZONES = Zones.around(np.zeros(0, dtype=np.int64), np.zeros(0, dtype=np.int64))
