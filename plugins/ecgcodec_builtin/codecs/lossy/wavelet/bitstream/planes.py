@@ -6,13 +6,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from ecgcodec.toolkit.entropy_kernels import inline_kernel
-from ecgcodec_builtin.codecs.lossy import lifting, quantiser
-from ecgcodec_builtin.codecs.lossy.coefficients import CoefficientModel
-from ecgcodec_builtin.codecs.lossy.logits import MAX_MAGNITUDE
-from ecgcodec_builtin.codecs.lossy.zones import Zones
+from ecgcodec_builtin.codecs.lossy.wavelet.bitstream import lifting, steps
+from ecgcodec_builtin.codecs.lossy.wavelet.bitstream.coefficients import CoefficientModel
+from ecgcodec_builtin.codecs.lossy.wavelet.bitstream.mixing import MAX_MAGNITUDE
+from ecgcodec_builtin.codecs.lossy.wavelet.bitstream.zones import Zones
 from ecgcodec_builtin.integers import Fields, Integers, within
 
-FRACTION_BITS = 8  # samples enter a plane with this many bits below the count
 MAX_REFERENCES = 15
 WEIGHT_BITS = 6
 MAX_WEIGHT = 1 << 12
@@ -50,12 +49,10 @@ class Plane:
         levels = fields.take_one(0, lifting.MAX_LEVELS, "the number of levels", "levels")
         table, rows = lifting.band_table(length, levels), list[Row]()
         for lead in range(leads):
-            least, most = -model.step_code, quantiser.MAX_STEP_CODE - model.step_code
+            least, most = -model.step_code, steps.MAX_STEP_CODE - model.step_code
             model.step_code += fields.take_one(least, most, "the change of a step", "step")
             count = len(zones.anchors) if adaptive_steps else 0
-            refinements = fields.take(
-                count, 0, quantiser.MAX_REFINEMENT, "a refinement", "refinement"
-            )
+            refinements = fields.take(count, 0, steps.MAX_REFINEMENT, "a refinement", "refinement")
             weights = _read_weights(fields, min(lead, MAX_REFERENCES), levels + 1)
             values = blank(length)
             model.code(values, rows[-1].values if rows else values[:0], table, zones)
@@ -87,11 +84,9 @@ class Plane:
         length = len(self.rows[0].values)
         for row in self.rows:
             values = row.values if overwrite else row.values.copy()
-            grid = quantiser.make_grid(
-                length, self.levels, row.step_code, self.zones, row.refinements
-            )
+            grid = steps.make_grid(length, self.levels, row.step_code, self.zones, row.refinements)
             needed = length if row.weights.any() else 0
-            quantiser.dequantise(values, grid, predict(decoded, row.weights, needed))
+            steps.dequantise(values, grid, predict(decoded, row.weights, needed))
             decoded.append(values)
         spare = np.empty((length + 1) // 2, dtype=np.int64)
         for values in decoded:
@@ -120,7 +115,7 @@ def predict(earlier: Sequence[Integers], weights: Integers, length: int) -> Inte
         table = lifting.band_table(length, weights.shape[1] - 1)
         for reference, own in zip(earlier[-len(weights) :], weights, strict=True):
             _add_weighted(reference, own, table, sums)
-        _scale_down(sums, quantiser.COEFFICIENT_LIMIT)
+        _scale_down(sums, steps.COEFFICIENT_LIMIT)
     return sums
 
 

@@ -4,9 +4,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ecgcodec_builtin.codecs.lossy import lifting, planes, quantiser
-from ecgcodec_builtin.codecs.lossy.lead_weights import choose_weights
-from ecgcodec_builtin.codecs.lossy.zones import NO_ZONES, Zones
+from ecgcodec_builtin.codecs.lossy.wavelet.analysis import dead_zone
+from ecgcodec_builtin.codecs.lossy.wavelet.analysis.lead_weights import choose_weights
+from ecgcodec_builtin.codecs.lossy.wavelet.bitstream import lifting, planes, steps
+from ecgcodec_builtin.codecs.lossy.wavelet.bitstream.zones import NO_ZONES, Zones
 from ecgcodec_builtin.integers import Integers
 
 NO_REFINEMENTS = np.zeros(0, dtype=np.int64)
@@ -21,10 +22,10 @@ def quantise_row(
 ) -> tuple[planes.Row, Integers]:
     """Quantise one lead, given (weights, predicted coefficients); also return it as decoded."""
     weights, predicted = prediction
-    code = quantiser.step_code(step)
+    code = dead_zone.step_code(step)
     decoded, values = predicted.copy(), np.empty_like(coefficients)
-    grid = quantiser.make_grid(len(values), weights.shape[1] - 1, code, zones, refinements)
-    quantiser.quantise(coefficients, grid, values, decoded)
+    grid = steps.make_grid(len(values), weights.shape[1] - 1, code, zones, refinements)
+    dead_zone.quantise(coefficients, grid, values, decoded)
     return planes.Row(code, refinements, weights, values), decoded
 
 

@@ -1,6 +1,6 @@
 """The tuner of `beats` and `wavelet`: plan a block once for its budget, then only requantise."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 
@@ -8,16 +8,26 @@ import numpy as np
 
 from ecgcodec.recording import Samples
 from ecgcodec.registry import Block, Section, Sections, Tuner
-from ecgcodec.toolkit.entropy_kernels import inline_kernel
-from ecgcodec_builtin.codecs.lossy.planes import FRACTION_BITS, write_planes
-from ecgcodec_builtin.codecs.lossy.remainder import COARSEST_STEP, FINEST_STEP, PlaneEncoder, Target
-from ecgcodec_builtin.integers import HIGHEST, LOWEST, Floats, Integers
+from ecgcodec_builtin.codecs.lossy.shared.fixed_point import (
+    FRACTION_BITS,
+    fixed_point,
+    to_samples,
+)
+from ecgcodec_builtin.codecs.lossy.wavelet.analysis.plane_encoder import (
+    COARSEST_STEP,
+    FINEST_STEP,
+    PlaneEncoder,
+    Target,
+    choose_levels,
+)
+from ecgcodec_builtin.codecs.lossy.wavelet.bitstream.planes import write_planes
+from ecgcodec_builtin.integers import Floats
 
 # On MIT-BIH the step is 4 to 15 times the RMS error, as most of the noise falls in the dead zone.
 _STEP_PER_COUNT = 5.0 * (1 << FRACTION_BITS)
 # A lead that others predict well enough needs no step at all, but must stay part of the model.
 _MOST_STEP_PER_COUNT = 32.0 * (1 << FRACTION_BITS)
-# With a bound on each sample, steps and the residue layer together are cheapest near this.
+# With a bound on each sample, steps and corrections together are cheapest near this.
 _STEP_PER_LARGEST_ERROR = 2.3 * (1 << FRACTION_BITS)
 # What a squared error of one step is worth: the slope of a dead-zone quantiser at low rates.
 BITS_PER_SQUARED_STEP = 8.0
@@ -26,7 +36,7 @@ _REPLAN_DISTANCE = 0.15  # in the logarithm of the step
 
 @dataclass(frozen=True)
 class Plan:
-    """A model's sections, which may be none, and the encoder of its residual, prepared at `steps`."""
+    """A model's sections, if any, and the encoder of its residual, prepared at `steps`."""
 
     sections: Sections
     encoder: PlaneEncoder
@@ -93,29 +103,8 @@ class PlannedTuner(Tuner):
         return self._latest[1]
 
 
-def fixed_point(samples: Samples) -> list[Integers]:
-    """Return each lead with room for fractions of a count."""
-    return [np.left_shift(lead, FRACTION_BITS, dtype=np.int64) for lead in samples]
-
-
-def round_to_samples(series: Sequence[Integers]) -> Samples:
-    """Round fixed-point leads to counts, within 32 bits."""
-    samples = np.empty((len(series), len(series[0])), dtype=np.int32)
-    for lead, row in zip(series, samples, strict=True):
-        _round(lead, row)
-    return samples
-
-
-@inline_kernel
-def _round(series: Integers, samples: Samples) -> None:
-    for frame in range(len(series)):
-        counts = (series[frame] + (1 << (FRACTION_BITS - 1))) >> FRACTION_BITS
-        samples[frame] = min(max(counts, LOWEST), HIGHEST)
-
-
-def to_samples(counts: Sequence[Integers]) -> Samples:
-    """Clamp leads to 32 bits."""
-    samples = np.empty((len(counts), len(counts[0])), dtype=np.int32)
-    for lead, row in zip(counts, samples, strict=True):
-        np.clip(lead, LOWEST, HIGHEST, out=row, casting="unsafe")
-    return samples
+def plan_wavelet(block: Block, target: Target, start: Floats) -> Plan:
+    """Plan to code the samples as they are."""
+    series = fixed_point(block.samples)
+    encoder = PlaneEncoder(series, choose_levels(series, block.fs))
+    return Plan({}, encoder, encoder.search_steps(target, start, rounds=4))

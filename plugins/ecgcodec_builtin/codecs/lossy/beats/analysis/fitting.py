@@ -5,13 +5,19 @@ from dataclasses import dataclass
 import numpy as np
 
 from ecgcodec.toolkit.entropy_kernels import inline_kernel
-from ecgcodec_builtin.codecs.lossy import beat_clusters, lifting
-from ecgcodec_builtin.codecs.lossy.beat_model import MAX_COVER, SCORE_BITS, BeatModel, Layout
-from ecgcodec_builtin.codecs.lossy.beat_windows import Singles, Window, align
-from ecgcodec_builtin.codecs.lossy.plane_encoder import quantise_plane
-from ecgcodec_builtin.codecs.lossy.planes import Plane, write_planes
-from ecgcodec_builtin.codecs.lossy.remainder import PlaneEncoder, Target
-from ecgcodec_builtin.codecs.lossy.tuning import BITS_PER_SQUARED_STEP
+from ecgcodec_builtin.codecs.lossy.beats.analysis import clustering
+from ecgcodec_builtin.codecs.lossy.beats.analysis.windows import Singles, Window, align
+from ecgcodec_builtin.codecs.lossy.beats.bitstream.model import (
+    MAX_COVER,
+    SCORE_BITS,
+    BeatModel,
+    Layout,
+)
+from ecgcodec_builtin.codecs.lossy.wavelet.analysis.plane_encoder import PlaneEncoder, Target
+from ecgcodec_builtin.codecs.lossy.wavelet.analysis.rows import quantise_plane
+from ecgcodec_builtin.codecs.lossy.wavelet.analysis.tuning import BITS_PER_SQUARED_STEP
+from ecgcodec_builtin.codecs.lossy.wavelet.bitstream import lifting
+from ecgcodec_builtin.codecs.lossy.wavelet.bitstream.planes import Plane, write_planes
 from ecgcodec_builtin.integers import Floats, Integers
 
 _ROUNDS, _ROUNDS_FOR_FEW, _FEW_BEATS = 4, 2, 60  # further rounds gain little
@@ -82,11 +88,11 @@ def _initial_clusters(
 ) -> tuple[Layout, Singles, list[Singles]]:
     """Return a layout, the (beats, leads, width) to fit, and each cluster's scores."""
     beats = window.cut(leads, positions) * window.own_parts(positions)
-    clusters = beat_clusters.split(window.transform(beats))
+    clusters = clustering.split(window.transform(beats))
     positions = align(leads, positions, [cluster.members for cluster in clusters], fs)
     beats = window.cut(leads, positions) * window.own_parts(positions)
     rows = window.transform(beats)
-    clusters = beat_clusters.reassign(rows, clusters)
+    clusters = clustering.reassign(rows, clusters)
     labels = np.empty_like(positions)
     for label, cluster in enumerate(clusters):
         labels[cluster.members] = label

@@ -9,15 +9,15 @@ from ecgcodec.toolkit.entropy_kernels import (
     inline_kernel,
     new_integer_model,
 )
-from ecgcodec_builtin.codecs.lossy.lifting import FIRST, LEVEL, START, STOP
-from ecgcodec_builtin.codecs.lossy.logits import (
+from ecgcodec_builtin.codecs.lossy.wavelet.bitstream.lifting import FIRST, LEVEL, START, STOP
+from ecgcodec_builtin.codecs.lossy.wavelet.bitstream.mixing import (
     LOGIT_SHIFT,
     ROW,
     code_magnitude,
     code_mixed_bit,
     log_bucket,
 )
-from ecgcodec_builtin.codecs.lossy.zones import Zones
+from ecgcodec_builtin.codecs.lossy.wavelet.bitstream.zones import Zones
 from ecgcodec_builtin.integers import Fields, Integers
 
 _GROUP = 8  # coefficients that one flag declares zero

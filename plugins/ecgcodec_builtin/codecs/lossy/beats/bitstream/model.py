@@ -7,10 +7,10 @@ import numpy as np
 
 from ecgcodec.registry import Section, Sections
 from ecgcodec.toolkit.entropy_kernels import inline_kernel
-from ecgcodec_builtin.codecs.lossy.coefficients import CoefficientModel
-from ecgcodec_builtin.codecs.lossy.planes import Plane, write_planes
-from ecgcodec_builtin.codecs.lossy.rhythm import read_positions, write_positions
-from ecgcodec_builtin.codecs.lossy.zones import NO_ZONES, Zones
+from ecgcodec_builtin.codecs.lossy.beats.bitstream.positions import read_positions, write_positions
+from ecgcodec_builtin.codecs.lossy.wavelet.bitstream.coefficients import CoefficientModel
+from ecgcodec_builtin.codecs.lossy.wavelet.bitstream.planes import Plane, write_planes
+from ecgcodec_builtin.codecs.lossy.wavelet.bitstream.zones import NO_ZONES, Zones
 from ecgcodec_builtin.codecs.simd.lanes import WIDTH, load, store
 from ecgcodec_builtin.integers import Fields, Integers, within
 
@@ -40,7 +40,7 @@ class Layout:
         return Zones.around(self.positions, kinds)
 
     def component_zones(self) -> Zones:
-        """Return the zones of the components, laid end to end; the first of a cluster is set apart."""
+        """Return the zones of the components, end to end; a cluster's first is set apart."""
         starts = self.width * np.arange(self.n_components.sum())
         kinds = np.array(
             [min(k, 1) for count in self.n_components for k in range(count)], dtype=np.int64

@@ -5,7 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from ecgcodec.toolkit.entropy_kernels import inline_kernel
-from ecgcodec_builtin.codecs.lossy.planes import FRACTION_BITS, MAX_REFERENCES, blank
+from ecgcodec_builtin.codecs.lossy.shared.fixed_point import (
+    FRACTION_BITS,
+)
+from ecgcodec_builtin.codecs.lossy.wavelet.bitstream.planes import MAX_REFERENCES, blank
 from ecgcodec_builtin.codecs.simd.lanes import guard, load, peek, rarely, total
 from ecgcodec_builtin.integers import HIGHEST, LOWEST, Fields, Integers
 

@@ -9,8 +9,12 @@ from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
 from ecgcodec.registry import Block, DetectorPlugin, choose
-from ecgcodec_builtin.codecs.lossy import lifting
-from ecgcodec_builtin.codecs.lossy.beat_model import FRAMES_PER_BEAT, MAX_COVER, MAX_WIDTH
+from ecgcodec_builtin.codecs.lossy.beats.bitstream.model import (
+    FRAMES_PER_BEAT,
+    MAX_COVER,
+    MAX_WIDTH,
+)
+from ecgcodec_builtin.codecs.lossy.wavelet.bitstream import lifting
 from ecgcodec_builtin.integers import Integers
 
 Singles = NDArray[np.float32]
@@ -38,7 +42,7 @@ def find_beats(block: Block, detector: str) -> Integers:
 
 @dataclass(frozen=True)
 class Window:
-    """The frames around a beat. `width` is a multiple of 2**levels, so components transform alike."""
+    """The frames around a beat. `width` is a multiple of 2**levels, so all transform alike."""
 
     width: int
     before: int

@@ -16,8 +16,13 @@ from ecgcodec.toolkit.entropy_kernels import (
     inline_kernel,
     new_integer_model,
 )
-from ecgcodec_builtin.codecs.lossy.predictor import Filter, predict, quantise_residual, reconstruct
-from ecgcodec_builtin.codecs.lossy.zones import Zones
+from ecgcodec_builtin.codecs.lossy.near_lossless.bitstream.predictor import (
+    Filter,
+    predict,
+    quantise_residual,
+    reconstruct,
+)
+from ecgcodec_builtin.codecs.lossy.wavelet.bitstream.zones import Zones
 from ecgcodec_builtin.codecs.simd.lanes import rarely
 from ecgcodec_builtin.integers import Fields, Integers
 

@@ -9,8 +9,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ecgcodec.toolkit.entropy_kernels import inline_kernel
-from ecgcodec_builtin.codecs.lossy.beat_model import MAX_CLUSTERS, MAX_COMPONENTS
-from ecgcodec_builtin.codecs.lossy.beat_windows import Singles
+from ecgcodec_builtin.codecs.lossy.beats.analysis.windows import Singles
+from ecgcodec_builtin.codecs.lossy.beats.bitstream.model import MAX_CLUSTERS, MAX_COMPONENTS
 from ecgcodec_builtin.integers import Floats, Integers
 
 # A coefficient c costs about _BITS * log2(1 + _SHARPNESS * c**2) in bits and distortion together.

@@ -3,16 +3,23 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Protocol
 
 import numpy as np
 
 from ecgcodec.toolkit.entropy_kernels import inline_kernel
 from ecgcodec.toolkit.measures import sum_of_squares
-from ecgcodec_builtin.codecs.lossy import lifting
-from ecgcodec_builtin.codecs.lossy.plane_encoder import NO_REFINEMENTS, predict_row, quantise_row
-from ecgcodec_builtin.codecs.lossy.planes import FRACTION_BITS, Plane, Row, predict
-from ecgcodec_builtin.codecs.lossy.rare_beats import BeatGuard
-from ecgcodec_builtin.codecs.lossy.zones import NO_ZONES, Zones
+from ecgcodec_builtin.codecs.lossy.shared.fixed_point import (
+    FRACTION_BITS,
+)
+from ecgcodec_builtin.codecs.lossy.wavelet.analysis.rows import (
+    NO_REFINEMENTS,
+    predict_row,
+    quantise_row,
+)
+from ecgcodec_builtin.codecs.lossy.wavelet.bitstream import lifting
+from ecgcodec_builtin.codecs.lossy.wavelet.bitstream.planes import Plane, Row, predict
+from ecgcodec_builtin.codecs.lossy.wavelet.bitstream.zones import NO_ZONES, Zones
 from ecgcodec_builtin.integers import Floats, Integers
 
 FINEST_STEP = 64.0  # a quarter of a count, at which rounding restores the samples
@@ -29,6 +36,13 @@ class Target:
     coarsest: Floats
 
 
+class Guard(Protocol):
+    """Asks for a finer step in the zones whose errors are too large."""
+
+    def refine(self, errors: Integers, refinements: Integers) -> tuple[Integers, float]:
+        """Return each zone's new refinement, and the largest step in counts that will do."""
+
+
 def choose_levels(series: Sequence[Integers], fs: float) -> int:
     """Return the levels that leave about 0.2 Hz in the approximation, if the series allow it."""
     peak = max(max(int(lead.max()), -int(lead.min())) for lead in series)
@@ -38,14 +52,14 @@ def choose_levels(series: Sequence[Integers], fs: float) -> int:
 
 
 class PlaneEncoder:
-    """Transformed leads, with the weights between them and the refinements that `search_steps` found."""
+    """Transformed leads, with the weights and the refinements that `search_steps` found."""
 
     def __init__(
         self,
         series: Sequence[Integers],
         levels: int,
         zones: Zones = NO_ZONES,
-        guard: BeatGuard | None = None,
+        guard: Guard | None = None,
     ) -> None:
         self.series, self.levels, self._zones, self._guard = series, levels, zones, guard
         self.coefficients = [lifting.analyse(lead, levels) for lead in series]

@@ -7,8 +7,8 @@ import numpy as np
 
 from ecgcodec.recording import Samples
 from ecgcodec.registry import Block, Budget, Section, Sections, Tuner
-from ecgcodec.toolkit.entropy import pack_integers, unpack_integers
-from ecgcodec_builtin.integers import Floats, within
+from ecgcodec_builtin.codecs.lossy.wavelet.bitstream.lead_order import write_order
+from ecgcodec_builtin.integers import Floats
 
 
 class OrderedTuner(Tuner):
@@ -21,13 +21,8 @@ class OrderedTuner(Tuner):
         self._inner = tune(replace(block, samples=block.samples[order], budget=budget))
 
     def encode(self, tolerances: Floats) -> Sections:
-        unused = sorted(self._order)
-        lehmer_code = []
-        for lead in self._order:
-            lehmer_code.append(unused.index(lead))
-            unused.remove(lead)
         sections = self._inner.encode(tolerances[self._order])
-        return {**sections, Section.PARAMETERS: pack_integers(lehmer_code)}
+        return {**sections, Section.PARAMETERS: write_order(self._order)}
 
     def preview(self, tolerances: Floats) -> Samples | None:
         samples = self._inner.preview(tolerances[self._order])
@@ -40,14 +35,3 @@ def tune_in_order(block: Block, tune: Callable[[Block], Tuner]) -> Tuner:
         return tune(block)
     order = np.argsort(block.budget.squared_error, kind="stable").tolist()
     return tune(block) if order == sorted(order) else OrderedTuner(block, tune, order)
-
-
-def restore_order(samples: Samples, sections: Sections) -> Samples:
-    """Put decoded leads back in the block's order."""
-    if not sections.get(Section.PARAMETERS):
-        return samples
-    lehmer_code = unpack_integers(sections[Section.PARAMETERS], len(samples))
-    within(lehmer_code, 0, len(samples) - 1, "the lead order")
-    within(lehmer_code + np.arange(len(samples)), 0, len(samples) - 1, "the lead order")
-    unused = list(range(len(samples)))
-    return samples[np.argsort([unused.pop(digit) for digit in lehmer_code])]

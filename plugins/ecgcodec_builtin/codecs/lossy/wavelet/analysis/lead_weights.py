@@ -6,9 +6,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from ecgcodec.toolkit.entropy_kernels import inline_kernel
-from ecgcodec_builtin.codecs.lossy.lifting import GAIN, START, STOP, band_table
-from ecgcodec_builtin.codecs.lossy.planes import MAX_WEIGHT, WEIGHT_BITS
-from ecgcodec_builtin.codecs.lossy.sparse_fit import sparse_fit
+from ecgcodec_builtin.codecs.lossy.shared.sparse_fit import sparse_fit
+from ecgcodec_builtin.codecs.lossy.wavelet.bitstream.lifting import GAIN, START, STOP, band_table
+from ecgcodec_builtin.codecs.lossy.wavelet.bitstream.planes import MAX_WEIGHT, WEIGHT_BITS
 from ecgcodec_builtin.integers import Floats, Integers
 
 _GROUP_SIZE = 400.0  # significant coefficients that are worth weights of their own

@@ -5,8 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from ecgcodec_builtin.codecs.lossy.planes import FRACTION_BITS
-from ecgcodec_builtin.codecs.lossy.predictor import (
+from ecgcodec_builtin.codecs.lossy.near_lossless.bitstream.predictor import (
     MAX_WEIGHT,
     ORDER,
     REACH,
@@ -14,7 +13,10 @@ from ecgcodec_builtin.codecs.lossy.predictor import (
     WEIGHT_BITS,
     Predictor,
 )
-from ecgcodec_builtin.codecs.lossy.sparse_fit import sparse_fit
+from ecgcodec_builtin.codecs.lossy.shared.fixed_point import (
+    FRACTION_BITS,
+)
+from ecgcodec_builtin.codecs.lossy.shared.sparse_fit import sparse_fit
 from ecgcodec_builtin.integers import HIGHEST, LOWEST, Integers
 
 _MOST_ROWS = 40_000

@@ -6,7 +6,7 @@ from numpy.typing import NDArray
 
 from ecgcodec.recording import Samples
 from ecgcodec.toolkit.entropy_kernels import inline_kernel
-from ecgcodec_builtin.codecs.lossy.quantiser import MAX_REFINEMENT
+from ecgcodec_builtin.codecs.lossy.wavelet.bitstream.steps import MAX_REFINEMENT
 from ecgcodec_builtin.integers import Floats, Integers
 
 Flags = NDArray[np.bool_]

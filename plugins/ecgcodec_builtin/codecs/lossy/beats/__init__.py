@@ -1,0 +1,1 @@
+"""The codec `beats`, whose model `near-lossless` uses too."""

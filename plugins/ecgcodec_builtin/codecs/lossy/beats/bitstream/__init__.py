@@ -1,0 +1,1 @@
+"""What spec/codecs/beats.md defines."""

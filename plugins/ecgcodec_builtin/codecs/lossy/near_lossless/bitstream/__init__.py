@@ -1,0 +1,1 @@
+"""What spec/codecs/near-lossless.md defines."""

@@ -1,0 +1,1 @@
+"""What the lossy codecs have in common."""

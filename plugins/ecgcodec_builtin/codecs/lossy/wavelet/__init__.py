@@ -1,0 +1,1 @@
+"""The codec `wavelet`, whose planes the other two use too."""
