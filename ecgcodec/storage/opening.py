@@ -33,4 +33,8 @@ def open_growing(source: Source) -> tuple[Callable[[], Blob], str]:
     blob, name = open_blob(source, 0)
     if isinstance(source, str | os.PathLike):
         return partial(AppendedBlob, origins([blob])[0].path), name
-    return blob.renewed if isinstance(blob, StreamBlob) else lambda: blob, name
+    return partial(_renewed, blob), name
+
+
+def _renewed(blob: Blob) -> Blob:
+    return blob.renewed() if isinstance(blob, StreamBlob) else blob
