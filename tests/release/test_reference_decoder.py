@@ -11,6 +11,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import ecgcodec
+from ecgcodec.registry import CodecPlugin, installed
 from ecgcodec.testing import synthetic_ecg
 from ecgcodec.testing.strategies import rates, sample_arrays
 from records import contents, write_record
@@ -20,7 +21,7 @@ SPEC = Path(__file__).resolve().parents[2] / "spec"
 DECODER = SPEC / "reference_decoder"
 sys.path.insert(0, str(DECODER))
 import ecgz_reference  # noqa: E402
-from ecgz_reference.bitstreams import default_strips  # noqa: E402
+from ecgz_reference.bitstreams import DECODERS, default_strips  # noqa: E402
 from ecgz_reference.formats import embedded_signals  # noqa: E402
 from ecgz_reference.header import Flag  # noqa: E402
 
@@ -32,20 +33,7 @@ KINDS = {
     "LimitError": "limit",
     "MissingPluginError": "missing",
 }
-CODECS = [
-    "fast",
-    "default",
-    "max",
-    "live",
-    "beats",
-    "wavelet",
-    "near-lossless",
-    "mlp-predictor",
-    "beat-autoencoder",
-    "fan",
-]
-ITS_VECTORS = ("array", "bound", "example", "invalid", "record", "source", "unusual", *CODECS)
-FLAC_VECTORS = {"source-wfdb-embedded.ecgz"}
+CODECS = {plugin.name: plugin.id for plugin in installed(CodecPlugin) if plugin.builtin}
 SETTINGS = [
     *({"codec": name} for name in CODECS),
     *({name: value} for name, value in {"max_error": 2, "rms": 4, "prd": 3, "prdn": 9}.items()),
@@ -133,7 +121,12 @@ def hash_of(signals):
     return hashlib.sha256(samples).hexdigest()
 
 
-@pytest.mark.parametrize("name", [name for name in LISTING if name.startswith(ITS_VECTORS)])
+def test_every_built_in_codec_has_a_reference_decoder_and_a_vector():
+    assert set(DECODERS) == set(CODECS.values())
+    assert {f"{name}-v1-ecg.ecgz" for name in CODECS} <= set(LISTING)
+
+
+@pytest.mark.parametrize("name", LISTING)
 def test_vector_gives_its_frozen_hashes_or_error(name):
     frozen, data = LISTING[name], (SPEC / "vectors" / name).read_bytes()
     if "error" in frozen:
@@ -142,12 +135,8 @@ def test_vector_gives_its_frozen_hashes_or_error(name):
         assert caught.value.kind == KINDS[frozen["error"]]
         return
     decoded = ecgz_reference.decode(data)
-    if name in FLAC_VECTORS:
-        with pytest.raises(ecgz_reference.Refused, match=r"missing: .* FLAC"):
-            _ = decoded.signals
-    else:
-        assert hash_of(decoded.signals) == frozen["samples"]
-    if frozen["files"] and name.startswith(("source-wfdb", "source-edf", "unusual")):
+    assert hash_of(decoded.signals) == frozen["samples"]
+    if frozen["files"]:
         assert {k: hashlib.sha256(v).hexdigest() for k, v in decoded.restore().items()} == frozen[
             "files"
         ]
@@ -198,9 +187,7 @@ def test_embedded_edf_gives_the_same_samples_at_the_same_frames(tmp_path, case):
     [
         name
         for name in LISTING
-        if name.startswith(("source-wfdb", "source-edf"))
-        and "lossy" not in name
-        and name not in FLAC_VECTORS
+        if name.startswith(("source-wfdb", "source-edf")) and "lossy" not in name
     ],
 )
 def test_source_files_of_a_vector_give_its_samples_when_read_as_embedded(name):

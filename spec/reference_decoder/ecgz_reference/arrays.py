@@ -50,18 +50,23 @@ class FloatCode:
         self.exceptions = read_pairs(code.get("exceptions", [[], []]))
 
     def element(self, d: int, p: int, size: int) -> float:
-        """Apply "From a sample to a float" to the sample `d` at position `p`."""
+        """Give the float of `size` bytes for the sample `d` at position `p`."""
+        return from_bits(self.bits(d, p, size), size)
+
+    def bits(self, d: int, p: int, size: int) -> int:
+        """Apply "From a sample to a float". The result is a bit pattern, so a NaN keeps its own."""
         value = d - self.baseline
         value = value / self.factor if self.divides else value * self.factor
         if self.single:
             value = from_bits(to_bits(value, 4), 4)
         bits = to_bits(value, size) + self.corrections.get(d, 0)
-        result = from_bits(self.missing if d == self.invalid else bits, size)
+        if d == self.invalid:
+            bits = self.missing
         if p in self.exceptions:
-            x = from_bits(self.exceptions[p], size)
+            x, result = from_bits(self.exceptions[p], size), from_bits(bits, size)
             if (x == result or self.is_nearest(x, d)) if math.isfinite(x) else d == self.invalid:
-                return x
-        return result
+                bits = self.exceptions[p]
+        return bits % (1 << 8 * size)
 
     def is_nearest(self, x: float, d: int) -> bool:
         """Tell whether a finite float is nearest to the sample `d`."""

@@ -44,11 +44,13 @@ class Recording:
         """Give the source files by name.
 
         Without a history they are checked against their SHA-256. With one they are rebuilt around
-        the changed samples, and verbatim files stay as they are, a WFDB header's checksums too.
+        the changed samples and get no notice of that. Verbatim files stay as they are, a WFDB
+        header's checksums too.
         """
         if self.envelope is None:
             raise Refused("missing", "the file has no source envelope to restore from")
-        rebuilt = iter(formats.rebuild(self.envelope, [signal.samples for signal in self.coded]))
+        samples = [signal.samples for signal in self.coded]
+        rebuilt = iter(formats.rebuild(self.envelope, samples, self.header.changed))
         files = {}
         for file in self.envelope.files:
             if file.content is not None:

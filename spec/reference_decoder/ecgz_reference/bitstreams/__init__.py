@@ -1,10 +1,10 @@
-"""The codecs: a module for each page of codecs/, and for coders.md and decompressors.md."""
+"""The codecs: a module for each bitstream in codecs/, and for coders.md and decompressors.md."""
 
 from collections.abc import Callable
+from functools import partial
 
 from ..fields import Plugin
 from ..notation import Samples, Sections
-from ..refusal import not_implemented
 from . import (
     beat_autoencoder,
     beats,
@@ -15,6 +15,7 @@ from . import (
     maximum,
     mlp_predictor,
     near_lossless,
+    transform,
     wavelet,
 )
 
@@ -26,33 +27,17 @@ DECODERS: dict[int, Callable[[Sections, int, int], Samples]] = {
     10: beats.decode,
     11: wavelet.decode,
     12: near_lossless.decode,
-    20: mlp_predictor.decode,
-    21: mlp_predictor.decode,  # `linear-predictor`, in which the coders' vectors are written
-    30: beat_autoencoder.decode,
-    40: fan.decode,
-}
-
-LEFT_OUT = {
-    22: "dpcm",
-    31: "nlpca",
-    32: "pca",
-    33: "cycle-to-cycle",
-    41: "sapa",
-    42: "foi",
-    43: "zop",
-    44: "fop",
-    45: "zoi",
-    46: "aztec",
-    47: "turning-point",
-    48: "cortes",
-    49: "peak-picking",
-    50: "transform",
+    # codecs/published.md: most of these share a bitstream, and differ only in their encoders.
+    **dict.fromkeys(range(20, 23), mlp_predictor.decode),
+    30: partial(beat_autoencoder.decode, resampled=False, exact_peaks=True),
+    31: partial(beat_autoencoder.decode, resampled=True, exact_peaks=False),
+    32: partial(beat_autoencoder.decode, resampled=True, exact_peaks=False),
+    33: partial(beat_autoencoder.decode, resampled=False, exact_peaks=False),
+    **dict.fromkeys(range(40, 50), fan.decode),
+    50: transform.decode,
 }
 
 
 def decode(codec: Plugin, sections: Sections, leads: int, frames: int) -> Samples:
     """Give a block's sections to its codec."""
-    number = codec.built_in("codec", codec.id in DECODERS or codec.id in LEFT_OUT)
-    if number in LEFT_OUT:
-        raise not_implemented(f"the codec `{LEFT_OUT[number]}`")
-    return DECODERS[number](sections, leads, frames)
+    return DECODERS[codec.built_in("codec", codec.id in DECODERS)](sections, leads, frames)

@@ -1,4 +1,4 @@
-"""codecs/beat-autoencoder.md, with the switches of codec 30: not resampled, with exact peaks."""
+"""codecs/beat-autoencoder.md: the bitstream of beats."""
 
 from itertools import accumulate
 from typing import NamedTuple
@@ -31,13 +31,16 @@ def layer(w: list[list[int]], v: list[int], s: int) -> list[int]:
     return [((column[-1] << 15) + dot(column, v)) >> s for column in zip(*w, strict=True)]
 
 
-def resample(window: list[int], left: int, beat: Beat) -> list[int]:
+def fit_window(window: list[int], left: int, beat: Beat, resampled: bool) -> list[int]:
     """Give a beat's samples, less its mean, from its window."""
     samples = []
     for offset in range(-beat.before, beat.after + 1):
         side, columns = (beat.before, left) if offset < 0 else (beat.after, len(window) - 1 - left)
         d = abs(offset)
-        distance = 128 * min(2 * d, d + max(2 * columns - side, 0), 2 * columns)
+        if resampled:
+            distance = (256 * d * columns) // max(side, 1)
+        else:
+            distance = 128 * min(2 * d, d + max(2 * columns - side, 0), 2 * columns)
         c, fraction = divmod(256 * left + (-distance if offset < 0 else distance), 256)
         interpolated = window[c] * (256 - fraction) + window[min(c + 1, len(window) - 1)] * fraction
         samples.append((interpolated + 2048) >> 12)
@@ -47,7 +50,8 @@ def resample(window: list[int], left: int, beat: Beat) -> list[int]:
 class Block:
     """The five sections of a block, from which its leads are read in turn."""
 
-    def __init__(self, sections: Sections) -> None:
+    def __init__(self, sections: Sections, resampled: bool, exact_peaks: bool) -> None:
+        self.resampled, self.exact_peaks = resampled, exact_peaks
         self.setup = Sequences(sections[1], "network setup")
         self.weights = Sequences(sections[2], "weights")
         self.hidden = Sequences(sections[3], "hidden values")
@@ -87,16 +91,18 @@ class Block:
         output = self.weights.row_sums((inner_units or units) + 1, width, *WEIGHT)
         hidden = [self.hidden.sequence(m, -(1 << size), 1 << size) for size in bits]
         mean = self.hidden.sums(m, *INT32)
-        peak = self.positions.sums(m, *INT32)
+        peak = self.positions.sums(m, *INT32) if self.exact_peaks else []
 
         for i, beat in enumerate(beats):
             v = [hidden[j][i] << (15 - bits[j]) for j in range(units)]
             if inner_units:
                 v = [tanh(total) >> 5 for total in layer(inner, v, shift[0])]
             window = layer(output, v, shift[-1])
-            for t, value in zip(beat.frames, resample(window, left, beat), strict=True):
+            values = fit_window(window, left, beat, self.resampled)
+            for t, value in zip(beat.frames, values, strict=True):
                 samples[t] = int32(mean[i] + value)
-            samples[beat.r] = peak[i]
+            if self.exact_peaks:
+                samples[beat.r] = peak[i]
 
     def read_aberrant(self, frames: list[int], samples: list[int]) -> None:
         """Take step 4, "Aberrant beats"."""
@@ -106,7 +112,9 @@ class Block:
                 samples[t] = int32(midpoint + value)
 
 
-def decode(sections: Sections, leads: int, frames: int) -> Samples:
-    """Decode a block of `beat-autoencoder`."""
-    block = Block(sections)
+def decode(
+    sections: Sections, leads: int, frames: int, *, resampled: bool, exact_peaks: bool
+) -> Samples:
+    """Decode a block, with the two switches that its codec's id sets."""
+    block = Block(sections, resampled, exact_peaks)
     return [block.read_lead(frames) for _ in range(leads)]

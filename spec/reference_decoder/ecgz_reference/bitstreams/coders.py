@@ -1,7 +1,7 @@
 """coders.md: the entropy coders, each of which turns bytes and a count into integers."""
 
 from collections import Counter
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from itertools import islice
 
 from ..entropy import packed_integers
@@ -13,12 +13,20 @@ from .published import Sequences
 Coder = Callable[[bytes, int], list[int]]
 
 
-def bits_of(content: bytes) -> Iterator[int]:
+def bits_of(content: Iterable[int]) -> Iterator[int]:
     """Give the bits, from the most significant of each byte down, and refuse to give more."""
     for byte in content:
         for position in range(7, -1, -1):
             yield (byte >> position) & 1
     raise Refused("damaged", "a coder's bits run out")
+
+
+def read_bits(bits: Iterator[int], width: int) -> int:
+    """Read an unsigned number, its most significant bit first."""
+    value = 0
+    for bit in islice(bits, width):
+        value = 2 * value + bit
+    return value
 
 
 def fixed_width(content: bytes, count: int) -> list[int]:
@@ -33,13 +41,7 @@ def take_fixed_width(fields: Fields, count: int) -> list[int]:
     """Read a string of `fixed-width` that other bytes may follow."""
     width = within(fields.u8(), 1, 41, "the width of `fixed-width`")
     bits = bits_of(fields.take((count * width + 7) // 8))
-    values = []
-    for _ in range(count):
-        value = 0
-        for bit in islice(bits, width):
-            value = 2 * value + bit
-        values.append(signed(value, width))
-    return values
+    return [signed(read_bits(bits, width), width) for _ in range(count)]
 
 
 def huffman(content: bytes, count: int) -> list[int]:

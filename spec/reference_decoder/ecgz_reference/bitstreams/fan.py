@@ -11,7 +11,7 @@ PLATEAU, RAMP = 1, 2
 
 
 def decode(sections: Sections, leads: int, frames: int) -> Samples:
-    """Decode a block of `fan`."""
+    """Decode a block of any of the codecs 40 to 49."""
     parameters = Fields(sections[7], "the section of parameters")
     decompressor = decompressors.find(parameters.plugin(), parameters.rest())
     segments, coefficients = (

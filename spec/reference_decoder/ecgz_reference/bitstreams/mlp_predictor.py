@@ -45,7 +45,7 @@ class Network:
 
 
 def decode(sections: Sections, leads: int, frames: int) -> Samples:
-    """Decode a block of `mlp-predictor`."""
+    """Decode a block of any of the codecs 20 to 22."""
     setup, weights = Sequences(sections[1], "network setup"), Sequences(sections[2], "weights")
     firsts = Sequences(sections[10], "first samples")
     residuals = Fields(sections[5], "the section of residuals")

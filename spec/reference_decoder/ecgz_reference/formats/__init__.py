@@ -5,7 +5,7 @@ from ..header import Signal
 from ..notation import Samples
 from ..refusal import must, not_implemented
 from ..streams import Envelope
-from . import edf_embedded, template, wfdb, wfdb_embedded
+from . import edf_embedded, template, text, wfdb, wfdb_embedded
 
 NAMES = {1: "wfdb", 2: "edf", 3: "dicom", 4: "muse", 5: "aecg", 6: "ishne", 7: "text", 8: "npy"}
 
@@ -15,7 +15,7 @@ def name_of(plugin: Plugin) -> str:
     return NAMES[plugin.built_in("format", plugin.id in NAMES)]
 
 
-def rebuild(envelope: Envelope, signals: Samples) -> list[bytes]:
+def rebuild(envelope: Envelope, signals: Samples, changed: bool) -> list[bytes]:
     """Give the files that are not verbatim, in the listing's order and before their patches."""
     count = sum(not file.verbatim for file in envelope.files)
     if count == 0 or envelope.format is None:
@@ -23,10 +23,10 @@ def rebuild(envelope: Envelope, signals: Samples) -> list[bytes]:
     name = name_of(envelope.format)
     if name == "wfdb":
         return wfdb.rebuild(envelope.parts, count, signals)
-    if name == "edf":
-        must(len(envelope.files) == len(envelope.parts) == 1, "a template needs one file and part")
-        return [template.rebuild(envelope.parts[0], signals)]
-    raise not_implemented(f"restoring the format `{name}`")
+    must(len(envelope.files) == len(envelope.parts) == 1, f"`{name}` needs one file and one part")
+    if name == "text":
+        return [text.rebuild(envelope.parts[0], signals, changed)]
+    return [template.rebuild(envelope.parts[0], signals)]
 
 
 def embedded_signals(envelope: Envelope) -> list[Signal]:

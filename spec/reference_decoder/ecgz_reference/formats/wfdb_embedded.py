@@ -7,7 +7,8 @@ from fractions import Fraction
 from itertools import accumulate
 
 from ..header import Signal, Track
-from ..refusal import Refused, must, not_implemented
+from ..refusal import Refused, must
+from . import flac
 from .wfdb import FLAC, PACKINGS, unpack
 
 FORMAT = re.compile(r"(\d+)(?:x(\d+))?(?::(\d+))?(?:\+(\d+))?")
@@ -99,7 +100,9 @@ def read_columns(lines: list[Line], files: dict[str, bytes]) -> dict[Line, list[
     if first.null:
         return {line: [] for line in lines}
     if first.form in FLAC:
-        raise not_implemented("reading an embedded FLAC signal file")
+        channels = flac.decode(content_of(first.file, files))
+        must(len(channels) == len(lines), "a FLAC file has no channel for each of its signals")
+        return {line: x[first.offset :] for line, x in zip(lines, channels, strict=True)}
     must(first.form in PACKINGS, f"an embedded signal file has the format {first.form}")
     run = unpack(first.form, content_of(first.file, files)[first.offset :])
     width = sum(line.per_frame for line in lines)
