@@ -1,12 +1,16 @@
 import csv
 import hashlib
+import io
 import json
 import struct
 import subprocess
 import sys
+import zlib
 from pathlib import Path
 
+import numpy as np
 import pytest
+import soundfile
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
@@ -22,7 +26,8 @@ DECODER = SPEC / "reference_decoder"
 sys.path.insert(0, str(DECODER))
 import ecgz_reference  # noqa: E402
 from ecgz_reference.bitstreams import DECODERS, default_strips  # noqa: E402
-from ecgz_reference.formats import embedded_signals  # noqa: E402
+from ecgz_reference.formats import embedded_signals, flac  # noqa: E402
+from ecgz_reference.framing import Type, read_records  # noqa: E402
 from ecgz_reference.header import Flag  # noqa: E402
 
 LISTING = json.loads((SPEC / "vectors/vectors.json").read_text())
@@ -46,6 +51,17 @@ BEATING = st.builds(
     st.integers(1, 2),
     st.integers(0, 99),
 )
+NUMBERS = ["%.3f", "%+9.4f", "%.5e", "%.6E", "%.6g", "shortest32", "shortest64"]
+UNUSUAL_NUMBERS = {
+    "quoted-comma": lambda d: f'"{d / 200:g}"'.replace(".", ",") if d % 200 else str(d // 200),
+    "long-minus": lambda d: f"{d / 200:.3f}".replace("-", "\u2212"),
+    "long-minus-exponent": lambda d: f"{d / 204.8:.6e}".replace("-", "\u2212", d < 0),
+    "no-whole-part": lambda d: f"{d / 1000:.3f}".replace("0.", "."),
+    "leading-zeros": lambda d: f"{d:+06d}",
+    "few-digits": lambda d: f"{d / 200:.2g}",
+    "few-digits-exponent": lambda d: f"{d / 204.8:.2e}",
+    "tiny-single": lambda d: str(np.float32(d / 204.8e3)),
+}
 EMBEDDED_EDF = {
     "plain": {},
     "bdf": {"bdf": True},
@@ -151,6 +167,16 @@ def test_both_decoders_give_the_same_samples(keywords, samples, fs):
     assert ecgz_reference.decode(data).signals == ecgcodec.decompress(data).T.tolist()
 
 
+@pytest.mark.parametrize("size", [2, 16, 128])
+@pytest.mark.parametrize("basis", ["karhunen-loeve", "fourier", "cosine", "walsh", "haar"])
+def test_both_decoders_agree_on_every_basis_of_transform(basis, size):
+    samples = np.random.default_rng(size).integers(-(2**20), 2**20, (301, 2), np.int32)
+    data = ecgcodec.compress(
+        samples, 100, codec="transform", options={"basis": basis, "size": size}
+    )
+    assert ecgz_reference.decode(data).signals == ecgcodec.decompress(data).T.tolist()
+
+
 def test_both_decoders_agree_on_several_strips_with_more_than_eight_streams(monkeypatch):
     streams = []
 
@@ -204,6 +230,126 @@ def test_both_decoders_give_the_same_floats(name):
     data = (SPEC / "vectors" / name).read_bytes()
     (column,) = ecgz_reference.decode(data).elements()
     assert struct.pack(f"<{len(column)}d", *column) == ecgcodec.decompress(data).tobytes()
+
+
+@pytest.mark.parametrize("subtype", ["PCM_S8", "PCM_16", "PCM_24"])
+@pytest.mark.parametrize("level", [0.0, 1.0])
+def test_flac_from_libflac_gives_its_samples(subtype, level):
+    bits = {"PCM_S8": 8, "PCM_16": 16, "PCM_24": 24}[subtype]
+    rng = np.random.default_rng(bits)
+    noise = rng.integers(-(2 ** (bits - 1)), 2 ** (bits - 1), (2, 4096))
+    wave = (2 ** (bits - 2) * np.sin(np.arange(4096) / 9)).astype(int) + noise[0] // 2 ** (bits - 2)
+    hiss = noise[1] // 32
+    # Each pair makes libFLAC choose another kind of subframe or of stereo coding.
+    pairs = [noise, (0 * wave, wave // 4 * 4), (wave, wave + hiss), (wave + hiss, wave)]
+    samples = np.hstack([*pairs, (wave + hiss, wave - hiss), noise[:, :77]])
+    shifted = (samples.T << (32 - bits)).astype(np.int32)
+    file = io.BytesIO()
+    soundfile.write(file, shifted, 360, subtype, format="FLAC", compression_level=level)
+    assert flac.decode(file.getvalue()) == samples.tolist()
+
+
+def test_offset_of_an_embedded_flac_file_counts_samples(tmp_path):
+    samples = synthetic_ecg(1, 100, 2).samples.astype(np.int16)
+    soundfile.write(tmp_path / "a.dat", samples, 96000, "PCM_16", format="FLAC")
+    (path := tmp_path / "a.hea").write_text("a 2 100 45\n" + "a.dat 516x2+10 200 16\n" * 2)
+    ecgcodec.write(packed := tmp_path / "a.ecgz", recording := ecgcodec.read(path))
+    ours = ecgz_reference.decode(packed.read_bytes()).signals
+    assert ours == recording.digital.T.tolist() == samples[10:].T.tolist()
+
+
+def both_restore(path, **keywords):
+    """Return what the reference decoder and the package restore of a compressed source."""
+    ecgcodec.write(packed := path.with_name("a.ecgz"), ecgcodec.read(path, fs=250), **keywords)
+    decoded = ecgz_reference.decode(packed.read_bytes())
+    assert not decoded.envelope.files[0].verbatim
+    (restored,) = ecgcodec.restore(packed, path.with_name("out"))
+    return decoded.restore()[path.name], restored.read_bytes()
+
+
+@pytest.mark.filterwarnings("ignore")
+@pytest.mark.parametrize("keywords", [{"codec": "fast"}, {"codec": "fan", "max_error": 3}], ids=str)
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-16"])
+@pytest.mark.parametrize("number", NUMBERS)
+def test_both_decoders_restore_the_same_text(tmp_path, number, encoding, keywords):
+    spell = {"shortest32": lambda x: str(np.float32(x)), "shortest64": str}.get(
+        number, number.__mod__
+    )
+    rows = (synthetic_ecg(8, 250, 2).samples / 204.8).tolist()
+    text = "I,II\n" + "".join(",".join(map(spell, row)) + "\n" for row in rows)
+    (path := tmp_path / "a.csv").write_bytes(text.encode(encoding))
+    ours, theirs = both_restore(path, **keywords)
+    assert ours == theirs
+
+
+@pytest.mark.filterwarnings("ignore")
+@pytest.mark.parametrize("keywords", [{"codec": "fast"}, {"codec": "fan", "max_error": 3}], ids=str)
+@pytest.mark.parametrize("case", UNUSUAL_NUMBERS)
+def test_both_decoders_restore_the_same_unusual_numbers(tmp_path, case, keywords):
+    rows = synthetic_ecg(8, 250, 2).samples.tolist()
+    text = "I,II\n" + "".join(",".join(map(UNUSUAL_NUMBERS[case], row)) + "\n" for row in rows)
+    (path := tmp_path / "a.csv").write_bytes(text.encode())
+    ours, theirs = both_restore(path, **keywords)
+    assert ours == theirs
+
+
+@pytest.mark.filterwarnings("ignore:.*float16 is too coarse")
+@pytest.mark.parametrize("order", ["C", "F"])
+@pytest.mark.parametrize("dtype", ["<f2", ">f4", "<f8", ">i2"])
+def test_both_decoders_restore_the_same_array_file(tmp_path, dtype, order):
+    array = np.array(
+        synthetic_ecg(8, 250, 2).samples / (1 if "i" in dtype else 200), dtype, order=order
+    )
+    if "f" in dtype:
+        array[5:8, 0] = np.nan, -np.inf, -0.0
+    np.save(path := tmp_path / "a.npy", array)
+    assert both_restore(path, codec="fast") == (path.read_bytes(),) * 2
+
+
+def example_from_a_later_version(*, minor=0, extra=None, record=None, notes=None):
+    """Write example.ecgz again, with one more extra, record or stream of notes."""
+    header, block, _ = read_records((SPEC / "vectors/example.ecgz").read_bytes())
+    head = bytearray(header.body)
+    records = [(Type.HEADER, head), (Type.BLOCK, bytes(block.place) + block.body)]
+    if extra:
+        head[33] += 1  # The count of extras: see example.md.
+        head += bytes([extra, 3]) + b"new"
+    if record:
+        records.append((record, b"new"))
+    if notes:
+        head[1] |= Flag.NOTES
+        text = json.dumps({"comments": [], "clock": 1, "steps": []} | notes).encode()
+        records.append((Type.NOTES, bytes([1, 0, len(text), 0]) + text))
+
+    def crc(content):
+        return struct.pack("<I", zlib.crc32(content))
+
+    def framed(kind, body):
+        prefix = b"\xec\x5a" + struct.pack("<BII", kind, header.tag, len(body))
+        return prefix + crc(prefix) + body + crc(prefix + body)
+
+    preamble = b"\x89ECGZ\n" + bytes([1, minor])
+    written = [framed(*record) for record in records]
+    file = preamble + crc(preamble) + b"".join(written)
+    chain = crc(b"".join(record[-4:] for record in written))
+    return file + framed(Type.END, struct.pack("<Q", len(file)) + chain)
+
+
+@pytest.mark.parametrize(
+    "addition",
+    [{"minor": 255}, {"extra": 99}, {"record": 128}, {"notes": {"new": [{}]}}, {"record": 6}],
+    ids=["minor", "odd-extra", "high-record", "member-of-notes", "loss-without-history"],
+)
+def test_what_a_reader_may_skip_is_skipped(addition):
+    data = example_from_a_later_version(**addition)
+    assert ecgz_reference.decode(data).signals == [[10, 12, 9, -300]]
+    assert ecgcodec.decompress(data).tolist() == [10, 12, 9, -300]
+
+
+@pytest.mark.parametrize("addition", [{"extra": 98}, {"record": 127}], ids=str)
+def test_what_a_reader_may_not_skip_is_newer(addition):
+    with pytest.raises(ecgz_reference.Refused, match=r"^newer"):
+        ecgz_reference.decode(example_from_a_later_version(minor=1, **addition))
 
 
 @pytest.mark.parametrize("source", ["wfdb", "edf"])

@@ -100,6 +100,7 @@ def check_loss(header: Header, records: list[Record]) -> None:
     must(len(records) <= 1, "the file has several loss records")
     for record in records:
         must(Flag.LIVE not in header.flags, "a live file has a loss record")
-        fields = Fields(record.body, "the loss record")
-        read_losses(fields)
-        fields.finish()
+        if header.changed:
+            fields = Fields(record.body, "the loss record")
+            read_losses(fields)
+            fields.finish()
