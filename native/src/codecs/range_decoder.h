@@ -1,0 +1,112 @@
+/* The decoding side of the binary range coder, and its adaptive models (spec/entropy.md). */
+#ifndef ECGZ_RANGE_DECODER_H
+#define ECGZ_RANGE_DECODER_H
+
+#include "codecs/block.h"
+
+typedef struct {
+    ecgz_bytes stream;
+    size_t position;
+    uint64_t value; /* Below `range`. */
+    uint64_t range; /* 2^24 to 2^32 between decisions. */
+} range_decoder;
+
+/* An adaptive probability. A fresh one is all zeros, and so is a fresh integer model. */
+typedef struct {
+    int32_t bias;  /* The probability of a one in units of 2^-30, less a half. */
+    int32_t count; /* Decisions seen, up to COUNT_LIMIT. */
+} bit_model;
+
+enum { COUNT_LIMIT = 1023, INTEGER_CONTEXTS = 15, LONGEST_MAGNITUDE = 62 };
+
+typedef struct {
+    bit_model zero, below_pivot, longer[6], shorter[4], top_bit[4];
+} magnitude_model;
+
+typedef struct {
+    int64_t fast_mean, slow_mean; /* 1024 times the recent magnitude. */
+    int last_signs;
+    bit_model sign[9], low_bit[LONGEST_MAGNITUDE];
+    magnitude_model contexts[INTEGER_CONTEXTS];
+} integer_model;
+
+static inline int bit_length(uint64_t value) { return value ? 64 - __builtin_clzll(value) : 0; }
+
+/* Shift in one byte. The stream is followed by zeros without end. */
+static inline void shift_byte(range_decoder *decoder) {
+    size_t at = decoder->position++;
+    decoder->value =
+        decoder->value << 8 | (at < decoder->stream.size ? decoder->stream.data[at] : 0);
+}
+
+static inline range_decoder start_range_decoder(ecgz_bytes stream) {
+    range_decoder decoder = {.stream = stream, .range = UINT64_C(1) << 32};
+    for (int i = 0; i < 4; i++) {
+        shift_byte(&decoder);
+    }
+    return decoder;
+}
+
+/* Decode a bit that is 1 with `probability` / 65536, where that is 1 to 65535. */
+static inline int decode_bit(range_decoder *decoder, uint32_t probability) {
+    uint64_t ones = decoder->range * probability >> 16, zeros = decoder->range - ones;
+    int bit = decoder->value >= zeros;
+    decoder->value -= bit ? zeros : 0;
+    decoder->range = bit ? ones : zeros;
+    while (decoder->range < 1U << 24) {
+        shift_byte(decoder);
+        decoder->range <<= 8;
+    }
+    return bit;
+}
+
+static inline int decode_adaptive_bit(range_decoder *decoder, bit_model *model) {
+    const int32_t half = 1 << 29;
+    int32_t probability = (model->bias + half) >> 14;
+    int bit = decode_bit(decoder, probability ? probability : 1);
+    int64_t rate = 65536 / (model->count + 2);
+    model->bias += (int32_t)(((int64_t)(bit ? half : -half) - model->bias) * rate >> 16);
+    model->count += model->count < COUNT_LIMIT;
+    return bit;
+}
+
+/* A magnitude's length in bits, coded as unary steps away from the expected length `pivot`. */
+static inline int decode_length(range_decoder *decoder, magnitude_model *model, int pivot) {
+    int shorter = pivot > 1 && decode_adaptive_bit(decoder, &model->below_pivot);
+    bit_model *step = shorter ? model->shorter : model->longer, *last = step + (shorter ? 3 : 5);
+    int length = pivot - shorter, end = shorter ? 1 : LONGEST_MAGNITUDE;
+    while (length != end && decode_adaptive_bit(decoder, step)) {
+        length += shorter ? -1 : 1;
+        step += step < last;
+    }
+    return length;
+}
+
+/* Decode an integer of magnitude below 2^62. */
+static inline int64_t decode_integer(range_decoder *decoder, integer_model *model) {
+    int64_t mean = (model->fast_mean + model->slow_mean) >> 1;
+    int octave = bit_length((uint64_t)mean), context = octave > 5 ? octave - 5 : 0;
+    if (octave > 9) {
+        context = 5 + 2 * ((octave < 14 ? octave : 14) - 10) + (int)(mean >> (octave - 2) & 1);
+    }
+    magnitude_model *chosen = &model->contexts[context];
+    int64_t magnitude = decode_adaptive_bit(decoder, &chosen->zero);
+    int negative = 0;
+    if (magnitude) {
+        int pivot = octave > 11 ? octave - 10 : 1, length = decode_length(decoder, chosen, pivot);
+        int excess = length - pivot + 1;
+        bit_model *next = &chosen->top_bit[excess < 0 ? 0 : excess > 3 ? 3 : excess];
+        for (int place = length - 2; place >= 0; place--) {
+            magnitude = 2 * magnitude + decode_adaptive_bit(decoder, next);
+            next = &model->low_bit[place];
+        }
+        negative = decode_adaptive_bit(decoder, &model->sign[model->last_signs]);
+    }
+    model->last_signs = 3 * (model->last_signs % 3) + (magnitude > 0) + negative;
+    int64_t scaled = (magnitude < INT64_C(1) << 48 ? magnitude : INT64_C(1) << 48) << 10;
+    model->fast_mean += (scaled - model->fast_mean) >> 2;
+    model->slow_mean += (scaled - model->slow_mean) >> 5;
+    return negative ? -magnitude : magnitude;
+}
+
+#endif
