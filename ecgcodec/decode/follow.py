@@ -3,6 +3,7 @@
 from ecgcodec.container.growing import GrowingContainer
 from ecgcodec.decode.stored_file import StoredFile
 from ecgcodec.recording import Blob
+from ecgcodec.storage.blobs import renewed
 from ecgcodec.storage.opening import Source, open_growing
 
 
@@ -10,9 +11,9 @@ class GrowingFile:
     """A path or a seekable file object. Anything else stays as it was when it was opened."""
 
     def __init__(self, source: Source, threads: int | None, decompressor: str | None) -> None:
-        self._content, self.name = open_growing(source)
+        blob, self.name = open_growing(source)
         self._threads, self._decompressor = threads, decompressor
-        self._view = self._look(self._content(), None)
+        self._view = self._look(blob, None)
 
     @property
     def finished(self) -> bool:
@@ -22,7 +23,7 @@ class GrowingFile:
         """Return the file as it is now. Only what was added since the last call is read."""
         container, stored = self._view
         if not container.finished:
-            blob = self._content()
+            blob = renewed(container.blob)
             # A resumed writer may replace a torn record with one of the same size.
             if blob.size != container.stop:
                 _, stored = self._view = self._look(blob, container)

@@ -37,6 +37,9 @@ class Blob(ABC):
         stop = self.size if stop is None else min(stop, self.size)
         return _Slice(self, start, max(stop - start, 0))
 
+    def _renewed(self) -> "Blob":
+        return self
+
 
 class BytesBlob(Blob):
     """Bytes in memory."""
@@ -72,6 +75,11 @@ class _Slice(Blob):
 
     def fetch(self, start: int, stop: int) -> bytes:
         return self._whole.fetch(self._start + start, self._start + stop)
+
+
+def renewed(blob: Blob) -> Blob:
+    """Return the blob with whatever has been added to its file since it was opened."""
+    return blob._renewed()
 
 
 def origins(blobs: Iterable[Blob | None]) -> list[Origin]:

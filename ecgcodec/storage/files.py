@@ -49,6 +49,9 @@ class AppendedBlob(FileBlob):
     def _same(self, status: os.stat_result) -> bool:
         return os.path.samestat(status, self.origin.status)
 
+    def _renewed(self) -> Blob:
+        return AppendedBlob(self.origin.path)
+
 
 class StreamBlob(Blob):
     """A seekable binary file object, from its position when it was handed over."""
@@ -75,8 +78,7 @@ class StreamBlob(Blob):
             raise SourceError(f"cannot read the file object: {error}") from error
         return data
 
-    def renewed(self) -> "StreamBlob":
-        """Return the same stream with whatever has been added to it since."""
+    def _renewed(self) -> Blob:
         with self._lock:
             try:
                 self._stream.seek(self._start)

@@ -1,13 +1,11 @@
 """Open whatever a caller gives as a file: a path, bytes or a binary file object."""
 
 import os
-from collections.abc import Callable
-from functools import partial
 from typing import IO
 
 from ecgcodec.errors import InputError
 from ecgcodec.storage.blobs import Blob, BytesBlob, origins
-from ecgcodec.storage.files import AppendedBlob, FileBlob, StreamBlob, blob_of_stream
+from ecgcodec.storage.files import AppendedBlob, FileBlob, blob_of_stream
 
 Source = str | os.PathLike[str] | bytes | bytearray | memoryview | IO[bytes]
 
@@ -28,13 +26,7 @@ def open_blob(source: Source, keep_bytes: int = SMALL_FILE_BYTES) -> tuple[Blob,
     return kept, name if isinstance(name, str) else "the file object"
 
 
-def open_growing(source: Source) -> tuple[Callable[[], Blob], str]:
-    """As `open_blob`, but return a function that gives the bytes that the file has by then."""
+def open_growing(source: Source) -> tuple[Blob, str]:
+    """As `open_blob`, for a file that may grow. `renewed` then gives what it has become."""
     blob, name = open_blob(source, 0)
-    if isinstance(source, str | os.PathLike):
-        return partial(AppendedBlob, origins([blob])[0].path), name
-    return partial(_renewed, blob), name
-
-
-def _renewed(blob: Blob) -> Blob:
-    return blob.renewed() if isinstance(blob, StreamBlob) else blob
+    return AppendedBlob(origins([blob])[0].path) if origins([blob]) else blob, name
