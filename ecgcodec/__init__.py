@@ -11,7 +11,6 @@ from ecgcodec.errors import EcgCodecError, EcgCodecWarning
 if TYPE_CHECKING:
     from ecgcodec.analysis.detection import detect_beats
     from ecgcodec.analysis.filters.apply import apply_filters
-    from ecgcodec.analysis.limb_leads import with_limb_leads
     from ecgcodec.analysis.measurement import measure_beats
     from ecgcodec.analysis.training import train_classifier
     from ecgcodec.api.rdsamp import rdsamp
@@ -25,6 +24,7 @@ if TYPE_CHECKING:
     from ecgcodec.live.writer import Writer
     from ecgcodec.quality.api import compare
     from ecgcodec.recording import Annotation, Recording, Segment, Signal
+    from ecgcodec.recording.recording import with_limb_leads
 
 __version__ = "1.0.0"
 
@@ -61,7 +61,6 @@ __all__ = [
 _HOMES = {
     "analysis.detection": ("detect_beats",),
     "analysis.filters.apply": ("apply_filters",),
-    "analysis.limb_leads": ("with_limb_leads",),
     "analysis.measurement": ("measure_beats",),
     "analysis.training": ("train_classifier",),
     "api.rdsamp": ("rdsamp",),
@@ -75,6 +74,7 @@ _HOMES = {
     "live.writer": ("Writer",),
     "quality.api": ("compare",),
     "recording": ("Annotation", "Recording", "Segment", "Signal"),
+    "recording.recording": ("with_limb_leads",),
 }
 
 if not TYPE_CHECKING:

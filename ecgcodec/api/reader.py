@@ -4,7 +4,6 @@ import time
 from collections.abc import Iterator
 from typing import Self
 
-from ecgcodec.analysis.limb_leads import select_leads
 from ecgcodec.decode.follow import GrowingFile
 from ecgcodec.decode.stored_file import StoredFile
 from ecgcodec.errors import IncompleteError, InputError, located
@@ -86,7 +85,7 @@ class Reader:
                 opened.container.check()
             recording = self.recording if whole and leads is None else self._bare()
             if leads is not None:
-                recording = select_leads(recording, leads)
+                recording = recording.select(leads)
             if not whole:
                 recording = recording.window(start, stop, sampfrom=sampfrom, sampto=sampto)
             fits = sum(signal.stored for signal in recording.signals) <= _LOADED_SAMPLES

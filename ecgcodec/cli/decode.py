@@ -8,7 +8,6 @@ from pathlib import Path
 import click
 import numpy as np
 
-from ecgcodec.analysis.limb_leads import select_leads
 from ecgcodec.arrays.stored import stored_array
 from ecgcodec.cli import options
 from ecgcodec.cli.messages import for_each, progress_bar, say
@@ -65,7 +64,7 @@ def command(
             elif whole and to is None and Extra.ARRAY in stored.container.header.extras:
                 paths = _save_array(stored, destination)
             else:
-                recording = select_leads(stored.bare, leads) if leads else stored.bare
+                recording = stored.bare.select(leads) if leads else stored.bare
                 if start is not None or stop is not None:
                     recording = recording.window(start, stop)
                 originals = stored.envelope.files if stored.envelope else ()

@@ -54,6 +54,13 @@ def _lines(facts: dict[str, Any]) -> Iterator[str]:
         yield f"start: {facts['start_time']}"
     yield from (f"comment: {comment}" for comment in facts.get("comments", ()))
     yield from _signals(facts["signals"])
+    if groups := facts.get("groups"):
+        headings = "group", "seconds", "annotations", "start"
+        cells = [
+            [name, f"{seconds:g}", *("unknown" if value is None else value for value in rest)]
+            for name, seconds, *rest in (group.values() for group in groups)
+        ]
+        yield from table(headings[: len(cells[0])], cells)
     yield from _history(facts["history"])
     if facts["source_files"]:
         rows = [(file["name"], f"{file['bytes']:,}") for file in facts["source_files"]]

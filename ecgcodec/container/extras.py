@@ -19,6 +19,7 @@ from ecgcodec.container.fields import (
 from ecgcodec.container.header import Extra, Header
 from ecgcodec.errors import DamagedError, VersionError
 from ecgcodec.recording import LeadLoss, Recording, Step
+from ecgcodec.recording.recording import StartTime
 
 _Float = Field(
     lambda stream: struct.unpack("<f", read_exactly(stream, 4))[0],
@@ -28,6 +29,7 @@ _LOSSES = table(name=Text, max_error=Uint, rms=_Float, prd=_Float, prdn=_Float)
 _LOSS_RECORD = whole(_LOSSES)
 _HISTORY = whole(table(kind=Uint, method=Text, setting=Text, leads=_LOSSES))
 ARRAY_LAYOUT = whole(named(dimensions=Uint, dtype=Text, biased=Uint, floats=Data))
+_GROUP_STARTS = whole(table(group=Text, start=Text))
 _KINDS: tuple[Any, ...] = ("loss", "filter")
 
 
@@ -54,6 +56,12 @@ def pack_extras(recording: Recording) -> dict[int, bytes]:
         extras[Extra.NAME] = recording.name.encode("utf-8", "replace")
     if recording.start_time is not None:
         extras[Extra.START_TIME] = recording.start_time.isoformat().encode()
+    if own := [
+        (group, "" if start is None else start.isoformat())
+        for group, start in recording.group_starts.items()
+        if start != recording.start_time
+    ]:
+        extras[Extra.GROUP_STARTS] = _GROUP_STARTS.pack(own)
     if recording.history:
         extras[Extra.HISTORY] = _HISTORY.build(
             [
@@ -68,11 +76,20 @@ def parse_name(extras: Mapping[int, bytes]) -> str:
     return extras.get(Extra.NAME, b"").decode("utf-8", "replace")
 
 
-def parse_start_time(extras: Mapping[int, bytes]) -> dt.datetime | dt.time | None:
-    if Extra.START_TIME not in extras:
-        return None
+def parse_start_time(extras: Mapping[int, bytes]) -> StartTime:
+    text = extras.get(Extra.START_TIME)
+    return None if text is None else _time(text.decode("ascii", "replace"))
+
+
+def parse_group_starts(extras: Mapping[int, bytes]) -> dict[str, StartTime]:
+    if Extra.GROUP_STARTS not in extras:
+        return {}
+    rows = parse(_GROUP_STARTS, extras[Extra.GROUP_STARTS], "the groups' start times")
+    return {group: _time(text) if text else None for group, text in rows}
+
+
+def _time(text: str) -> StartTime:
     try:
-        text = extras[Extra.START_TIME].decode("ascii")
         return dt.datetime.fromisoformat(text) if "T" in text else dt.time.fromisoformat(text)
     except ValueError:
         raise DamagedError("the start time is malformed; restore a backup") from None

@@ -16,7 +16,7 @@ from ecgcodec.errors import DamagedError, IncompleteError, VersionError
 from ecgcodec.recording import Blob
 
 MAGIC = b"\x89ECGZ\n"
-MAJOR, MINOR = 1, 0
+MAJOR, MINOR = 1, 1
 SYNC = b"\xec\x5a"
 IGNORABLE = 0x80
 RECOVER = "`ecgcodec recover` saves what is left"
@@ -85,20 +85,23 @@ def _crc_matches(data: bytes, seed: int = 0) -> bool:
     return pack_crc(crc32(memoryview(data)[:-CRC_BYTES], seed)) == data[-CRC_BYTES:]
 
 
-PREAMBLE = _with_crc(_PREAMBLE.build({"magic": MAGIC, "major": MAJOR, "minor": MINOR}))
+PREAMBLES = [
+    _with_crc(_PREAMBLE.build({"magic": MAGIC, "major": MAJOR, "minor": minor}))
+    for minor in range(MINOR + 1)
+]
 
 
 def resembles_container(head: bytes) -> bool:
     """Tell whether a file's first bytes are ours, allowing for damage to the magic number."""
     after_magic = head[len(MAGIC) : PREAMBLE_BYTES + len(SYNC)]
-    return head.startswith(MAGIC) or after_magic == PREAMBLE[len(MAGIC) :] + SYNC
+    return head.startswith(MAGIC) or MAGIC + after_magic in [each + SYNC for each in PREAMBLES]
 
 
 def read_version(blob: Blob) -> tuple[int, int]:
     """Check the preamble and return the file's major and minor version."""
     data = blob.read(0, PREAMBLE_BYTES)
-    if data == PREAMBLE:
-        return MAJOR, MINOR
+    if data in PREAMBLES:
+        return MAJOR, PREAMBLES.index(data)
     if len(data) < PREAMBLE_BYTES and MAGIC.startswith(data[: len(MAGIC)]):
         raise IncompleteError(f"ends after {len(data)} bytes; restore a backup")
     if not data.startswith(MAGIC):

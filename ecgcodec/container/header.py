@@ -55,6 +55,8 @@ class Extra(IntEnum):
     HISTORY = 2
     START_TIME = 3
     ARRAY = 4
+    GROUP_STARTS = 5
+    ONLY_COPY = 7
 
 
 class Lead(NamedTuple):
@@ -111,6 +113,11 @@ class Header:
         for position, lead in enumerate(self.leads):
             members[lead.track].append(position)
         return members
+
+    @property
+    def minor_version(self) -> int:
+        """The earliest version that has all of its extras. A file claims no later one."""
+        return int(any(key > Extra.ARRAY for key in self.extras))
 
     def signals(self, source: SampleSource) -> list[Signal]:
         """Return the signals, whose channels in `source` are their positions."""

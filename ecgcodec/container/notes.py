@@ -36,6 +36,8 @@ def pack_notes(notes: Notes) -> Blob:
     }
     if any(duration is not None for duration in durations):
         content["duration"] = [None if time is None else int(time * clock) for time in durations]
+    if any(mark.group is not None for mark in marks):
+        content["group"] = [None if mark.group is None else str(mark.group) for mark in marks]
     for name, kind in _COLUMNS.items():
         if any(column := [kind(getattr(mark, name)) for mark in marks]):
             content[name] = column
@@ -57,6 +59,7 @@ def parse_notes(stream: Blob) -> Notes:
         columns["time"] = [Fraction(tick, clock) for tick in accumulate(steps)]
         durations = content.get("duration", [None] * len(steps))
         columns["duration"] = [None if n is None else Fraction(n, clock) for n in durations]
+        columns["group"] = _column(content.get("group", [None] * len(steps)), str, type(None))
         rows = zip(*columns.values(), strict=True)
         marks = [Annotation(**dict(zip(columns, row, strict=True))) for row in rows]
         return Notes(_column(content["comments"], str), marks)
@@ -64,7 +67,7 @@ def parse_notes(stream: Blob) -> Notes:
         raise DamagedError("its comments and annotations are malformed; restore a backup") from None
 
 
-def _column(values: Any, kind: type) -> list[Any]:
-    if not isinstance(values, list) or not all(type(value) is kind for value in values):
+def _column(values: Any, *kinds: type) -> list[Any]:
+    if not isinstance(values, list) or not all(type(value) in kinds for value in values):
         raise TypeError
     return values

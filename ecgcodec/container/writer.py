@@ -8,7 +8,7 @@ import numpy as np
 from ecgcodec.container import limits
 from ecgcodec.container.blocks import PLACE, Place, StoredBlock, pack_block, pack_model
 from ecgcodec.container.framing import (
-    PREAMBLE,
+    PREAMBLES,
     RecordType,
     end_body,
     pack_record,
@@ -34,9 +34,9 @@ class RecordWriter:
         self.entries: list[Entry] = []
         self._sink = sink
 
-    def begin(self, tag: int) -> None:
+    def begin(self, tag: int, minor_version: int = 0) -> None:
         self.tag = tag
-        self.put(PREAMBLE)
+        self.put(PREAMBLES[minor_version])
 
     def record(self, kind: int, body: bytes, place: Place = _NOWHERE) -> None:
         data, crc = pack_record(kind, self.tag, body)
@@ -60,7 +60,7 @@ class ContainerWriter(RecordWriter):
 
     def __init__(self, sink: Sink, header: Header) -> None:
         super().__init__(sink)
-        self._tracks = len(header.tracks)
+        self._tracks, self._minor_version = len(header.tracks), header.minor_version
         self._shared = [(RecordType.HEADER, pack_header(header), _NOWHERE)]
         self._blocks = 0
 
@@ -103,7 +103,7 @@ class ContainerWriter(RecordWriter):
         if not self.size:
             digest = hashlib.sha256(self._shared[0][1])
             digest.update(first_body)
-            self.begin(int.from_bytes(digest.digest()[:4], "little"))
+            self.begin(int.from_bytes(digest.digest()[:4], "little"), self._minor_version)
             self._add_shared()
 
     def _add_shared(self) -> None:

@@ -1,6 +1,7 @@
 """What an .ecgz holds and where its bytes go, as plain values. It needs no codec."""
 
 from collections import Counter
+from contextlib import suppress
 from dataclasses import asdict
 from math import isfinite
 from typing import Any
@@ -9,8 +10,8 @@ from ecgcodec.container.blocks import CORE_SECTIONS, StoredBlock, parse_block, p
 from ecgcodec.container.framing import RecordType
 from ecgcodec.container.live import parse_live
 from ecgcodec.decode.stored_file import StoredFile
-from ecgcodec.errors import EcgCodecError, located
-from ecgcodec.recording import PluginId, Signal, Step
+from ecgcodec.errors import EcgCodecError, MissingPluginError, located
+from ecgcodec.recording import PluginId, Recording, Signal, Step
 from ecgcodec.registry import BlockShape, CodecPlugin, FormatPlugin, Section, resolve
 from ecgcodec.registry.faults import blamed_on
 
@@ -59,6 +60,8 @@ def inventory(stored: StoredFile, identifying: bool = False) -> dict[str, Any]:
             for file in (envelope.files if envelope else ())
         ],
     }
+    if len(recording.groups) > 1:
+        facts["groups"] = [_group(recording, name, identifying) for name in recording.groups]
     if identifying:
         start = recording.start_time
         facts |= {"start_time": start and start.isoformat(), "comments": list(recording.comments)}
@@ -109,6 +112,16 @@ def _plugin_name(kind: Any, reference: PluginId) -> str:
         return str(resolve(kind, reference).name)
     except EcgCodecError:
         return f"{reference.id} (of package {reference.distribution or 'ecgcodec'}; not available)"
+
+
+def _group(recording: Recording, name: str, identifying: bool) -> dict[str, Any]:
+    group = recording.group(name)
+    facts: dict[str, Any] = {"name": name, "duration": group.duration, "annotations": None}
+    with suppress(MissingPluginError):  # They may be in an envelope of a stranger's format.
+        facts["annotations"] = len(group.annotations)
+    if identifying:
+        facts["start_time"] = group.start_time and group.start_time.isoformat()
+    return facts
 
 
 def _signal(signal: Signal) -> dict[str, Any]:

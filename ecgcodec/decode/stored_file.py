@@ -69,6 +69,7 @@ class StoredFile:
                 header.signals(self.source),
                 name=extras.parse_name(header.extras),
                 start_time=extras.parse_start_time(header.extras),
+                group_starts=extras.parse_group_starts(header.extras),
                 history=self.history,
             )
         if header.flags & (Flag.NOTES | Flag.LIVE):

@@ -1,5 +1,6 @@
 """Draw leads on ECG paper: 25 mm a second and 10 mm a millivolt, true to scale in print."""
 
+import datetime as dt
 import math
 import textwrap
 from collections.abc import Sequence
@@ -9,13 +10,13 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ecgcodec.analysis.leads import leads_of
-from ecgcodec.analysis.limb_leads import select_leads, with_limb_leads
 from ecgcodec.analysis.measurement import Beats
 from ecgcodec.analysis.window import beats_around
 from ecgcodec.errors import InputError, UsageError, warn
 from ecgcodec.quality.pairs import Values, full_name, load_window, pair_up
 from ecgcodec.quality.pictures import clock, printable
 from ecgcodec.recording import Kind, Recording, Signal, unit_factor
+from ecgcodec.recording.recording import with_limb_leads
 from ecgcodec.recording.windows import Leads
 
 if TYPE_CHECKING:
@@ -75,7 +76,7 @@ def _marks(recording: Recording, lead: str | None, start: float, stop: float) ->
 def _chosen(recording: Recording, leads: Leads | None) -> Recording:
     """Median beats and other later groups have a time of their own, so they must be asked for."""
     if leads is not None:
-        return select_leads(recording, leads)
+        return recording.select(leads)
     first = next(iter(recording.groups.values()))
     return with_limb_leads(Recording(first, name=recording.name))
 
@@ -156,8 +157,9 @@ def ecg_paper(
 
     if not recording.signals:
         raise InputError(f"{recording.name!r} has no signals; name a file that holds samples")
-    recording.window(start, stop)  # Refuses a window that is not in the recording.
-    stop = min(start + LINE_SECONDS if stop is None else stop, recording.duration)
+    drawn = _chosen(recording, leads)
+    drawn.window(start, stop)  # Refuses a window that is not in these leads.
+    stop = min(start + LINE_SECONDS if stop is None else stop, drawn.duration)
     if stop <= start:
         raise InputError(f"{recording.name!r} has no samples from {start:g} s on; start earlier")
     sources = [recording]
@@ -182,7 +184,7 @@ def ecg_paper(
     seconds = min(stop - start, LINE_SECONDS)
     width = max(_LEFT_MM + 5 * math.ceil(seconds * MM_PER_S / 5 - 1e-9) + _RIGHT_MM, 130)
     height = sum(map(sum, reaches))
-    notes = _history_notes(recording, width)
+    notes = _history_notes(recording, width) + _group_notes(recording, sources[0])
     below = _HEADING_MM + _NOTE_MM * len(notes)
     page = width + 2 * _MARGIN_MM, below + height + _HEADING_MM
     figure = Figure(figsize=(page[0] / 25.4, page[1] / 25.4), facecolor="white")
@@ -210,6 +212,18 @@ def _history_notes(recording: Recording, width: float) -> list[str]:
     """A printed strip outlives its file, so it says itself what changed the samples."""
     text = f"Not the original samples: {'; '.join(map(str, recording.history))}"
     return textwrap.wrap(text, int(width / _LETTER_MM)) if recording.history else []
+
+
+def _group_notes(recording: Recording, drawn: Recording) -> list[str]:
+    """Each group's times count from its own start, which the strip must not hide."""
+    first, notes = recording.signals[0].group, []
+    for name in drawn.groups:
+        start, origin = recording.group_starts[name], recording.start_time
+        if isinstance(start, dt.datetime) and isinstance(origin, dt.datetime) and start != origin:
+            lag = (start - origin).total_seconds()
+            order = "after" if lag > 0 else "before"
+            notes.append(f"{name} starts {abs(lag):.15g} s {order} {first}; its times are its own")
+    return notes
 
 
 def _write(axes: "Axes", x: float, y: float, text: str, **style: str | float) -> None:

@@ -16,6 +16,8 @@ class Annotation:
 
     `label` is a WFDB mnemonic such as "N", or empty. `annotator` names the set that it belongs
     to, such as "atr". `channel`, `subtype` and `number` are WFDB's fields of those names.
+    `group` names the group of signals that it belongs to, from whose start `time` then counts.
+    None is the first group.
     """
 
     time: Fraction
@@ -26,6 +28,7 @@ class Annotation:
     channel: int = 0
     subtype: int = 0
     number: int = 0
+    group: str | None = None
 
     def sample(self, fs: float | Fraction) -> int:
         """Return the nearest sample at the rate `fs`."""

@@ -3,7 +3,7 @@
 import dataclasses
 import datetime as dt
 import os
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from fractions import Fraction
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
@@ -15,11 +15,12 @@ from ecgcodec.errors import InputError
 from ecgcodec.recording.envelope import Envelope
 from ecgcodec.recording.history import Step
 from ecgcodec.recording.interchange import from_wfdb, to_pandas, to_wfdb
+from ecgcodec.recording.limb_leads import add_limb_leads
 from ecgcodec.recording.notes import Annotation, Deferred, FromEnvelope, Notes, now
 from ecgcodec.recording.signal import Signal, read_stored, with_source
 from ecgcodec.recording.sources import ArraySource, Samples
 from ecgcodec.recording.tables import digital_table, physical_table, rows_by_count
-from ecgcodec.recording.windows import Leads, Seconds, find_leads, position, window_times
+from ecgcodec.recording.windows import Leads, Seconds, as_list, find_leads, position, window_times
 from ecgcodec.storage.blobs import statuses
 
 if TYPE_CHECKING:
@@ -34,6 +35,7 @@ class Recording:
 
     A recording never changes. Its methods return new ones, which drop the envelope, since they
     no longer match the source files. `start_time` is a time of day where the date is unknown.
+    It is that of the first group, and of any other that `group_starts` leaves out.
     """
 
     def __init__(
@@ -46,8 +48,13 @@ class Recording:
         annotations: Sequence[Annotation] = (),
         history: Iterable[Step] = (),
         envelope: Envelope | None = None,
+        group_starts: Mapping[str, StartTime] | None = None,
     ) -> None:
         self._signals = tuple(signals)
+        self._group_starts = dict(group_starts or {})
+        if self._group_starts and self._signals:
+            first = self._group_starts.pop(self._signals[0].group, None)
+            start_time = first if start_time is None else start_time
         self._name, self._start_time = name, start_time
         self._comments = comments if isinstance(comments, Deferred) else tuple(comments)
         self._annotations = annotations if isinstance(annotations, Deferred) else tuple(annotations)
@@ -64,6 +71,12 @@ class Recording:
     @property
     def start_time(self) -> StartTime:
         return self._start_time
+
+    @property
+    def group_starts(self) -> dict[str, StartTime]:
+        """The start time of each group."""
+        groups = (signal.group for signal in self._signals)
+        return {name: self._group_starts.get(name, self._start_time) for name in groups}
 
     @property
     def comments(self) -> tuple[str, ...]:
@@ -109,7 +122,13 @@ class Recording:
         return physical_table(self._first_group())
 
     def replace(self, **changes: Any) -> "Recording":
-        """Return a copy with other constructor arguments. It has no envelope unless given one."""
+        """Return a copy with other constructor arguments. It has no envelope unless given one.
+
+        A new `start_time` moves the other groups' starts along with it.
+        """
+        starts = self._group_starts
+        if starts and "start_time" in changes:
+            starts = _moved(starts, self._start_time, changes["start_time"])
         kept: dict[str, Any] = {
             "signals": self._signals,
             "name": self._name,
@@ -117,22 +136,52 @@ class Recording:
             "comments": self._comments,
             "annotations": self._annotations,
             "history": self._history,
+            "group_starts": starts,
         }
         return Recording(**kept | changes)
 
     def select(self, leads: Leads) -> "Recording":
-        """Return the leads asked for, by name or position, in that order."""
-        chosen = find_leads(self._signals, leads)
+        """Return the leads asked for, by name or position, in that order.
+
+        Limb leads that a resting ECG does not store are derived. Groups that are left out take
+        their annotations with them.
+        """
+        wanted, signals = as_list(leads), list(self._signals)
+        try:
+            chosen = find_leads(signals, wanted)
+        except InputError:
+            if not all(isinstance(lead, str) for lead in wanted):
+                raise
+            signals, order = add_limb_leads(signals)
+            chosen = [order[index] for index in find_leads([signals[i] for i in order], wanted)]
         moved = {old: new for new, old in enumerate(chosen)}
+        groups = {signals[index].group for index in chosen}
+        starts = {name: at for name, at in self.group_starts.items() if name in groups}
+        first, new_first = signals[0].group, signals[chosen[0]].group
+        left_out = self.groups.keys() - starts.keys()
 
         def renumbered() -> Iterable[Annotation]:
             for note in self._annotations:
+                group = first if note.group is None and first != new_first else note.group
                 channel = moved.get(note.channel, 0)
-                same = channel == note.channel
-                yield note if same else dataclasses.replace(note, channel=channel)
+                if (channel, group) != (note.channel, note.group):
+                    note = dataclasses.replace(note, channel=channel, group=group)
+                if group not in left_out:
+                    yield note
 
-        signals = [self._signals[index] for index in chosen]
-        return self.replace(signals=signals, annotations=Deferred(renumbered))
+        return self.replace(
+            signals=[signals[index] for index in chosen],
+            annotations=Deferred(renumbered),
+            start_time=starts[new_first],
+            group_starts=starts,
+        )
+
+    def group(self, name: str) -> "Recording":
+        """Return one of `groups` alone, with its own start time and annotations."""
+        if name not in self.groups:
+            known = ", ".join(map(repr, self.groups)) or "none"
+            raise InputError(f"there is no group {name!r}; the groups are: {known}")
+        return self.select([i for i, signal in enumerate(self._signals) if signal.group == name])
 
     def window(
         self,
@@ -164,6 +213,7 @@ class Recording:
         return self.replace(
             signals=[signal.window(*spans[signal.rate]) for signal in self._signals],
             start_time=_later(self._start_time, origin),
+            group_starts={name: _later(at, origin) for name, at in self._group_starts.items()},
             annotations=Deferred(inside),
         )
 
@@ -234,3 +284,25 @@ def files_of(recording: Recording) -> list[os.stat_result]:
     """Return the status of a recording's source files, which no output may replace."""
     envelope = recording.envelope
     return statuses(file.content for file in envelope.files) if envelope else []
+
+
+def _moved(starts: Mapping[str, StartTime], old: StartTime, new: StartTime) -> dict[str, StartTime]:
+    """Return start times as far from `new` as they were from `old`, where that is known."""
+    if not (isinstance(old, dt.datetime) and isinstance(new, dt.datetime)):
+        return dict(starts) if new == old else {}
+    return {
+        name: new + (at - old) if isinstance(at, dt.datetime) else None
+        for name, at in starts.items()
+    }
+
+
+def with_limb_leads(recording: Recording) -> Recording:
+    """Return the recording with III, aVR, aVL and aVF after II, in each group that lacks them.
+
+    A group needs I and II on one scale, and V1 to V6, as GE MUSE stores them. Other groups stay.
+    """
+    signals, order = add_limb_leads(recording.signals)
+    if len(signals) == len(recording.signals):
+        return recording
+    # Selecting moves the annotations' channels along with their leads.
+    return recording.replace(signals=signals).select(order)

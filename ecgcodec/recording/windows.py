@@ -4,6 +4,7 @@ import math
 import operator
 from collections.abc import Sequence
 from fractions import Fraction
+from typing import Any
 
 from ecgcodec.errors import InputError
 from ecgcodec.recording.signal import Signal
@@ -70,10 +71,13 @@ def position(time: Fraction, rate: Fraction) -> int:
     return math.ceil(time * rate - Fraction(1, 10**4))
 
 
+def as_list(leads: Leads) -> list[Any]:
+    return [leads] if isinstance(leads, str) or not hasattr(leads, "__iter__") else list(leads)
+
+
 def find_leads(signals: Sequence[Signal], leads: Leads) -> list[int]:
     """Return the positions of leads given by name, ignoring case, or by position."""
-    wanted = [leads] if isinstance(leads, str) or not hasattr(leads, "__iter__") else list(leads)
-    if not wanted:
+    if not (wanted := as_list(leads)):
         raise InputError("no lead was chosen; name at least one")
     return [_find_lead(signals, lead) for lead in wanted]
 

@@ -6,9 +6,8 @@ from dataclasses import replace
 import numpy as np
 
 from ecgcodec.errors import InputError
-from ecgcodec.recording import Recording, Samples, SampleSource, Signal, read_stored
-from ecgcodec.recording.signal import INT32_MAX, INT32_MIN
-from ecgcodec.recording.windows import Leads
+from ecgcodec.recording.signal import INT32_MAX, INT32_MIN, Signal, read_stored
+from ecgcodec.recording.sources import Samples, SampleSource
 
 # The weights of I and II, and a divisor. It goes into the gain, so that nothing is rounded.
 _DERIVED = {"III": (-1, 1, 1), "aVR": (-1, -1, 2), "aVL": (2, -1, 2), "aVF": (-1, 2, 2)}
@@ -68,31 +67,15 @@ def _derived(group: Sequence[Signal]) -> list[Signal]:
     ]
 
 
-def with_limb_leads(recording: Recording) -> Recording:
-    """Return the recording with III, aVR, aVL and aVF after II, in each group that lacks them.
-
-    A group needs I and II on one scale, and V1 to V6, as GE MUSE stores them. Other groups stay.
-    """
-    derived = {name: _derived(group) for name, group in recording.groups.items()}
-    if not any(derived.values()):
-        return recording
-    signals, order = list(recording.signals), []
-    for position, signal in enumerate(recording.signals):
+def add_limb_leads(signals: Sequence[Signal]) -> tuple[list[Signal], list[int]]:
+    """Return the signals followed by the derived ones, and the order that puts those after II."""
+    groups = dict.fromkeys(signal.group for signal in signals)
+    derived = {name: _derived([s for s in signals if s.group == name]) for name in groups}
+    extended, order = list(signals), []
+    for position, signal in enumerate(signals):
         order.append(position)
         if signal.name.lower() == "ii":
             added = derived.pop(signal.group, [])
-            order += range(len(signals), len(signals) + len(added))
-            signals += added
-    # Selecting moves the annotations' channels along with their leads.
-    return recording.replace(signals=signals).select(order)
-
-
-def select_leads(recording: Recording, leads: Leads) -> Recording:
-    """Select as `Recording.select` does, deriving limb leads that are named but not stored."""
-    wanted = [leads] if isinstance(leads, str) or not hasattr(leads, "__iter__") else list(leads)
-    try:
-        return recording.select(wanted)
-    except InputError:
-        if not all(isinstance(lead, str) for lead in wanted):
-            raise
-    return with_limb_leads(recording).select(wanted)
+            order += range(len(extended), len(extended) + len(added))
+            extended += added
+    return extended, order
