@@ -168,7 +168,8 @@ def test_only_real_annotation_files_belong_to_a_record(tmp_path):
     (tmp_path / "other.hea").write_text("other 1\nrec.sig 16\n")
     note = struct.pack("<HH10s", 22 << 10, 63 << 10 | 10, b"## checked")
     (tmp_path / "rec.chk").write_bytes(note + ANNOTATIONS)
-    recording = ecgcodec.read(header)
+    with pytest.warns(EcgCodecWarning, match=r"leaves out rec\.cut, rec\.sig, rec\.txt"):
+        recording = ecgcodec.read(header)
     assert {f.name for f in recording.envelope.files} == {
         "rec.hea",
         "rec.dat",

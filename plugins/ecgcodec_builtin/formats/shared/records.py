@@ -1,12 +1,11 @@
-"""Binary samples in records of equal size (spec/formats/skeleton.md, "Records").
+"""Binary samples in records of equal size (spec/formats/template.md, "Records").
 
 A record holds `counts[slot]` items of each slot in turn. Interleaved frames are records of one
 item a slot, and an array stored lead by lead is a single record.
 """
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from dataclasses import dataclass
-from functools import cached_property
+from dataclasses import dataclass, field
 from itertools import accumulate
 from typing import Any
 
@@ -31,14 +30,14 @@ class Records:
     counts: tuple[int, ...]
     records: int
     kept: tuple[int, ...] = ()
+    starts: tuple[int, ...] = field(init=False, compare=False)
 
-    @cached_property
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "starts", (0, *accumulate(self.counts)))
+
+    @property
     def dtype(self) -> np.dtype[Any]:
         return np.dtype("V3" if self.item == "<i3" else self.item)
-
-    @cached_property
-    def starts(self) -> tuple[int, ...]:
-        return (0, *accumulate(self.counts))
 
     @property
     def record_bytes(self) -> int:
@@ -48,7 +47,7 @@ class Records:
     def size(self) -> int:
         return self.records * self.record_bytes
 
-    @cached_property
+    @property
     def signal_slots(self) -> list[int]:
         return sorted(set(range(len(self.counts))) - set(self.kept))
 

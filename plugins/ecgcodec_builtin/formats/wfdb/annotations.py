@@ -1,13 +1,14 @@
-"""Annotation files in the MIT format of annot(5): 16-bit words of a 6-bit code and a value."""
+"""Annotation files, in the MIT and AHA formats of annot(5)."""
 
 import re
 import struct
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 
 import numpy as np
 
+from ecgcodec.errors import warn
 from ecgcodec.recording import Annotation, Blob
 from ecgcodec_builtin.formats.wfdb.header import text_of
 
@@ -17,14 +18,22 @@ _LABELS = {code: label for code, label in enumerate(_MNEMONICS) if label != " "}
 _LAST_CODE = 49
 CODES = {f"[{code}]": code for code in range(1, _LAST_CODE + 1)}
 CODES |= {label: code for code, label in _LABELS.items()}
+USER_CODES = range(len(_MNEMONICS), _LAST_CODE + 1)
 NOTE = CODES['"']
 _SKIP, _NUM, _SUB, _CHAN, _AUX = range(59, 64)
 _MAX_INTERVAL = 1023
 MAX_TEXT_BYTES = 255
 _MAX_BYTES = 1 << 28
 
-RESOLUTION = "## time resolution: "
-_DEFINITIONS = ("## annotation type definitions", "## end of definitions")
+# The AHA format's letters, as the WFDB library maps them.
+_AHA_CODES = {ord(a): CODES[b] for a, b in zip("EFNOPQRUV[]", 'EFN"/Qr~V[]', strict=True)}
+_AHA_ENTRY = struct.Struct("<BBhHHbB6s")
+_AHA_PADDING = b"\xff"
+
+_RESOLUTION = "## time resolution: "
+_TICKS = re.compile(rf"{_RESOLUTION}\s*(\d{{1,12}}\.?\d{{0,20}}(?:[eE][-+]?\d\d?)?)\s*", re.ASCII)
+_BEGIN, _END = "## annotation type definitions", "## end of definitions"
+_DEFINITION = re.compile(r"[ \t]*(\d\d?)[ \t]+(\S+)", re.ASCII)
 
 
 @dataclass(slots=True)
@@ -45,9 +54,30 @@ def _signed(value: int) -> int:
 
 def parse_annotations(blob: Blob) -> list[RawAnnotation] | None:
     """Return a file's entries, or None unless it parses as annotations right to its end."""
-    if blob.size % 2 or not 0 < blob.size <= _MAX_BYTES or blob.read(blob.size - 2) != b"\0\0":
+    if blob.size % 2 or not 0 < blob.size <= _MAX_BYTES:
         return None
-    data = blob.read()
+    zero, letter = blob.read(0, 2)
+    if not zero and letter in _AHA_CODES and (entries := _parse_aha(blob.read())):
+        return entries
+    return _parse_mit(blob.read()) if blob.read(blob.size - 2) == b"\0\0" else None
+
+
+def _parse_aha(data: bytes) -> list[RawAnnotation] | None:
+    """Entries of 16 bytes: 0, a letter, the time, a serial number from 1, subtype, code, text."""
+    entries: list[RawAnnotation] = []
+    for fields in _AHA_ENTRY.iter_unpack(data[: len(data) - len(data) % _AHA_ENTRY.size]):
+        zero, letter, high, low, serial, subtype, _, text = fields
+        if zero or letter not in _AHA_CODES or not (serial or entries):
+            break
+        subtype = subtype or -(letter == ord("U"))  # "Unreadable" is noise of subtype -1.
+        code, text = _AHA_CODES[letter], text.partition(b"\0")[0]
+        entries.append(RawAnnotation(high << 16 | low, code, subtype=subtype, text=text))
+    rest = data[len(entries) * _AHA_ENTRY.size :]
+    return None if rest.strip(_AHA_PADDING) else entries
+
+
+def _parse_mit(data: bytes) -> list[RawAnnotation] | None:
+    """Words of 16 bits: a code of 6 and a value of 10."""
     words: list[int] = np.frombuffer(data, "<u2").tolist()
     entries: list[RawAnnotation] = []
     tick = channel = number = at = 0
@@ -76,21 +106,29 @@ def parse_annotations(blob: Blob) -> list[RawAnnotation] | None:
 
 
 def to_annotations(
-    entries: Iterable[RawAnnotation], rate: Fraction, annotator: str
+    entries: Sequence[RawAnnotation], rate: Fraction, annotator: str
 ) -> list[Annotation]:
-    """Notes at time 0 can set the ticks a second, in place of `rate`, and define labels."""
-    labels, defining, annotations = dict(_LABELS), False, []
+    """Notes at time 0 can set the ticks a second, in place of `rate`, and define labels.
+
+    As in the WFDB library, a definition among the file's first notes needs no heading.
+    """
+    labels, annotations = dict(_LABELS), []
+    leading, under_heading = True, False
     for entry in entries:
         text = text_of(entry.text.rstrip(b"\0"))
-        if entry.code == NOTE and not entry.tick:
-            ticks = re.fullmatch(rf"{RESOLUTION}(\d{{1,12}}\.?\d{{0,20}})\s*", text, re.ASCII)
-            if ticks and Fraction(ticks[1]):
+        at_zero = entry.code == NOTE and not entry.tick
+        leading = leading and at_zero and not entry.subtype
+        if at_zero:
+            if (ticks := _TICKS.fullmatch(text)) and Fraction(ticks[1]):
                 rate = Fraction(ticks[1])
                 continue
-            if defining or text in _DEFINITIONS:
-                defining = text != _DEFINITIONS[1]
-                if definition := re.match(r"(\d\d?) (\S+)", text, re.ASCII):
-                    labels[int(definition[1])] = definition[2]
+            match = _DEFINITION.match(text)
+            if under_heading or text in (_BEGIN, _END):
+                under_heading = text != _END
+                labels |= {int(match[1]): match[2]} if match else {}
+                continue
+            if leading and match and _defines(int(match[1]), text, entries, annotator):
+                labels[int(match[1])] = match[2]
                 continue
         if entry.code:
             label = labels.get(entry.code) or f"[{entry.code}]"
@@ -100,8 +138,27 @@ def to_annotations(
     return annotations
 
 
+def _defines(code: int, text: str, entries: Sequence[RawAnnotation], annotator: str) -> bool:
+    """Tell a definition without a heading from a remark such as "3 leads attached"."""
+    if code not in _LABELS:
+        return 0 < code <= _LAST_CODE
+    used = code != NOTE and any(entry.code == code for entry in entries)
+    if used and text.split()[1] != _LABELS[code]:
+        warn(f"annotator {annotator}: its note {text!r} renames the label {_LABELS[code]}")
+    return used
+
+
+def definitions(ticks_per_second: str, labels: dict[int, str]) -> list[RawAnnotation]:
+    """Return the notes that open a file with a time resolution or with labels of its own."""
+    texts = [_RESOLUTION + ticks_per_second] if ticks_per_second else []
+    if labels:
+        # wfdb-python requires a description after each label.
+        texts += [_BEGIN, *(f"{code} {label} {label}" for code, label in labels.items()), _END]
+    return [RawAnnotation(0, NOTE, text=text.encode()) for text in texts]
+
+
 def pack_annotations(entries: Iterable[RawAnnotation]) -> bytes:
-    """Return an annotation file."""
+    """Return an annotation file in the MIT format."""
     data = bytearray()
 
     def put(code: int, value: int) -> None:
@@ -109,11 +166,15 @@ def pack_annotations(entries: Iterable[RawAnnotation]) -> bytes:
 
     tick = channel = number = 0
     for entry in entries:
-        while not 0 <= entry.tick - tick <= _MAX_INTERVAL:
+        # Readers take a file that starts with 0 and one of AHA's letters for that format.
+        like_aha = (
+            not data and not entry.tick % 256 and entry.code * 4 + entry.tick // 256 in _AHA_CODES
+        )
+        while like_aha or not 0 <= entry.tick - tick <= _MAX_INTERVAL:
             jump = min(max(entry.tick - tick, -(2**31)), 2**31 - 1)
             put(_SKIP, 0)
             data.extend(struct.pack("<HH", *divmod(jump % 2**32, 65536)))
-            tick += jump
+            tick, like_aha = tick + jump, False
         put(entry.code, entry.tick - tick)
         changes = (
             (_SUB, entry.subtype, 0),

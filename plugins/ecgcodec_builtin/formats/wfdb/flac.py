@@ -42,9 +42,14 @@ class _Stream(io.RawIOBase):
 def _opened(blob: Blob, shown: str, channels: int, bits: int) -> Iterator[Any]:
     import soundfile
 
+    class Reader(soundfile.SoundFile):  # type: ignore[misc]
+        def seekable(self) -> bool:
+            """Stop the seek after each read, which fails at an end that the file does not state."""
+            return False
+
     stream = _Stream(blob)
     try:
-        with soundfile.SoundFile(stream) as file:
+        with Reader(stream) as file:
             if file.format != "FLAC" or file.channels != channels or _BITS[file.subtype] > bits:
                 raise SourceError(f"{shown}: is not {channels} channels of {bits}-bit FLAC")
             yield file

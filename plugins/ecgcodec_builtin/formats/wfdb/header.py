@@ -9,6 +9,8 @@ from fractions import Fraction
 from functools import lru_cache
 from typing import NamedTuple
 
+import numpy as np
+
 from ecgcodec.errors import InputError, SourceError
 from ecgcodec.recording import Blob, to_rate
 from ecgcodec_builtin.formats.wfdb.packing import PACKINGS
@@ -23,7 +25,7 @@ _COUNT = r"\d{1,18}"
 _INTEGER = rf"[-+]?{_COUNT}(?:\.0*)?"
 _REAL = r"[-+]?(?:\d+(?:\.\d*)?|\.\d+)(?:[eE][-+]?\d+)?"
 _RECORD_LINE = re.compile(
-    rf"\s*[^\s/]+(?:/(?P<segments>{_COUNT}))?\s+(?P<signals>{_COUNT})"
+    rf"\s*(?P<name>\S+?)(?:/(?P<segments>{_COUNT}))?\s+(?P<signals>{_COUNT})"
     rf"(?:\s+(?P<fs>{_REAL})(?:/\S*)?(?:\s+(?P<frames>{_COUNT})(?:\.0*)?(?P<start>\s.*)?)?)?\s*",
     re.ASCII,
 )
@@ -40,7 +42,10 @@ _DATES = ("%d/%m/%Y", "%Y-%m-%d", "%d-%b-%Y", "%Y/%m/%d", "%d.%m.%Y", "%d-%m-%Y"
 
 
 class SignalLine(NamedTuple):
-    """One signal of a header. `initial` and `checksum` are None where they are not given."""
+    """One signal of a header. `initial` and `checksum` are None where they are not given.
+
+    `skew` counts frames, where the header counts the signal's samples.
+    """
 
     line: int
     file: str
@@ -61,7 +66,10 @@ class SignalLine(NamedTuple):
 
 @dataclass
 class Header:
-    """`frames` is 0 where the length is not given. `segments` are names and frame counts."""
+    """`frames` is 0 where the length is not given. `segments` are names and frame counts.
+
+    `spare_segments` are described beyond the stated number. `deviations` are for a warning.
+    """
 
     rate: Fraction
     frames: int
@@ -69,12 +77,22 @@ class Header:
     signals: list[SignalLine] = field(default_factory=list)
     segments: list[tuple[str, int]] = field(default_factory=list)
     comments: list[str] = field(default_factory=list)
+    spare_segments: list[tuple[str, int]] = field(default_factory=list)
+    deviations: list[str] = field(default_factory=list)
 
-    def files(self) -> list[str]:
-        """Return the signal files and segment headers that it names."""
-        names = [signal.file for signal in self.signals if signal.format]
-        names += [f"{name}.hea" for name, _ in self.segments if name != NULL_NAME]
-        return list(dict.fromkeys(names))
+
+def base_name(name: str) -> str:
+    """Return a file's name without the folders of any system."""
+    return re.split(r"[/\\]", name)[-1]
+
+
+def plain_name(text: str) -> str:
+    """Return text as the name of a record or an annotator."""
+    return re.sub(r"[^A-Za-z0-9_-]", "_", text)
+
+
+def decimal(value: float | Fraction) -> str:
+    return np.format_float_positional(float(value), trim="-")
 
 
 def text_of(data: bytes) -> str:
@@ -104,17 +122,40 @@ def parse_header(blob: Blob) -> Header:
         raise SourceError(f"line {lines[0][0] + 1}: {error}") from None
     header = Header(rate, int(record["frames"] or 0), _start_time(record["start"] or ""))
     header.comments = comments
-    count = int(record["segments"] or record["signals"])
-    if len(lines) <= count:
-        what = "segments" if record["segments"] else "signals"
-        raise SourceError(f"states {count} {what} but describes {len(lines) - 1}; correct it")
-    for position, (number, text) in enumerate(lines[1 : count + 1]):
-        if record["segments"]:
-            segment = _match(_SEGMENT_LINE, number, text, "a segment line, such as '100_1 21600'")
-            header.segments.append((segment[1], int(segment[2])))
-        else:
-            header.signals.append(_signal(number, text, position))
+    if _has_segments(record, lines[1:]):
+        _add_segments(header, int(record["segments"]), lines[1:])
+    else:
+        _add_signals(header, int(record["signals"]), lines[1:])
     return header
+
+
+def _has_segments(record: re.Match[str], lines: list[tuple[int, str]]) -> bool:
+    """Tell 'r/12', a record of twelve segments, from a record 12 with its folder in front."""
+    if not int(record["segments"] or 0):
+        return False
+    first = lines[0][1] if lines else ""
+    return not first.startswith(f"{record['name']}/{record['segments']}.")
+
+
+def _add_segments(header: Header, stated: int, lines: list[tuple[int, str]]) -> None:
+    if not lines:
+        raise SourceError(f"states {stated} segments but describes 0; correct it")
+    for number, text in lines[:stated]:
+        segment = _match(_SEGMENT_LINE, number, text, "a segment line, such as '100_1 21600'")
+        header.segments.append((segment[1], int(segment[2])))
+    spare = (_SEGMENT_LINE.fullmatch(text) for _, text in lines[stated:])
+    header.spare_segments = [(segment[1], int(segment[2])) for segment in spare if segment]
+    if (described := len(header.segments) + len(header.spare_segments)) != stated:
+        header.deviations.append(f"it states {stated} segments but describes {described}")
+
+
+def _add_signals(header: Header, stated: int, lines: list[tuple[int, str]]) -> None:
+    if len(lines) < stated:
+        raise SourceError(f"states {stated} signals but describes {len(lines)}; correct it")
+    for number, text in lines[:stated]:
+        header.signals.append(_signal(number, text, len(header.signals), header.deviations))
+    if spare := sum(bool(SIGNAL_LINE.fullmatch(text)) for _, text in lines[stated:]):
+        header.deviations.append(f"it states {stated} signals, so {spare} more are not read")
 
 
 _rate = lru_cache(maxsize=16)(to_rate)
@@ -130,7 +171,7 @@ def _integer(text: str | None) -> int | None:
     return None if text is None else int(text.partition(".")[0])
 
 
-def _signal(number: int, text: str, position: int) -> SignalLine:
+def _signal(number: int, text: str, position: int, deviations: list[str]) -> SignalLine:
     match = _match(SIGNAL_LINE, number, text, "a signal line, such as '100.dat 212 200 11 1024'")
     storage = 0 if match["file"] == NULL_NAME else int(match["format"])
     if storage and storage not in PACKINGS:
@@ -142,12 +183,20 @@ def _signal(number: int, text: str, position: int) -> SignalLine:
     if not math.isfinite(gain + baseline) or layout.get("x", 1) > _MAX_PER_FRAME:
         raise SourceError(f"line {number + 1} has a number that is out of range; correct it")
     usual_bits = 10 if storage == 8 else min(PACKINGS[storage].bits, 12) if storage else 12
+    name = (match["name"] or "").strip() or f"signal {position}"
+    per_frame, skew = layout.get("x") or 1, layout.get(":", 0)
+    skew_frames = (2 * skew + per_frame) // (2 * per_frame)  # The nearest, as in the WFDB library.
+    if skew and per_frame > 1:
+        deviations.append(
+            f"tools differ on the skew of {name}: it is read as {skew_frames * per_frame} "
+            f"samples, as by the WFDB C library, where wfdb-python skips {skew * per_frame}"
+        )
     return SignalLine(
         line=number,
         file=posixpath.normpath(match["file"]),
         format=storage,
-        per_frame=layout.get("x") or 1,
-        skew=layout.get(":", 0),
+        per_frame=per_frame,
+        skew=skew_frames,
         offset=layout.get("+", 0),
         gain=gain or DEFAULT_GAIN,
         calibrated=bool(gain),
@@ -157,7 +206,7 @@ def _signal(number: int, text: str, position: int) -> SignalLine:
         zero=zero,
         initial=_integer(match["initial"]),
         checksum=_integer(match["checksum"]),
-        name=(match["name"] or "").strip() or f"signal {position}",
+        name=name,
     )
 
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from ecgcodec.recording import Blob, Recording, Samples, Step
 from ecgcodec_builtin.formats.wfdb.flac import write_flac
-from ecgcodec_builtin.formats.wfdb.header import SIGNAL_LINE, parse_header
+from ecgcodec_builtin.formats.wfdb.header import SIGNAL_LINE, base_name, parse_header
 from ecgcodec_builtin.formats.wfdb.packing import DIFFERENCES, FLAC_FORMATS, PACKINGS, pack
 from ecgcodec_builtin.formats.wfdb.recipe import Recipe
 
@@ -67,12 +67,13 @@ def changed_header(recording: Recording, blob: Blob, recipes: dict[str, Recipe])
     fields: dict[str, list[dict[str, object]]] = {}
     seen: Counter[str] = Counter()
     for signal in parse_header(blob).signals:
-        if signal.format and signal.file in recipes:
-            if signal.file not in fields:
-                fields[signal.file] = _fields(recording, recipes[signal.file])
-            for values in fields[signal.file][seen[signal.file] :][:1]:
+        file = signal.file if signal.file in recipes else base_name(signal.file)
+        if signal.format and file in recipes:
+            if file not in fields:
+                fields[file] = _fields(recording, recipes[file])
+            for values in fields[file][seen[file] :][:1]:
                 lines[signal.line] = _edit(lines[signal.line], values)
-            seen[signal.file] += 1
+            seen[file] += 1
     newline = b"\r\n" if b"\r\n" in data else b"\n"
     if not data.endswith((b"\n", b"\r")):
         lines.append(newline)

@@ -1,5 +1,6 @@
 """Put a record's headers and signal files together as signals."""
 
+import re
 from bisect import bisect_right
 from collections import Counter
 from collections.abc import Sequence
@@ -10,7 +11,13 @@ import numpy as np
 
 from ecgcodec.errors import SourceError, located, warn
 from ecgcodec.recording import Blob, Folder, Samples, SampleSource, Segment, Signal, unit_factor
-from ecgcodec_builtin.formats.wfdb.header import NULL_NAME, Header, SignalLine, parse_header
+from ecgcodec_builtin.formats.wfdb.header import (
+    NULL_NAME,
+    Header,
+    SignalLine,
+    base_name,
+    parse_header,
+)
 from ecgcodec_builtin.formats.wfdb.packing import DIFFERENCES, Integers
 from ecgcodec_builtin.formats.wfdb.signal_file import SignalFile
 
@@ -83,6 +90,7 @@ class Record:
         self.files: dict[str, tuple[SignalFile, list[tuple[int, int]]]] = {}
         self._folder, self._name, self._mismatch_told = folder, name, False
         self._channels: list[Channel] = []
+        self._deviations: list[str] = []
         self._by_key: dict[object, int] = {}
         self.header = self._read_header(name)
         if self.header.segments:
@@ -91,6 +99,8 @@ class Record:
             self._frames = self._add(self.header, 0, self.header.frames, by_name=False)
         if clash := self.headers.keys() & self.files.keys():
             raise SourceError(f"names {clash.pop()} as a header and as a signal file; correct it")
+        if self._deviations:
+            warn(f"{folder.describe(name)}: {'; '.join(dict.fromkeys(self._deviations))}")
 
     def signals(self) -> list[Signal]:
         source = _Source(self._channels)
@@ -110,6 +120,17 @@ class Record:
             for number, channel in enumerate(self._channels)
         ]
 
+    def _locate(self, name: str) -> str:
+        """Some writers put the folder that they wrote to in front of every name."""
+        beside = base_name(name)
+        leaves_folder = re.match(r"[/\\]|\w:", name) or ".." in re.split(r"[/\\]", name)
+        if beside == name or leaves_folder or self._folder.exists(name):
+            return name
+        if not self._folder.exists(beside):
+            return name
+        self._deviations.append(f"there is no {name}, so {beside} beside the header is read")
+        return beside
+
     def _open(self, name: str) -> Blob:
         try:
             return self._folder.open(name)
@@ -123,21 +144,40 @@ class Record:
     def _read_header(self, name: str) -> Header:
         self.headers[name] = self.headers.get(name) or self._open(name)
         with located(self._folder.describe(name)):
-            return parse_header(self.headers[name])
+            header = parse_header(self.headers[name])
+        self._deviations += header.deviations
+        return header
 
     def _add_segments(self) -> int:
         # A first segment without frames is a layout: then signals are matched by name.
         by_name, frame = self.header.segments[0][1] == 0, 0
-        for name, frames in self.header.segments:
+        for name, frames in self._segments():
             if name != NULL_NAME:
-                if "/" in name:
+                file = self._locate(f"{name}.hea")
+                if "/" in file:
                     raise SourceError(f"its segment {name} is in another folder; move it here")
-                header = self._read_header(f"{name}.hea")
+                header = self._read_header(file)
                 if header.segments or (frames and header.rate != self.header.rate):
                     raise SourceError(f"its segment {name} has segments or a rate of its own")
                 self._add(header, frame, frames, by_name, describe_only=not frames)
             frame += frames
+        if self.header.frames not in (0, frame):
+            self._deviations.append(
+                f"it states {self.header.frames:,} frames, but its segments have {frame:,}"
+            )
         return frame
+
+    def _segments(self) -> list[tuple[str, int]]:
+        """Segments beyond the stated number count if they exist and the length calls for them."""
+        stated, spare = self.header.segments, self.header.spare_segments
+        complete = self.header.frames == sum(frames for _, frames in stated)
+        missing = (
+            name != NULL_NAME and not self._folder.exists(f"{name}.hea") for name, _ in spare
+        )
+        if spare and (complete or any(missing)):
+            self._deviations.append(f"only the first {len(stated)} segments are read")
+            return stated
+        return stated + spare
 
     def _add(
         self, header: Header, frame: int, stated: int, by_name: bool, describe_only: bool = False
@@ -149,7 +189,7 @@ class Record:
             seen[line.name] += 1
             channel = self._channel((line.name, seen[line.name]) if by_name else position, line)
             if line.format and not describe_only:
-                by_file.setdefault(line.file, []).append((line, channel))
+                by_file.setdefault(self._locate(line.file), []).append((line, channel))
         held = []
         for name, members in by_file.items():
             blob = self.files[name][0].blob if name in self.files else self._open(name)

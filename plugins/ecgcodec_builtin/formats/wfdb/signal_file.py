@@ -1,10 +1,8 @@
 """One signal file, read as a table with a row a frame."""
 
-import threading
 from collections.abc import Callable, Sequence
-from functools import cached_property
 from itertools import accumulate
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -22,7 +20,14 @@ from ecgcodec_builtin.formats.wfdb.packing import (
 )
 
 _SAMPLES_PER_CHUNK = 1 << 20
-_lock = threading.Lock()
+
+
+class _Sums(NamedTuple):
+    """The sum of each column over the first `frames`. Threads replace it whole, with no lock."""
+
+    frames: int
+    columns: NDArray[np.int64]
+    first_frame: NDArray[np.int64]
 
 
 class SignalFile:
@@ -60,24 +65,23 @@ class SignalFile:
             )
         self._on_mismatch = on_mismatch
         self._step = max(_SAMPLES_PER_CHUNK // self.width, 1)
-        self._summed = 0 if self.frames == stated else self.frames
-        self._sums = np.zeros(self.width if self.frames else 0, np.int64)
-        self._first_frame = self._sums
+        zeros = np.zeros(self.width if self.frames else 0, np.int64)
+        self._sums = _Sums(0 if self.frames == stated else self.frames, zeros, zeros)
+        self._whole: Integers | None = None
+        self._levels: list[NDArray[Any]] = []
 
     def table(self, start: int, stop: int) -> Integers:
         """Return the frames from `start` to `stop`."""
-        if self.frames <= self._step:
-            return self._whole[start:stop]
-        return self._read(start, stop)
+        if self.frames > self._step:
+            return self._read(start, stop)
+        if self._whole is None:
+            self._whole = self._read(0, self.frames)
+        return self._whole[start:stop]
 
     def initial(self, signal: int) -> int:
         """Return the value that a signal's first difference is added to."""
         line = self.lines[signal]
         return line.zero if line.initial is None else line.initial
-
-    @cached_property
-    def _whole(self) -> Integers:
-        return self._read(0, self.frames)
 
     def _frames_held(self) -> int:
         if not self.compressed:
@@ -93,6 +97,7 @@ class SignalFile:
             table = self._decompress(start, stop)
         elif self.format == DIFFERENCES:
             origin = start - start % self._step
+            self._levels = self._levels or self._find_levels()
             before = self._levels[start // self._step]
             table = self._integrate(self._unpack(origin, stop), before)[start - origin :]
         else:
@@ -121,8 +126,7 @@ class SignalFile:
             table[:, own] = sums.reshape(table[:, own].shape)
         return table
 
-    @cached_property
-    def _levels(self) -> list[NDArray[Any]]:
+    def _find_levels(self) -> list[NDArray[Any]]:
         """Each signal's value before every step of frames, so that a window need not start at 0."""
         levels = [np.array([self.initial(signal) for signal in range(len(self.lines))], np.int64)]
         for stop in range(self._step, self.frames, self._step):
@@ -132,22 +136,21 @@ class SignalFile:
 
     def _add_to_checksums(self, table: Integers, start: int) -> None:
         """Sum what is read in order anyway, so that checking costs no pass of its own."""
-        with _lock:
-            if not start <= self._summed < start + len(table):
-                return
-            if not self._summed:
-                self._first_frame = table[0].astype(np.int64)
-            self._sums += _wrapped_sums(table[self._summed - start :])
-            self._summed = start + len(table)
-            if self._summed < self.frames:
-                return
-        sums = np.add.reduceat(self._sums, self.columns[:-1]).tolist()
+        summed, columns, first_frame = self._sums
+        if not start <= summed < start + len(table):
+            return
+        first_frame = first_frame if summed else table[0].astype(np.int64)
+        columns = columns + _wrapped_sums(table[summed - start :])
+        self._sums = _Sums(start + len(table), columns, first_frame)
+        if start + len(table) < self.frames:
+            return
+        sums = np.add.reduceat(columns, self.columns[:-1]).tolist()
         for line, total, column in zip(self.lines, sums, self.columns, strict=False):
             # Zero is what writers put where they did not work the value out.
             absolute = self.format != DIFFERENCES and not line.skew
             if line.checksum and (line.checksum - total) % 65536:
                 self._on_mismatch(f"the checksum of {line.name}")
-            elif line.initial and absolute and line.initial != self._first_frame[column]:
+            elif line.initial and absolute and line.initial != first_frame[column]:
                 self._on_mismatch(f"the initial value of {line.name}")
 
 
