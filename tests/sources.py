@@ -99,7 +99,9 @@ def dicom_element(tag, form, value, *, order="<", explicit=True, undefined=False
     return head + form.encode() + struct.pack(f"{order}H", len(value)) + value
 
 
-def dicom_group(samples, label="RHYTHM", originality="ORIGINAL", padding=None):
+def dicom_group(samples, label="RHYTHM", originality="ORIGINAL", padding=None, extra=(), last=()):
+    """`extra` elements go into the group, and `last` ones into its last channel."""
+
     def code(value, meaning):
         return [[(0x00080100, "SH", value), (0x00080104, "LO", meaning)]]
 
@@ -114,7 +116,9 @@ def dicom_group(samples, label="RHYTHM", originality="ORIGINAL", padding=None):
         ]
         for number, name in enumerate(EIGHT_LEADS[: samples.shape[1]], 1)
     ]
+    channels[-1] = [e for _, e in sorted({e[0]: e for e in [*channels[-1], *last]}.items())]
     return [
+        *extra,
         (0x003A0004, "CS", originality),
         (0x003A0005, "US", samples.shape[1]),
         (0x003A0010, "UL", len(samples)),
@@ -128,17 +132,18 @@ def dicom_group(samples, label="RHYTHM", originality="ORIGINAL", padding=None):
     ]
 
 
-def dicom_bytes(groups, syntax="1.2.840.10008.1.2.1", undefined=False):
+def dicom_bytes(groups, syntax="1.2.840.10008.1.2.1", undefined=False, notes=None, charset=None):
     style = {"order": ">" if syntax.endswith(".2.2") else "<", "undefined": undefined}
     style["explicit"] = syntax != "1.2.840.10008.1.2"
     note = [(0x0040A0B0, "US", [1, 0]), (0x0040A132, "UL", 61), (0x00700006, "ST", "R peak")]
     elements = [
+        *([(0x00080005, "CS", charset)] if charset else []),
         (0x00080016, "UI", "1.2.840.10008.5.1.4.1.1.9.1.1"),
         (0x0008002A, "DT", "20210302102030.5"),
         (0x00090010, "LO", "SYNTHETIC"),
         (0x00091001, "OB", b"private!"),
         (0x00100010, "PN", "Doe^Jane"),
-        (0x0040B020, "SQ", [note]),
+        (0x0040B020, "SQ", [note] if notes is None else notes),
         (0x54000100, "SQ", groups),
     ]
     body = b"".join(dicom_element(*element, **style) for element in elements)

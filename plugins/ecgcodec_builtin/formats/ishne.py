@@ -89,9 +89,9 @@ class Ishne(Format):
     def rebuild(
         self, recording: Recording, envelope: Envelope, file: SourceFile
     ) -> Iterable[bytes]:
-        def add_note(head: bytes) -> bytes:
+        def add_notice(head: bytes) -> bytes:
             if not head[_RESERVED].strip(b"\0 "):
-                note = fields.history_note(recording.history, 87).ljust(88, b"\0")
+                note = fields.history_notice(recording.history, 87).ljust(88, b"\0")
                 head = head[: _RESERVED.start] + note + head[_RESERVED.stop :]
             return head[:8] + struct.pack("<H", _checksum([head[10:]])) + head[10:]
 
@@ -100,14 +100,14 @@ class Ishne(Format):
             return pieces
         with template.checked_envelope():
             header_bytes = int(template.split_layout(envelope)[0]["runs"][0]["skip"])
-        return template.edit_head(pieces, header_bytes, add_note)
+        return template.edit_head(pieces, header_bytes, add_notice)
 
     def notes(self, envelope: Envelope) -> Notes:
         with template.checked_envelope():
             layout, template_bytes = template.split_layout(envelope)
             head = template_bytes.read(0, layout["runs"][0]["skip"])
         remarks = fields.text_of(head[_FIXED_BYTES:].partition(b"\0")[0]).splitlines()
-        return Notes([*remarks, *fields.notes_in(head[_RESERVED])])
+        return Notes([*remarks, *fields.notices_in(head[_RESERVED])])
 
 
 def _shorts(head: bytes, offset: int, count: int) -> tuple[int, ...]:

@@ -132,3 +132,16 @@ def test_real_files_agree_with_edfio(data_dir):
         # edfio takes the times in annotation lists that lack their closing zero for texts.
         texts = [note.text for note in theirs.annotations if not note.text.startswith("+")]
         assert sorted(note.text for note in ours.annotations) == sorted(texts)
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "words"),
+    [
+        (b"02-MAR-2021", b"45-XYZ-2021", "recording field's start date is unreadable"),
+        (b"02.03.21", b"03.03.21", "two start dates differ"),
+    ],
+)
+def test_start_date_that_is_faulty_in_one_field_is_read_from_the_other(old, new, words):
+    data = edf_bytes([("I", waves(100, 1))], 1).replace(old, new)
+    with pytest.warns(ecgcodec.EcgCodecWarning, match=words):
+        assert ecgcodec.read(data).start_time == dt.datetime(2021, 3, 2, 10, 20, 30)

@@ -119,7 +119,77 @@ def test_unit_in_an_attribute_is_decoded():
     np.testing.assert_allclose(signal.physical, RHYTHM[:, 0] * 2.5 + 10)
 
 
-def test_muse_lead_that_starts_later_gets_a_warning():
-    text = MUSE.replace("<LeadID>V1", "<LeadTimeOffset>2500</LeadTimeOffset><LeadID>V1")
-    with pytest.warns(ecgcodec.EcgCodecWarning, match="V1 is read without its LeadTimeOffset"):
-        read(text.encode("latin-1"))
+@pytest.mark.parametrize(
+    "offsets",
+    [
+        "<LeadTimeOffset>2500</LeadTimeOffset>",
+        "<LeadOffsetFirstSample>625</LeadOffsetFirstSample>",
+        "<LeadTimeOffset>2500</LeadTimeOffset><LeadOffsetFirstSample>625</LeadOffsetFirstSample>",
+    ],
+)
+def test_muse_lead_starts_at_its_offset(offsets):
+    recording = read(MUSE.replace("<LeadID>V1", f"{offsets}<LeadID>V1").encode("latin-1"))
+    assert [s.segments[0].start for s in recording.signals[:4]] == [0, 0, 625, 0]
+
+
+def test_muse_lead_that_was_off_gets_a_warning():
+    with pytest.warns(ecgcodec.EcgCodecWarning, match="lead V1 is marked as off"):
+        read(MUSE.replace("<LeadID>V1", "<LeadOff>TRUE</LeadOff><LeadID>V1").encode("latin-1"))
+
+
+@pytest.mark.parametrize(
+    ("declared", "codec", "text"),
+    [
+        ("windows-1251", "cp1251", "Ритм"),
+        ("Shift_JIS", "shift_jis", "洞調律"),
+        ("windows-874", "cp874", "ปกติ"),
+        ("ISO-8859-1", "utf-16", "Régulier"),
+        ("ISO-8859-1", "utf-8-sig", "Régulier"),
+        ("UTF-8", "utf-8", "Régulier"),
+    ],
+)
+def test_text_is_decoded_as_declared_and_references_are_resolved(declared, codec, text):
+    document = MUSE.replace('="ISO-8859-1"', f" = '{declared}'")
+    data = document.replace("Régulier", f"{text} &#181;&#x416;&amp;#1;").encode(codec)
+    assert read(data).comments == (f"{text} µЖ&#1;",)
+
+
+def aecg_beat(*waves):
+    """Each wave is a name, a start and an end in milliseconds."""
+    inner = "".join(
+        f'<component><annotation><code code="MDC_ECG_WAVC"/><value code="MDC_ECG_WAVC_{name}"/>'
+        f'<support><supportingROI><component><boundary><value><low value="{low}" unit="ms"/>'
+        f'<high value="{high}" unit="ms"/></value></boundary></component></supportingROI>'
+        "</support></annotation></component>"
+        for name, low, high in waves
+    )
+    text = aecg_text([" ".join(TOKENS)])
+    return text[: text.index("<support>")] + inner + text[text.index("</support>") + 10 :]
+
+
+@pytest.mark.parametrize(
+    ("parts", "milliseconds"),
+    [
+        ([("QRSTWAVE", 500, 900), ("QRSWAVE", 500, 580)], 540),
+        ([("RRWAVE", 560, 580), ("RWAVE", 520, 540)], 530),
+        ([("QRSTWAVE", 500, 900)], 500),
+    ],
+)
+def test_aecg_beat_lies_in_its_qrs_complex(parts, milliseconds):
+    annotations = read(aecg_beat(*parts).encode()).annotations
+    assert [a.time * 1000 for a in annotations if a.label] == [milliseconds]
+
+
+def test_aecg_series_have_their_own_start_and_annotations():
+    text = aecg_text([" ".join(TOKENS)])
+    series = text[text.index("<component><series>") : text.index("</AnnotatedECG>")]
+    unreadable = series.replace("<digits>", "<digits>x")
+    later = series.replace("102030.000", "102130.000").replace("102030.240", "102131.000")
+    with pytest.warns(ecgcodec.EcgCodecWarning, match="lists no integers"):
+        source = read(text.replace(series, series + unreadable + later).encode())
+        recording = ecgcodec.read(ecgcodec.compress(source, level="fast"))
+    found = [
+        (group.start_time.minute, [a.sample(250) for a in group.annotations])
+        for group in map(recording.group, recording.groups)
+    ]
+    assert found == [(20, [60]), (21, [250])]

@@ -9,6 +9,7 @@ from fractions import Fraction
 
 from ecgcodec.errors import SourceError
 from ecgcodec.recording import Blob
+from ecgcodec_builtin.formats.dicom.character_sets import decode
 from ecgcodec_builtin.formats.shared.fields import number_of, text_of
 
 _ITEM, _ITEM_END, _SEQUENCE_END = 0xFFFEE000, 0xFFFEE00D, 0xFFFEE0DD
@@ -19,17 +20,22 @@ _MAX_TEXT_BYTES = 1 << 16
 _BUFFER_BYTES = 1 << 16
 
 WAVEFORMS, CHANNELS, SOURCE, UNITS = 0x54000100, 0x003A0200, 0x003A0208, 0x003A0211
-ANNOTATIONS, CONCEPT = 0x0040B020, 0x0040A043
+ANNOTATIONS, CONCEPT, CONCEPT_VALUE, VALUE_UNITS = 0x0040B020, 0x0040A043, 0x0040A168, 0x004008EA
+CHARACTER_SET, CODE_VALUE, CODE_MEANING = 0x00080005, 0x00080100, 0x00080104
 # Any other sequence of known length is stepped over.
-_SEQUENCES = {WAVEFORMS, CHANNELS, SOURCE, UNITS, ANNOTATIONS, CONCEPT}
+_SEQUENCES = {WAVEFORMS, CHANNELS, SOURCE, UNITS, ANNOTATIONS, CONCEPT, CONCEPT_VALUE, VALUE_UNITS}
 
 
 @dataclass
 class DataSet:
-    """The (start, stop) of each value, and the items of each sequence, by tag."""
+    """The (start, stop) of each value, and the items of each sequence, by tag.
+
+    `character_set` is its own Specific Character Set, or else that of the data set around it.
+    """
 
     file: Blob
     order: str
+    character_set: str = ""
     spans: dict[int, tuple[int, int]] = field(default_factory=dict)
     sequences: dict[int, list["DataSet"]] = field(default_factory=dict)
 
@@ -41,7 +47,7 @@ class DataSet:
         return self.file.read(start, min(stop, start + _MAX_TEXT_BYTES))
 
     def text(self, tag: int) -> str:
-        return text_of(self.raw(tag))
+        return decode(self.raw(tag), self.character_set)
 
     def number(self, tag: int) -> Fraction | None:
         return number_of(self.text(tag))
@@ -59,11 +65,14 @@ class DataSet:
 
 
 class Walker:
-    """Reads elements one after another. `cut_short` tells that the file ended inside one."""
+    """Reads elements one after another. `cut_short` tells that the file ended inside one.
 
-    def __init__(self, file: Blob, position: int, shown: str) -> None:
+    Unless `declared_text`, it passes over the character sets that the file declares.
+    """
+
+    def __init__(self, file: Blob, position: int, shown: str, declared_text: bool = True) -> None:
         self.file, self.position, self.shown = file, position, shown
-        self.cut_short = False
+        self.cut_short, self._declared_text, self._character_set = False, declared_text, ""
         self._buffer, self._origin = b"", 0
 
     def _peek(self) -> bytes:
@@ -105,7 +114,8 @@ class Walker:
     def data_set(self, order: str, explicit: bool, end: int, depth: int = 0) -> DataSet:
         if depth > _MAX_DEPTH:
             raise SourceError(f"{self.shown}: sequences nest too deeply at byte {self.position}")
-        found = DataSet(self.file, order)
+        outer = self._character_set
+        found = DataSet(self.file, order, outer)
         while self.position < end and (head := self._head(order, explicit)):
             tag, form, length = head
             if tag == _ITEM_END or not tag:
@@ -117,8 +127,11 @@ class Walker:
                 found.sequences[tag] = self._items(*inner, stop, depth, form in (b"OB", b"OW"))
             else:
                 found.spans[tag] = (self.position, stop)
+                if tag == CHARACTER_SET and self._declared_text:
+                    found.character_set = self._character_set = text_of(found.raw(tag))
             if length != _UNDEFINED:
                 self.position = stop
+        self._character_set = outer
         return found
 
     def _items(

@@ -29,8 +29,8 @@ from ecgcodec_builtin.formats.edf.header import (
 )
 from ecgcodec_builtin.formats.shared import template
 from ecgcodec_builtin.formats.shared.fields import (
-    history_note,
-    notes_in,
+    history_notice,
+    notices_in,
     number_of,
     rate_of,
     stem_of,
@@ -75,7 +75,8 @@ class Edf(Format):
                     channel=number,
                     unit=slot.unit if scale else "",
                     bits=max((blank.high - blank.low).bit_length(), 1),
-                    calibrated=scale is not None,
+                    # EDF+ leaves the physical dimension of an uncalibrated signal empty.
+                    calibrated=bool(scale and slot.unit),
                 )
             )
         if deviations:
@@ -90,14 +91,14 @@ class Edf(Format):
     def rebuild(
         self, recording: Recording, envelope: Envelope, file: SourceFile
     ) -> Iterable[bytes]:
-        def add_note(head: bytes) -> bytes:
+        def add_notice(head: bytes) -> bytes:
             field = head[RECORDING_FIELD].rstrip(b" ")
-            if not (note := history_note(recording.history, 79 - len(field))):
+            if not (note := history_notice(recording.history, 79 - len(field))):
                 return head
             field = (field + b" " + note if field else note).ljust(80)
             return head[: RECORDING_FIELD.start] + field + head[RECORDING_FIELD.stop :]
 
-        return template.edit_head(template.rebuild(recording, envelope), FIXED_BYTES, add_note)
+        return template.edit_head(template.rebuild(recording, envelope), FIXED_BYTES, add_notice)
 
     def notes(self, envelope: Envelope) -> Notes:
         with template.checked_envelope():
@@ -106,7 +107,7 @@ class Edf(Format):
             slots = AnnotationSlots(
                 header, template.records_of(run), template_bytes.slice(run["skip"])
             )
-        return Notes(notes_in(header.raw[RECORDING_FIELD]), Deferred(slots.events))
+        return Notes(notices_in(header.raw[RECORDING_FIELD]), Deferred(slots.events))
 
     def export(self, recording: Recording, name: str) -> Iterable[tuple[str, Iterable[bytes]]]:
         from ecgcodec_builtin.formats.edf.export import export

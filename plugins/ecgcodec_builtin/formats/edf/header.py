@@ -66,17 +66,38 @@ class Header:
     def start(self) -> dt.datetime | dt.time | None:
         """The start, to the second. Only the time of day where the date is withheld."""
         clock = [int(field) for field in re.findall(rb"\d+", self.raw[176:184])]
-        day = [int(field) for field in re.findall(rb"\d+", self.raw[168:176])]
         if len(clock) != 3 or not (of_day := moment_of(2000, 1, 1, *clock)):
             return None
-        words = text_of(self.raw[RECORDING_FIELD]).upper()
-        full = re.match(rf"STARTDATE (\d\d?)-({'|'.join(MONTHS)})-(\d{{4}})", words)
-        start = None
-        if full:
-            start = moment_of(int(full[3]), MONTHS.index(full[2]) + 1, int(full[1]), *clock)
-        if not start and len(day) == 3 and words.split()[:2] != ["STARTDATE", "X"]:
-            start = moment_of(day[2] + (1900 if day[2] >= 85 else 2000), day[1], day[0], *clock)
-        return start or of_day.time()
+        day = self._full_date() or (None if self._startdate() == "X" else self._short_date())
+        return dt.datetime.combine(day, of_day.time()) if day else of_day.time()
+
+    def _startdate(self) -> str | None:
+        """Return the date that EDF+ puts into the recording field, as it is written."""
+        words = [*text_of(self.raw[RECORDING_FIELD]).upper().split(), "", ""]
+        return words[1] if words[0] == "STARTDATE" else None
+
+    def _full_date(self) -> dt.datetime | None:
+        full = re.match(rf"(\d\d?)-({'|'.join(MONTHS)})-(\d{{4}})", self._startdate() or "")
+        return moment_of(int(full[3]), MONTHS.index(full[2]) + 1, int(full[1])) if full else None
+
+    def _short_date(self) -> dt.datetime | None:
+        day = [int(field) for field in re.findall(rb"\d+", self.raw[168:176])]
+        if len(day) != 3:
+            return None
+        return moment_of(day[2] + (1900 if day[2] >= 85 else 2000), day[1], day[0])
+
+    def _date_deviation(self) -> str | None:
+        full, short, word = self._full_date(), self._short_date(), self._startdate()
+        if word == "X":
+            return None
+        if not (full or short):
+            return "the start date is unreadable"
+        if not full:
+            return None if word is None else "the recording field's start date is unreadable"
+        # Outside 1985 to 2084, EDF+ has 'yy' for the year.
+        if short != full and self.raw[168:176] != f"{full:%d.%m}.yy".encode():
+            return "its two start dates differ, and the recording field's is read"
+        return None
 
     def deviations(self) -> list[str]:
         """Say how the header's text breaks the standard."""
@@ -92,6 +113,8 @@ class Header:
             found.append("several signals have the same label")
         if self.start is None:
             found.append("the start time is unreadable")
+        elif deviation := self._date_deviation():
+            found.append(deviation)
         return found
 
 

@@ -39,16 +39,16 @@ class Scale(NamedTuple):
 
 
 def measure(signal: Signal) -> Extent:
-    marks = {segment.invalid for segment in signal.segments}
-    if len(marks) > 1 or len({(s.gain, s.baseline) for s in signal.segments}) > 1:
+    sentinels = {segment.invalid for segment in signal.segments}
+    if len(sentinels) > 1 or len({(s.gain, s.baseline) for s in signal.segments}) > 1:
         raise InputError(
             f"signal {signal.name!r} changes its scale, which EDF cannot hold; export a window "
             "within one segment, or to CSV"
         )
-    mark, ends, invalid = marks.pop(), [], 0
+    sentinel, ends, invalid = sentinels.pop(), [], 0
     for start in range(0, signal.stored, _PIECE_SAMPLES):
         samples = read_stored([signal], start, min(start + _PIECE_SAMPLES, signal.stored))
-        valid = samples if mark is None else samples[samples != mark]
+        valid = samples if sentinel is None else samples[samples != sentinel]
         invalid += samples.size - valid.size
         ends += [int(valid.min()), int(valid.max())] if valid.size else []
     return Extent(min(ends, default=0), max(ends, default=0), invalid)

@@ -8,8 +8,11 @@ from fractions import Fraction
 from ecgcodec.errors import InputError
 from ecgcodec.recording import Signal
 from ecgcodec_builtin.formats.edf.scales import field_of
+from ecgcodec_builtin.formats.shared import gaps
 
 _LONGEST_SECONDS = 60
+# A gap at the start up to this long is padded, which keeps the start time and every onset.
+_PADDED_START_SECONDS = 10
 _MAX_RECORDS = 10**8 - 1
 
 
@@ -47,30 +50,19 @@ def _shortest_record(rates: Sequence[Fraction]) -> tuple[Fraction, list[int]]:
 def plan(signals: Sequence[Signal]) -> Timeline:
     """Choose records of up to a second that need as little padding as can be."""
     shortest, counts = _shortest_record([signal.rate for signal in signals])
-    spans = sorted(
-        {
-            (segment.start // count, -(-segment.stop // count))
-            for signal, count in zip(signals, counts, strict=True)
-            for segment in signal.segments
-            if segment.length
-        }
-    )
-    merged: list[tuple[int, int]] = []
-    for start, stop in spans:
-        if merged and start <= merged[-1][1]:
-            start, stop = merged[-1][0], max(stop, merged.pop()[1])
-        merged.append((start, stop))
-    if not merged:
+    spans = gaps.filled_spans(signals, counts)
+    if not spans:
         raise InputError("there are no samples to export; choose a longer window")
-    # Records that started later would move every annotation and the start time.
-    merged[0] = (0, merged[0][1])
-    common = math.gcd(*(edge for span in merged for edge in span))
+    if spans[0].start * shortest <= _PADDED_START_SECONDS:
+        spans[0] = range(spans[0].stop)
+    gaps.refuse_padding(signals, sum(counts) * sum(map(len, spans)), "EDF")
+    common = math.gcd(*(edge for span in spans for edge in (span.start, span.stop)))
     sizes = range(min(common, max(int(1 / shortest), 1)), 0, -1)
     size = next(size for size in sizes if common % size == 0)
     timeline = Timeline(
         shortest * size,
         tuple(count * size for count in counts),
-        [range(start // size, stop // size) for start, stop in merged],
+        [range(span.start // size, span.stop // size) for span in spans],
     )
     if timeline.records > _MAX_RECORDS or max(timeline.counts) > _MAX_RECORDS:
         raise InputError("EDF cannot count so many records; export a window of whole seconds")

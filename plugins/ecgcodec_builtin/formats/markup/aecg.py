@@ -2,7 +2,8 @@
 
 import datetime as dt
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from dataclasses import replace
 from fractions import Fraction
 
 from ecgcodec.recording import Annotation, Kind, Notes, Segment, Signal, unit_factor
@@ -13,24 +14,27 @@ from ecgcodec_builtin.formats.shared import fields
 
 _SECONDS = {"s": Fraction(1), "ms": Fraction(1, 10**3), "us": Fraction(1, 10**6)}
 _GROUPS = {"REPRESENTATIVE_BEAT": "median"}
-# A set of leads that starts later than this has a wrong time, not a gap.
-_LATEST_SECONDS = 30 * 86400
+_WAVE = "MDC_ECG_WAVC_"
 
 
 class Aecg(XmlFormat):
     def find_signals(self, root: Element, found: Findings) -> None:
-        for series in (*root.descendants("series"), *root.descendants("derivedSeries")):
-            code, origin = series.first("code")["code"], _series_start(series)
+        for series in _all_series(root):
+            origin = _series_start(series)
             for leads in series.every("component/sequenceSet"):
-                group = found.new_group(_GROUPS.get(code, code.lower()) or "waveform")
+                group = found.new_group(_group_name(series))
+                found.starts.pop(group, None)
+                found.starts |= {group: origin} if origin else {}
                 clock = _clock(leads)
                 period = _duration(clock.first("increment"))
                 rate = fields.rate_of(1 / period if period else None, found.shown)
                 head = _time(clock.first("head"), origin) or Fraction(0)
-                start = head * rate if 0 < head < _LATEST_SECONDS else Fraction(0)
+                if not 0 <= head < fields.MAX_DELAY_SECONDS:
+                    found.deviations.append(f"{group} is read from 0 s, not from {float(head):g} s")
+                    head = Fraction(0)
                 for sequence in leads.every("component/sequence"):
                     if sequence.first("value") is not clock:
-                        _add_lead(sequence, group, rate, start, found)
+                        _add_lead(sequence, group, rate, head * rate, found)
 
     def start_time(self, root: Element) -> dt.datetime | None:
         stated = root.first("effectiveTime")
@@ -38,12 +42,31 @@ class Aecg(XmlFormat):
         starts = [*map(_series_start, root.descendants("series")), *map(fields.stamp_of, stamps)]
         return next(filter(None, starts), None)
 
-    def find_notes(self, root: Element) -> Notes:
-        series = next(root.descendants("series"), root)
-        notes = series.every("subjectOf/annotationSet/component/annotation")
-        origin = _series_start(series)
+    def find_notes(self, root: Element, was_read: Callable[[Element], bool]) -> Notes:
+        """A series' sets of leads share its clock, and the first has its annotations."""
+        annotations: list[Annotation] = []
+        groups: list[str] = []
+        for series in _all_series(root):
+            first, origin = len(groups), _series_start(series)
+            for _ in filter(was_read, series.every("component/sequenceSet")):
+                groups.append(fields.unique_name(_group_name(series), groups))
+            if len(groups) > first:
+                notes = series.every("subjectOf/annotationSet/component/annotation")
+                events = (event for note in notes for event in _events(note, origin))
+                annotations += (
+                    [replace(e, group=groups[first]) for e in events] if first else events
+                )
         comments = [text.text for text in root.every("pertainsTo/subjectFindingComment/text")]
-        return Notes(comments, [event for note in notes for event in _events(note, origin)])
+        return Notes(comments, annotations)
+
+
+def _all_series(root: Element) -> list[Element]:
+    return [*root.descendants("series"), *root.descendants("derivedSeries")]
+
+
+def _group_name(series: Element) -> str:
+    code = series.first("code")["code"]
+    return _GROUPS.get(code, code.lower()) or "waveform"
 
 
 def _clock(leads: Element) -> Element:
@@ -66,7 +89,7 @@ def _time(element: Element, origin: dt.datetime | None) -> Fraction | None:
     """Return an absolute or relative time as seconds into its series."""
     if element["unit"] or not (stamp := fields.stamp_of(element["value"])):
         return _duration(element)
-    return Fraction((stamp - origin) // dt.timedelta(microseconds=1), 10**6) if origin else None
+    return fields.seconds_between(origin, stamp) if origin else None
 
 
 def _add_lead(
@@ -115,9 +138,21 @@ def _events(note: Element, origin: dt.datetime | None) -> Iterator[Annotation]:
         elif (time := _time(value, origin)) is not None:
             own.append(Annotation(time, text=text))
     if note.first("code")["code"] == "MDC_ECG_BEAT":
-        # A beat often has no time of its own, only waves that do.
-        marks = [event for event in inner if "QRS" in event.text or "RWAVE" in event.text] + own
         label = "N" if text == "MDC_ECG_BEAT_NORMAL" else "Q"
-        own = [Annotation(m.time + (m.duration or 0) / Fraction(2), label, text) for m in marks[:1]]
+        time = _beat_time(own, inner)
+        own = [] if time is None else [Annotation(time, label, text)]
     yield from own
     yield from inner
+
+
+def _beat_time(own: list[Annotation], waves: list[Annotation]) -> Fraction | None:
+    """Return the best mark of a beat's QRS complex. A beat often has no time of its own."""
+
+    def named(*names: str) -> list[Annotation]:
+        return [wave for name in names for wave in waves if wave.text == _WAVE + name]
+
+    if marks := named("RWAVE", "QRSWAVE") + own:
+        return marks[0].time + (marks[0].duration or 0) / Fraction(2)
+    # The QT interval starts with the QRS complex, but its middle lies in the ST segment.
+    edges = named("QRSTWAVE", "QRSTUWAVE", "QWAVE", "QSWAVE", "SWAVE", "QRSWAVE end")
+    return edges[0].time if edges else None

@@ -3,8 +3,10 @@
 import datetime as dt
 import re
 from abc import abstractmethod
-from collections.abc import Iterable, Iterator
+from bisect import bisect_left
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field
+from itertools import accumulate
 from typing import Any
 
 from ecgcodec.errors import SourceError, warn
@@ -21,23 +23,24 @@ from ecgcodec.recording import (
 from ecgcodec.registry import Format
 from ecgcodec_builtin.formats.markup.base64_runs import write_base64, write_crc32
 from ecgcodec_builtin.formats.markup.digit_runs import write_digits
-from ecgcodec_builtin.formats.markup.tree import Element, parse
+from ecgcodec_builtin.formats.markup.tree import Element, declared_encoding, parse
 from ecgcodec_builtin.formats.shared import encodings, fields, template
 
-_NOTE_COMMENT = re.compile(rb"<!-- (%b[ -~]*?) -->" % fields.NOTE.encode())
-_NOTE_BYTES = 1000
+_NOTICE_COMMENT = re.compile(rb"<!-- (%b[ -~]*?) -->" % fields.NOTICE.encode())
+_NOTICE_BYTES = 1000
 _WRITERS = {"base64": write_base64, "crc32": write_crc32, "digits": write_digits}
 
 
 @dataclass
 class Findings:
-    """What has been found so far in the document `file`."""
+    """What has been found so far in the document `file`. `starts` are those of its groups."""
 
     file: Blob
     shown: str
     signals: list[Signal] = field(default_factory=list)
     cuts: list[template.Cut] = field(default_factory=list)
     deviations: list[str] = field(default_factory=list)
+    starts: dict[str, dt.datetime] = field(default_factory=dict)
 
     def add(self, signal: Signal, *cuts: template.Cut) -> None:
         number = len(self.signals)
@@ -56,24 +59,31 @@ class XmlFormat(Format):
     def start_time(self, root: Element) -> dt.datetime | dt.time | None: ...
 
     @abstractmethod
-    def find_notes(self, root: Element) -> Notes: ...
+    def find_notes(self, root: Element, was_read: Callable[[Element], bool]) -> Notes:
+        """Read a template. `was_read` tells whether samples were taken out of an element."""
 
     def read(self, folder: Folder, name: str, options: Any) -> Recording:
         file, shown = folder.open(name), folder.describe(name)
         encoding = encodings.wide_encoding(file.read(0, 64))
         plain = BytesBlob(encodings.narrowed(file.read(), encoding, shown)) if encoding else file
-        found, root = Findings(plain, shown), parse(plain, shown)
+        text_encoding = "utf-8" if encoding else declared_encoding(plain)
+        found, root = Findings(plain, shown), parse(plain, shown, text_encoding or "utf-8")
         self.find_signals(root, found)
         if not found.signals:
             reason = f" ({found.deviations[0]})" if found.deviations else ""
             raise SourceError(f"{shown}: holds no readable waveform{reason}; export it with one")
+        if text_encoding is None:
+            found.deviations.append("it declares an unknown encoding, so its text may be garbled")
         if found.deviations:
             warn(f"{shown}: {'; '.join(found.deviations)}")
         part = template.make_part(plain, found.cuts, encoding=encoding)
+        start = found.starts.get(found.signals[0].group) or self.start_time(root)
+        groups = {signal.group for signal in found.signals}
         return Recording(
             found.signals,
             name=fields.stem_of(name),
-            start_time=self.start_time(root),
+            start_time=start,
+            group_starts={g: at for g, at in found.starts.items() if g in groups and at != start},
             envelope=Envelope((SourceFile(name, file),), (part,)),
         )
 
@@ -82,7 +92,7 @@ class XmlFormat(Format):
     ) -> Iterable[bytes]:
         def pieces() -> Iterator[bytes]:
             yield from template.rebuild(recording, envelope, _WRITERS)
-            if note := fields.history_note(recording.history, _NOTE_BYTES):
+            if note := fields.history_notice(recording.history, _NOTICE_BYTES):
                 yield b"<!-- %b -->\n" % re.sub(rb"-+", b"-", note)
 
         with template.checked_envelope():
@@ -90,8 +100,15 @@ class XmlFormat(Format):
 
     def notes(self, envelope: Envelope) -> Notes:
         with template.checked_envelope():
-            markup = template.split_layout(envelope)[1]
-        comments, annotations = self.find_notes(parse(markup, envelope.files[0].name))
-        end = markup.read(max(markup.size - 8 * _NOTE_BYTES, 0))
-        steps = [note.decode() for note in _NOTE_COMMENT.findall(end)]
+            layout, markup = template.split_layout(envelope)
+            cuts = list(accumulate(int(run["skip"]) for run in layout["runs"]))
+            encoding = None if layout["encoding"] else declared_encoding(markup)
+
+        def was_read(element: Element) -> bool:
+            return bisect_left(cuts, element.start) < bisect_left(cuts, element.stop)
+
+        root = parse(markup, envelope.files[0].name, encoding or "utf-8")
+        comments, annotations = self.find_notes(root, was_read)
+        end = markup.read(max(markup.size - 8 * _NOTICE_BYTES, 0))
+        steps = [note.decode() for note in _NOTICE_COMMENT.findall(end)]
         return Notes([*comments, *steps], sorted(annotations, key=lambda note: note.time))

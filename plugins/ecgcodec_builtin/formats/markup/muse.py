@@ -1,8 +1,10 @@
 """Resting ECGs exported by GE MUSE."""
 
 import datetime as dt
+import math
 import re
 import zlib
+from collections.abc import Callable
 from fractions import Fraction
 
 from ecgcodec.recording import Annotation, ArraySource, Kind, Notes, Segment, Signal
@@ -12,9 +14,6 @@ from ecgcodec_builtin.formats.markup.tree import Element
 from ecgcodec_builtin.formats.shared import fields
 from ecgcodec_builtin.formats.shared.template import Cut
 
-# These are 0 in resting ECGs whose leads were taken together. Other readers differ on their units.
-_SHIFTS = ("LeadTimeOffset", "LeadOffsetFirstSample", "FirstSampleBaseline")
-
 
 class Muse(XmlFormat):
     def find_signals(self, root: Element, found: Findings) -> None:
@@ -23,6 +22,11 @@ class Muse(XmlFormat):
             group = found.new_group(_type(waveform) or "waveform")
             exponent = int(min(max(waveform.number("SampleExponent") or 0, -9), 9))
             hertz = (waveform.number("SampleBase") or 0) * Fraction(10) ** exponent
+            start, delay_ms = self.start_time(root), waveform.number("WaveformStartTime")
+            if isinstance(start, dt.datetime) and (
+                later := fields.later_by(start, (delay_ms or Fraction(0)) / 1000)
+            ):
+                found.starts[group] = later
             for lead in waveform.every("LeadData"):
                 _add_lead(lead, group, fields.rate_of(hertz, found.shown), found)
 
@@ -38,15 +42,29 @@ class Muse(XmlFormat):
         year, month, day = date if date[0] > 31 else (date[2], date[0], date[1])
         return fields.moment_of(year, month, day, *clock) or of_day.time()
 
-    def find_notes(self, root: Element) -> Notes:
+    def find_notes(self, root: Element, was_read: Callable[[Element], bool]) -> Notes:
         statements = root.every("Diagnosis/DiagnosisStatement/StmtText")
         times = (beat.number("Time") for beat in root.every("QRSTimesTypes/QRS"))
         beats = [Annotation(ms / 1000, "Q", annotator="qrs") for ms in times if ms is not None]
+        if all(_type(w) == "median" for w in root.descendants("Waveform") if was_read(w)):
+            beats = []  # Their times are those of the rhythm strip.
         return Notes([statement.text for statement in statements if statement.text], beats)
 
 
 def _type(waveform: Element) -> str:
     return waveform.first("WaveformType").text.lower()
+
+
+def _first_position(lead: Element, rate: Fraction, shown: str, deviations: list[str]) -> Fraction:
+    """Return where a lead starts, which it may state in milliseconds, in samples, or both."""
+    by_time = (lead.number("LeadTimeOffset") or 0) * rate / 1000
+    by_samples = lead.number("LeadOffsetFirstSample") or Fraction(0)
+    if by_time and by_samples and abs(by_time - by_samples) >= 1:
+        deviations.append(f"{shown} states two starts, of which its LeadTimeOffset is read")
+    if 0 <= (by_time or by_samples) < fields.MAX_DELAY_SECONDS * rate:
+        return by_time or by_samples
+    deviations.append(f"{shown} has an absurd offset, which is not applied")
+    return Fraction(0)
 
 
 def _add_lead(lead: Element, group: str, rate: Fraction, found: Findings) -> None:
@@ -65,14 +83,18 @@ def _add_lead(lead: Element, group: str, rate: Fraction, found: Findings) -> Non
         found.deviations.append(
             f"{group} lead {name} misstates its length of {len(samples)} samples"
         )
-    if shifts := [tag for tag in _SHIFTS if lead.number(tag)]:
-        found.deviations.append(f"{group} lead {name} is read without its {' and '.join(shifts)}")
+    if lead.number("FirstSampleBaseline"):
+        found.deviations.append(f"{group} lead {name} is read without its FirstSampleBaseline")
+    if lead.first("LeadOff").text.upper() in ("TRUE", "1"):
+        found.deviations.append(f"{group} lead {name} is marked as off")
+    position = _first_position(lead, rate, f"{group} lead {name}", found.deviations)
     step, bits = lead.number("LeadAmplitudeUnitsPerBit"), 8 * int(width)
     low, high = -(1 << bits - 1), (1 << bits - 1) - 1
+    first, gain = math.floor(position), float(1 / step) if step else 1.0
     signal = Signal(
         name=name,
         rate=rate,
-        segments=(Segment(0, len(samples), float(1 / step) if step else 1.0, low=low, high=high),),
+        segments=(Segment(first, len(samples), gain, 0, None, low, high, float(position % 1)),),
         source=ArraySource(samples[None]),
         unit=fields.unit_name(lead.first("LeadAmplitudeUnits").text or "uV") if step else "",
         bits=bits,

@@ -7,6 +7,7 @@ do not tell byte positions.
 import codecs
 import re
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass, field
 from fractions import Fraction
 from xml.parsers import expat
@@ -17,8 +18,12 @@ from ecgcodec_builtin.formats.shared.fields import number_of
 
 # Exports hold control characters that XML forbids. Blanks in their place keep every position.
 _BLANK_CONTROLS = bytes(32 if b < 32 and b not in b"\t\n\r" else b for b in range(256))
-_DECLARED = re.compile(rb"<\?xml[^>]{0,100}encoding=[\"']([-\w]+)")
+_DECLARED = re.compile(rb"<\?xml[^>]{0,100}encoding\s*=\s*[\"']([-\w.:]+)")
+# Character references pass the parser with this in place of "&#", to be resolved after decoding.
+_HIDDEN = b"\x7f#"
+_REFERENCE = re.compile(r"\x7f#(?:x0*([0-9a-fA-F]{1,6})|0*([0-9]{1,7}));")
 _TAG_END = re.compile(rb"""(?:[^>"']++|"[^"]*+"|'[^']*+')*+>""")
+_ALIASES = {"windows-874": "cp874", "windows-31j": "cp932"}
 _SAMPLE_TAGS = ("WaveFormData", "digits")
 _MAX_DEPTH = 200
 _HEAD_BYTES = 4096
@@ -65,14 +70,14 @@ class Element:
         return self.attributes.get(attribute, "")
 
 
-def parse(file: Blob, shown: str) -> Element:
-    """Return the root of a document in UTF-8 or another encoding that extends ASCII."""
+def parse(file: Blob, shown: str, encoding: str) -> Element:
+    """Return the root of a document in an encoding that extends ASCII."""
     head = file.read(0, _HEAD_BYTES)
     origin = max(head.find(b"<"), 0)
     # As Latin-1 any bytes parse. Text is decoded afterwards.
     parser = expat.ParserCreate("ISO-8859-1")
     parser.buffer_text = True
-    stack, texts, encoding = [Element("", {})], [list[str]()], _encoding(head)
+    stack, texts = [Element("", {})], [list[str]()]
 
     def start(tag: str, attributes: dict[str, str]) -> None:
         if len(stack) > _MAX_DEPTH:
@@ -86,7 +91,7 @@ def parse(file: Blob, shown: str) -> Element:
     def end(_tag: str) -> None:
         element = stack.pop()
         element.stop = max(origin + parser.CurrentByteIndex, element.start)
-        element.text = _decode("".join(texts.pop()).strip(" \t\r\n"), encoding)
+        element.text = _decode("".join(texts.pop()), encoding).strip(" \t\r\n")
 
     def characters(text: str) -> None:
         if stack[-1].tag not in _SAMPLE_TAGS:
@@ -102,7 +107,7 @@ def parse(file: Blob, shown: str) -> Element:
     parser.CharacterDataHandler, parser.EntityDeclHandler = characters, refuse
     try:
         for piece in file.slice(origin).chunks():
-            parser.Parse(piece.translate(_BLANK_CONTROLS))
+            parser.Parse(piece.translate(_BLANK_CONTROLS).replace(b"&#", _HIDDEN))
         parser.Parse(b"", True)
     except expat.ExpatError as error:
         if len(stack) > 1 or not stack[0].children:
@@ -110,17 +115,30 @@ def parse(file: Blob, shown: str) -> Element:
     return stack[0].children[0]
 
 
-def _encoding(data: bytes) -> str:
-    declared = _DECLARED.search(data[:200])
-    try:
-        name = codecs.lookup(declared[1].decode()).name if declared else "utf-8"
-        return name if b"<a>".decode(name) == "<a>" else "utf-8"
-    except (LookupError, UnicodeError):
+def declared_encoding(file: Blob) -> str | None:
+    """Return the encoding of a document's text, or None if it declares one that is unknown."""
+    head = file.read(0, 200)
+    declared = _DECLARED.search(head)
+    if not declared or head.startswith(codecs.BOM_UTF8):
         return "utf-8"
+    try:
+        name = declared[1].decode().lower()
+        name = _ALIASES.get(name, name)
+        # A wide encoding that is declared in narrow bytes is left from a conversion.
+        return name if b"<a>".decode(name, "replace") == "<a>" else "utf-8"
+    except (LookupError, UnicodeError):
+        return None
 
 
 def _decode(text: str, encoding: str) -> str:
-    try:
-        return text if text.isascii() else text.encode("latin-1").decode(encoding)
-    except UnicodeError:
-        return text
+    """Text that breaks its encoding is read as UTF-8, or else as Latin-1."""
+    for candidate in () if text.isascii() else (encoding, "utf-8"):
+        with suppress(UnicodeError):
+            text = text.encode("latin-1").decode(candidate)
+            break
+    return _REFERENCE.sub(_character, text).replace(_HIDDEN.decode(), "&#")
+
+
+def _character(reference: re.Match[str]) -> str:
+    code = int(reference[1], 16) if reference[1] else int(reference[2])
+    return chr(code) if code < 0xD800 or 0xE000 <= code <= 0x10FFFF else "\ufffd"

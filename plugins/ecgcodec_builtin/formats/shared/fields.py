@@ -12,7 +12,10 @@ _NUMBER = re.compile(r"[-+]?(\d{1,40}\.?\d{0,40}|\.\d{1,40})(e[-+]?0?\d{1,2})?",
 _STAMP = re.compile(r"(\d{4})(\d\d)(\d\d)(\d\d)?(\d\d)?(\d\d)?(\.\d{1,9})?([-+]\d{4})?", re.A)
 _LEADS = {name.lower(): name for name in ("I", "II", "III", "aVR", "aVL", "aVF")}
 _UNITS = {"microvolts": "uV", "microvolt": "uV", "millivolts": "mV", "millivolt": "mV"}
-NOTE = "ecgcodec: "
+_UNITS |= {"volts": "V", "volt": "V"}
+NOTICE = "ecgcodec: "
+# A lead that starts later than this after its group has a wrong time, not a gap.
+MAX_DELAY_SECONDS = 30 * 86400
 
 
 def text_of(raw: bytes) -> str:
@@ -54,6 +57,18 @@ def stamp_of(text: str) -> dt.datetime | None:
     return moment_of(*(int(field or 0) for field in match.groups()[:6]), microseconds)
 
 
+def seconds_between(first: dt.datetime, second: dt.datetime) -> Fraction:
+    return Fraction((second - first) // dt.timedelta(microseconds=1), 10**6)
+
+
+def later_by(moment: dt.datetime | None, seconds: Fraction) -> dt.datetime | None:
+    """Return the moment so many seconds later, if there is one."""
+    try:
+        return moment and moment + dt.timedelta(seconds=float(seconds))
+    except OverflowError:
+        return None
+
+
 def lead_name(label: str) -> str:
     """Spell a standard lead the usual way: "Lead AVR" is "aVR". Other labels stay."""
     short = re.sub(r"^(mdc_ecg_)?lead[ _]| \(einthoven\)$", "", label.strip(), flags=re.I)
@@ -72,18 +87,18 @@ def unique_name(name: str, taken: Sequence[str]) -> str:
     return next(f"{name} {n}" for n in range(2, len(used) + 3) if f"{name} {n}" not in used)
 
 
-def history_note(history: Sequence[Step], room: int) -> bytes:
-    """Return the fullest ASCII note of what changed the samples that fits in `room` bytes."""
+def history_notice(history: Sequence[Step], room: int) -> bytes:
+    """Return the fullest ASCII notice of what changed the samples that fits in `room` bytes."""
     full = "; ".join(map(str, history))
     brief = "; ".join(dict.fromkeys("lossy" if s.kind == "loss" else "filtered" for s in history))
-    notes = (re.sub(r"[^ -~]", "?", NOTE + text.replace("µ", "u")) for text in (full, brief))
-    return next((note.encode() for note in notes if history and len(note) <= room), b"")
+    notices = (re.sub(r"[^ -~]", "?", NOTICE + text.replace("µ", "u")) for text in (full, brief))
+    return next((notice.encode() for notice in notices if history and len(notice) <= room), b"")
 
 
-def notes_in(raw: bytes) -> list[str]:
-    """Return the note that `history_note` left in a field, if any."""
-    _, found, note = text_of(raw).partition(NOTE)
-    return [NOTE + note] if found else []
+def notices_in(raw: bytes) -> list[str]:
+    """Return the notice that `history_notice` left in a field, if any."""
+    _, found, notice = text_of(raw).partition(NOTICE)
+    return [NOTICE + notice] if found else []
 
 
 def stem_of(name: str) -> str:

@@ -1,6 +1,6 @@
 """A file as a template, its bytes without the samples, and the runs that put them back.
 
-This is the envelope of EDF, DICOM, ISHNE, NumPy and XML files (spec/formats/skeleton.md).
+This is the envelope of EDF, DICOM, ISHNE, NumPy and XML files (spec/formats/template.md).
 """
 
 import json
