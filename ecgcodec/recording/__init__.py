@@ -4,6 +4,7 @@ from ecgcodec.recording.envelope import Envelope, PluginId, SourceFile
 from ecgcodec.recording.history import LeadLoss, Step
 from ecgcodec.recording.labels import Kind, to_rate, unit_factor
 from ecgcodec.recording.notes import Annotation, Deferred, Notes
+from ecgcodec.recording.patient import Patient
 from ecgcodec.recording.recording import Recording
 from ecgcodec.recording.signal import Segment, Signal, read_stored
 from ecgcodec.recording.sources import ArraySource, Samples, SampleSource
@@ -22,6 +23,7 @@ __all__ = [
     "Kind",
     "LeadLoss",
     "Notes",
+    "Patient",
     "PluginId",
     "Recording",
     "SampleSource",

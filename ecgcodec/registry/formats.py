@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import Any, ClassVar
 
 from ecgcodec.errors import UsageError
-from ecgcodec.recording import Envelope, Folder, Notes, Recording, SourceFile
+from ecgcodec.recording import Envelope, Folder, Notes, Patient, Recording, SourceFile
 from ecgcodec.registry.descriptions import StoredPlugin
 
 
@@ -35,6 +35,13 @@ class Format(ABC):
     def notes(self, envelope: Envelope) -> Notes:
         """Return the comments and annotations in the envelope, so that none is stored twice."""
         return Notes()
+
+    def patient(self, envelope: Envelope) -> Patient:
+        """Return what the envelope says of the patient, without reading any samples.
+
+        An archive's catalog takes it from here, and erases by its id.
+        """
+        return Patient()
 
     def shared(self, folder: Folder, envelope: Envelope) -> Iterable[str]:
         """Return the envelope's files that other recordings in the folder still need."""
