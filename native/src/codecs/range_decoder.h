@@ -64,9 +64,11 @@ static inline int decode_adaptive_bit(range_decoder *decoder, bit_model *model) 
     const int32_t half = 1 << 29;
     int32_t probability = (model->bias + half) >> 14;
     int bit = decode_bit(decoder, probability ? probability : 1);
-    int64_t rate = 65536 / (model->count + 2);
+    int64_t rate = 65536 / (COUNT_LIMIT + 2);
+    if (__builtin_expect(model->count < COUNT_LIMIT, 0)) { /* Spares a busy model the division. */
+        rate = 65536 / (model->count++ + 2);
+    }
     model->bias += (int32_t)(((int64_t)(bit ? half : -half) - model->bias) * rate >> 16);
-    model->count += model->count < COUNT_LIMIT;
     return bit;
 }
 
@@ -107,6 +109,15 @@ static inline int64_t decode_integer(range_decoder *decoder, integer_model *mode
     model->fast_mean += (scaled - model->fast_mean) >> 2;
     model->slow_mean += (scaled - model->slow_mean) >> 5;
     return negative ? -magnitude : magnitude;
+}
+
+/* `decode_integer` for the rare branch of a loop. The copy lets the loop's decoder stay in
+ * registers, which it could not if a call took its address. */
+static inline int64_t decode_escape(range_decoder *decoder, integer_model *model) {
+    range_decoder copy = *decoder;
+    int64_t value = decode_integer(&copy, model);
+    *decoder = copy;
+    return value;
 }
 
 #endif

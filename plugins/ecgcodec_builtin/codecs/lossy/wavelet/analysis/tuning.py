@@ -13,6 +13,7 @@ from ecgcodec_builtin.codecs.lossy.shared.fixed_point import (
     fixed_point,
     to_samples,
 )
+from ecgcodec_builtin.codecs.lossy.wavelet.analysis.ordering import tune_in_order
 from ecgcodec_builtin.codecs.lossy.wavelet.analysis.plane_encoder import (
     COARSEST_STEP,
     FINEST_STEP,
@@ -108,3 +109,7 @@ def plan_wavelet(block: Block, target: Target, start: Floats) -> Plan:
     series = fixed_point(block.samples)
     encoder = PlaneEncoder(series, choose_levels(series, block.fs))
     return Plan({}, encoder, encoder.search_steps(target, start, rounds=4))
+
+
+def tune_wavelet(block: Block) -> Tuner:
+    return tune_in_order(block, partial(PlannedTuner, plan_wavelet))
