@@ -13,6 +13,7 @@ from ecgcodec.recording import (
     Folder,
     Kind,
     Notes,
+    Patient,
     Recording,
     Segment,
     Signal,
@@ -20,6 +21,7 @@ from ecgcodec.recording import (
 )
 from ecgcodec.registry import Format
 from ecgcodec_builtin.formats.shared import fields, template
+from ecgcodec_builtin.formats.shared.patients import patient_of
 from ecgcodec_builtin.formats.shared.records import Records, RecordSource
 
 _FIXED_BYTES = 522
@@ -108,6 +110,19 @@ class Ishne(Format):
             head = template_bytes.read(0, layout["runs"][0]["skip"])
         remarks = fields.text_of(head[_FIXED_BYTES:].partition(b"\0")[0]).splitlines()
         return Notes([*remarks, *fields.notices_in(head[_RESERVED])])
+
+    def patient(self, envelope: Envelope) -> Patient:
+        with template.checked_envelope():
+            head = template.split_layout(envelope)[1].read(0, _FIXED_BYTES).ljust(_FIXED_BYTES)
+        *texts, sex, day, month, year = struct.unpack_from("<40s40s20sh2x3h", head, 28)
+        given, family, code = (fields.text_of(text.partition(b"\0")[0]) for text in texts)
+        return patient_of(
+            id=code,
+            names=(given, family),
+            sex={1: "M", 2: "F"}.get(sex, ""),
+            born=fields.moment_of(year, month, day),
+            start=_start_time(head),
+        )
 
 
 def _shorts(head: bytes, offset: int, count: int) -> tuple[int, ...]:

@@ -86,6 +86,7 @@ def test_damaged_source_is_a_clear_error_or_rebuilds(kind, path):
         try:
             recording = ecgcodec.read(path, format=kind, **OPTIONS[kind])
             _ = recording.annotations, recording.comments
+            find(FormatPlugin, kind).worker.patient(recording.envelope)
         except EcgCodecError:
             continue
         read += 1

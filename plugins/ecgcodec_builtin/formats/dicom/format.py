@@ -12,6 +12,7 @@ from ecgcodec.recording import (
     Folder,
     JoinedBlob,
     Notes,
+    Patient,
     Recording,
     Signal,
     SourceFile,
@@ -22,11 +23,13 @@ from ecgcodec_builtin.formats.dicom.character_sets import is_known
 from ecgcodec_builtin.formats.dicom.elements import DataSet, Walker
 from ecgcodec_builtin.formats.dicom.groups import find_groups, reference_time, signals_of
 from ecgcodec_builtin.formats.shared import fields, template
+from ecgcodec_builtin.formats.shared.patients import patient_of, years_of
 
 _PREAMBLE = 128
 _BIG_ENDIAN, _DEFLATED = "1.2.840.10008.1.2.2", "1.2.840.10008.1.2.1.99"
 _MAX_INFLATED_BYTES = 1 << 28
 _TRANSFER_SYNTAX = 0x00020010
+_NAME, _ID, _BORN, _SEX, _AGE = 0x00100010, 0x00100020, 0x00100030, 0x00100040, 0x00101010
 
 
 class Parsed(NamedTuple):
@@ -91,13 +94,7 @@ class Dicom(Format):
     def notes(self, envelope: Envelope) -> Notes:
         with template.checked_envelope():
             layout, template_bytes = template.split_layout(envelope)
-            pieces, position = [], 0
-            for run in layout["runs"]:
-                hole = _Zeros(template.records_of(run).size)
-                pieces += [template_bytes.slice(position, position + run["skip"]), hole]
-                position += run["skip"]
-            zero_filled = JoinedBlob([*pieces, template_bytes.slice(position)])
-            shown = envelope.files[0].name
+            zero_filled, shown = _zero_filled(envelope), envelope.files[0].name
             data = _parse(zero_filled, shown, inflated=True).data
             # Notes must fit the stored signals. Release 1.0, which wrote no revision, stored
             # them without skews, and with group names that ignore the character set.
@@ -108,6 +105,32 @@ class Dicom(Format):
         return Notes(
             [*fields.notices_in(template_bytes.read(0, _PREAMBLE)), *comments], annotations
         )
+
+    def patient(self, envelope: Envelope) -> Patient:
+        with template.checked_envelope():
+            data = _parse(_zero_filled(envelope), envelope.files[0].name, inflated=True).data
+        # A name is family^given^middle^prefix^suffix, and may follow in other scripts after "=".
+        family, *others = data.text(_NAME).lstrip("=").partition("=")[0].split("^")
+        age = data.text(_AGE)
+        return patient_of(
+            id=data.text(_ID),
+            names=[*others[:2], family],
+            sex=data.text(_SEX),
+            born=fields.stamp_of(data.text(_BORN).replace(".", "")),
+            age_years=years_of(age.rstrip("DWMY"), age.lstrip("0123456789")),
+            start=reference_time(data),
+        )
+
+
+def _zero_filled(envelope: Envelope) -> Blob:
+    """Return the file with zeros for its samples."""
+    layout, template_bytes = template.split_layout(envelope)
+    pieces, position = [], 0
+    for run in layout["runs"]:
+        hole = _Zeros(template.records_of(run).size)
+        pieces += [template_bytes.slice(position, position + run["skip"]), hole]
+        position += run["skip"]
+    return JoinedBlob([*pieces, template_bytes.slice(position)])
 
 
 class _Zeros(Blob):

@@ -13,6 +13,7 @@ from ecgcodec.recording import (
     Envelope,
     Folder,
     Notes,
+    Patient,
     Recording,
     Segment,
     Signal,
@@ -108,6 +109,11 @@ class Edf(Format):
                 header, template.records_of(run), template_bytes.slice(run["skip"])
             )
         return Notes(notices_in(header.raw[RECORDING_FIELD]), Deferred(slots.events))
+
+    def patient(self, envelope: Envelope) -> Patient:
+        with template.checked_envelope():
+            raw = template.split_layout(envelope)[1].read(0, FIXED_BYTES)
+        return Header(raw, (), ()).patient
 
     def export(self, recording: Recording, name: str) -> Iterable[tuple[str, Iterable[bytes]]]:
         from ecgcodec_builtin.formats.edf.export import export

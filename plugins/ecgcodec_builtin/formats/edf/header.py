@@ -7,8 +7,9 @@ from fractions import Fraction
 from typing import NamedTuple
 
 from ecgcodec.errors import SourceError
-from ecgcodec.recording import Blob
+from ecgcodec.recording import Blob, Patient
 from ecgcodec_builtin.formats.shared.fields import moment_of, number_of, text_of
+from ecgcodec_builtin.formats.shared.patients import patient_of
 
 FIXED_BYTES = 256
 RECORDING_FIELD = slice(88, 168)
@@ -71,14 +72,28 @@ class Header:
         day = self._full_date() or (None if self._startdate() == "X" else self._short_date())
         return dt.datetime.combine(day, of_day.time()) if day else of_day.time()
 
+    @property
+    def patient(self) -> Patient:
+        """EDF+ has a code, sex, birth date and name. In plain EDF the whole field is the id."""
+        field = text_of(self.raw[8:88])
+        words = ["" if word == "X" else word for word in field.split()]
+        if len(words) < 3 or words[1].upper() not in ("F", "M", ""):
+            return patient_of(id=field if any(words) else "")
+        return patient_of(
+            id=words[0],
+            sex=words[1],
+            born=_date_of(words[2]),
+            names=[name.replace("_", " ") for name in words[3:4]],
+            start=self.start,
+        )
+
     def _startdate(self) -> str | None:
         """Return the date that EDF+ puts into the recording field, as it is written."""
         words = [*text_of(self.raw[RECORDING_FIELD]).upper().split(), "", ""]
         return words[1] if words[0] == "STARTDATE" else None
 
     def _full_date(self) -> dt.datetime | None:
-        full = re.match(rf"(\d\d?)-({'|'.join(MONTHS)})-(\d{{4}})", self._startdate() or "")
-        return moment_of(int(full[3]), MONTHS.index(full[2]) + 1, int(full[1])) if full else None
+        return _date_of(self._startdate() or "")
 
     def _short_date(self) -> dt.datetime | None:
         day = [int(field) for field in re.findall(rb"\d+", self.raw[168:176])]
@@ -116,6 +131,11 @@ class Header:
         elif deviation := self._date_deviation():
             found.append(deviation)
         return found
+
+
+def _date_of(word: str) -> dt.datetime | None:
+    full = re.match(rf"(\d\d?)-({'|'.join(MONTHS)})-(\d{{4}})", word.upper())
+    return moment_of(int(full[3]), MONTHS.index(full[2]) + 1, int(full[1])) if full else None
 
 
 def whole(text: str) -> int | None:

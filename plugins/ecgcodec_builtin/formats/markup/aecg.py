@@ -6,11 +6,12 @@ from collections.abc import Callable, Iterator
 from dataclasses import replace
 from fractions import Fraction
 
-from ecgcodec.recording import Annotation, Kind, Notes, Segment, Signal, unit_factor
+from ecgcodec.recording import Annotation, Kind, Notes, Patient, Segment, Signal, unit_factor
 from ecgcodec_builtin.formats.markup.digit_runs import read_digits
 from ecgcodec_builtin.formats.markup.document import Findings, XmlFormat
 from ecgcodec_builtin.formats.markup.tree import Element
 from ecgcodec_builtin.formats.shared import fields
+from ecgcodec_builtin.formats.shared.patients import patient_of
 
 _SECONDS = {"s": Fraction(1), "ms": Fraction(1, 10**3), "us": Fraction(1, 10**6)}
 _GROUPS = {"REPRESENTATIVE_BEAT": "median"}
@@ -41,6 +42,18 @@ class Aecg(XmlFormat):
         stamps = (stated.first("low")["value"], stated.first("center")["value"], stated["value"])
         starts = [*map(_series_start, root.descendants("series")), *map(fields.stamp_of, stamps)]
         return next(filter(None, starts), None)
+
+    def find_patient(self, root: Element) -> Patient:
+        subject = next(root.descendants("trialSubject"), Element("", {}))
+        person = subject.first("subjectDemographicPerson")
+        name = person.first("name")
+        return patient_of(
+            id=subject.first("id")["extension"],
+            names=[part.text for part in (name, *name.every("given"), *name.every("family"))],
+            sex=person.first("administrativeGenderCode")["code"],
+            born=fields.stamp_of(person.first("birthTime")["value"]),
+            start=self.start_time(root),
+        )
 
     def find_notes(self, root: Element, was_read: Callable[[Element], bool]) -> Notes:
         """A series' sets of leads share its clock, and the first has its annotations."""

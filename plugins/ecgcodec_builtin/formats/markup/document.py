@@ -16,6 +16,7 @@ from ecgcodec.recording import (
     Envelope,
     Folder,
     Notes,
+    Patient,
     Recording,
     Signal,
     SourceFile,
@@ -62,6 +63,9 @@ class XmlFormat(Format):
     def find_notes(self, root: Element, was_read: Callable[[Element], bool]) -> Notes:
         """Read a template. `was_read` tells whether samples were taken out of an element."""
 
+    @abstractmethod
+    def find_patient(self, root: Element) -> Patient: ...
+
     def read(self, folder: Folder, name: str, options: Any) -> Recording:
         file, shown = folder.open(name), folder.describe(name)
         encoding = encodings.wide_encoding(file.read(0, 64))
@@ -102,13 +106,22 @@ class XmlFormat(Format):
         with template.checked_envelope():
             layout, markup = template.split_layout(envelope)
             cuts = list(accumulate(int(run["skip"]) for run in layout["runs"]))
-            encoding = None if layout["encoding"] else declared_encoding(markup)
 
         def was_read(element: Element) -> bool:
             return bisect_left(cuts, element.start) < bisect_left(cuts, element.stop)
 
-        root = parse(markup, envelope.files[0].name, encoding or "utf-8")
-        comments, annotations = self.find_notes(root, was_read)
+        comments, annotations = self.find_notes(_tree_of(envelope), was_read)
         end = markup.read(max(markup.size - 8 * _NOTICE_BYTES, 0))
         steps = [note.decode() for note in _NOTICE_COMMENT.findall(end)]
         return Notes([*comments, *steps], sorted(annotations, key=lambda note: note.time))
+
+    def patient(self, envelope: Envelope) -> Patient:
+        return self.find_patient(_tree_of(envelope))
+
+
+def _tree_of(envelope: Envelope) -> Element:
+    """Parse a template, which is its document without the samples."""
+    with template.checked_envelope():
+        layout, markup = template.split_layout(envelope)
+        encoding = None if layout["encoding"] else declared_encoding(markup)
+    return parse(markup, envelope.files[0].name, encoding or "utf-8")

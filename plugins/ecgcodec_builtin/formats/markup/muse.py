@@ -7,11 +7,12 @@ import zlib
 from collections.abc import Callable
 from fractions import Fraction
 
-from ecgcodec.recording import Annotation, ArraySource, Kind, Notes, Segment, Signal
+from ecgcodec.recording import Annotation, ArraySource, Kind, Notes, Patient, Segment, Signal
 from ecgcodec_builtin.formats.markup import base64_runs
 from ecgcodec_builtin.formats.markup.document import Findings, XmlFormat
 from ecgcodec_builtin.formats.markup.tree import Element
 from ecgcodec_builtin.formats.shared import fields
+from ecgcodec_builtin.formats.shared.patients import patient_of, years_of
 from ecgcodec_builtin.formats.shared.template import Cut
 
 
@@ -31,16 +32,23 @@ class Muse(XmlFormat):
                 _add_lead(lead, group, fields.rate_of(hertz, found.shown), found)
 
     def start_time(self, root: Element) -> dt.datetime | dt.time | None:
-        date, clock = (
-            [int(n) for n in re.findall(r"\d{1,4}", root.first(f"TestDemographics/{tag}").text)]
-            for tag in ("AcquisitionDate", "AcquisitionTime")
-        )
+        test = root.first("TestDemographics")
+        clock = _numbers(test.first("AcquisitionTime"))
         if len(clock) not in (2, 3) or not (of_day := fields.moment_of(2000, 1, 1, *clock)):
             return None
-        if len(date) != 3:
-            return of_day.time()
-        year, month, day = date if date[0] > 31 else (date[2], date[0], date[1])
-        return fields.moment_of(year, month, day, *clock) or of_day.time()
+        day = _day(test.first("AcquisitionDate"))
+        return dt.datetime.combine(day, of_day.time()) if day else of_day.time()
+
+    def find_patient(self, root: Element) -> Patient:
+        person = root.first("PatientDemographics")
+        return patient_of(
+            id=person.first("PatientID").text,
+            names=[person.first(f"Patient{part}Name").text for part in ("First", "Last")],
+            sex=person.first("Gender").text,
+            born=_day(person.first("DateofBirth")),
+            age_years=years_of(person.first("PatientAge").text, person.first("AgeUnits").text),
+            start=self.start_time(root),
+        )
 
     def find_notes(self, root: Element, was_read: Callable[[Element], bool]) -> Notes:
         statements = root.every("Diagnosis/DiagnosisStatement/StmtText")
@@ -49,6 +57,17 @@ class Muse(XmlFormat):
         if all(_type(w) == "median" for w in root.descendants("Waveform") if was_read(w)):
             beats = []  # Their times are those of the rhythm strip.
         return Notes([statement.text for statement in statements if statement.text], beats)
+
+
+def _numbers(element: Element) -> list[int]:
+    return [int(number) for number in re.findall(r"\d{1,4}", element.text)]
+
+
+def _day(element: Element) -> dt.datetime | None:
+    """Read a date that starts with its month, or with its year."""
+    if len(date := _numbers(element)) != 3:
+        return None
+    return fields.moment_of(*(date if date[0] > 31 else (date[2], date[0], date[1])))
 
 
 def _type(waveform: Element) -> str:

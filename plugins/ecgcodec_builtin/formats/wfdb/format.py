@@ -4,12 +4,13 @@ import os
 from collections.abc import Iterable
 from typing import Any
 
-from ecgcodec.recording import Envelope, Folder, Notes, Recording, SourceFile
+from ecgcodec.recording import Envelope, Folder, Notes, Patient, Recording, SourceFile
 from ecgcodec.registry import Format
 from ecgcodec_builtin.formats.wfdb import neighbours, rebuild
 from ecgcodec_builtin.formats.wfdb.annotations import parse_annotations, to_annotations
 from ecgcodec_builtin.formats.wfdb.export import export_records
 from ecgcodec_builtin.formats.wfdb.header import parse_header
+from ecgcodec_builtin.formats.wfdb.patient import patient_in
 from ecgcodec_builtin.formats.wfdb.recipe import make_parts, read_recipes
 from ecgcodec_builtin.formats.wfdb.record import Record
 
@@ -53,6 +54,9 @@ class Wfdb(Format):
                 entries = parse_annotations(envelope.verbatim(file.name)) or ()
                 annotations += to_annotations(entries, header.rate, annotator)
         return Notes(header.comments, annotations)
+
+    def patient(self, envelope: Envelope) -> Patient:
+        return patient_in(parse_header(envelope.verbatim(envelope.files[0].name)).comments)
 
     def shared(self, folder: Folder, envelope: Envelope) -> Iterable[str]:
         return neighbours.needed_by_others(folder, {file.name for file in envelope.files})
