@@ -1,20 +1,23 @@
 import io
-import os
-import pickle
 import re
-import subprocess
-import sys
 from pathlib import Path
 
 import numpy as np
 import pytest
 import soundfile
 
+from ecgcodec import native
 from ecgcodec.errors import DamagedError
 from ecgcodec.registry import Block, BlockShape, CodecPlugin, NoOptions, Section, find, join_pieces
 
 SPEC = Path(__file__).parents[3] / "spec" / "codecs"
 FAST, LIVE = (find(CodecPlugin, name).worker for name in ("fast", "live"))
+
+
+@pytest.fixture(autouse=True, params=[None, *native.paths()[-1:]])
+def in_python_and_in_c(request):
+    with native.using(request.param):
+        yield
 
 
 def encode(samples):
@@ -79,7 +82,7 @@ def test_high_resolution_costs_only_its_extra_bits():
     [
         "c0 00 00 00 00",  # Mode 3.
         "40 10 00 00 00",  # A reference before the first lead.
-        "80 00 00 00 00",  # Levels without references.
+        "80 00 00 00 00",  # A derived lead without references.
         "00 00 00 42 00",  # A width of 33.
         "40 00 ff ff ff ff 7f 00 00",  # A number of 35 bits.
         "40 00 00 00",
@@ -95,46 +98,8 @@ def test_impossible_parameters_are_refused(parameters):
 @pytest.mark.parametrize("edit", [lambda data: data[:-1], lambda data: data + b"\0"])
 def test_a_stream_must_end_with_its_last_sample(edit):
     sections = encode(beats(2, 500))
-    with pytest.raises(DamagedError, match="residues"):
+    with pytest.raises(DamagedError, match="residuals"):
         FAST.decode({**sections, 5: edit(sections[5])}, BlockShape(2, 500))
-
-
-# The codec's own check of the stream's end is off, so that garbage yields samples to compare.
-_DECODE_ALL = """
-import pickle, sys
-from ecgcodec.errors import DamagedError
-from ecgcodec.registry import BlockShape
-from ecgcodec_builtin.codecs.fast import codec, streams
-streams.StreamReader.finish = lambda self: None
-def decode(sections):
-    try:
-        return codec.FastCodec().decode(sections, BlockShape(6, 1600)).tobytes()
-    except DamagedError:
-        return None
-pickle.dump([decode(case) for case in pickle.load(sys.stdin.buffer)], sys.stdout.buffer)
-"""
-
-
-def test_plain_python_decodes_good_and_damaged_blocks_like_the_compiled_kernels():
-    good = encode(every_mode())
-    rng = np.random.default_rng(3)
-    cases = [good, {**good, 5: good[5][:6500]}]
-    cases += [{**good, 5: good[5][:keep] + rng.bytes(60_000)} for keep in (6402, 6600, 9000)]
-    compiled, plain = (
-        pickle.loads(
-            subprocess.run(
-                [sys.executable, "-W", "error", "-c", _DECODE_ALL],
-                input=pickle.dumps(cases),
-                env=os.environ | {"NUMBA_DISABLE_JIT": disabled},
-                stdout=subprocess.PIPE,
-                check=True,
-            ).stdout
-        )
-        for disabled in "01"
-    )
-    assert compiled == plain
-    assert plain[:2] == [every_mode().tobytes(), None]
-    assert None not in plain[2:]
 
 
 def example(page):
@@ -144,8 +109,8 @@ def example(page):
 
 
 def test_the_examples_of_the_specification_decode():
-    (parameters, residues), samples = example("fast.md")
-    assert FAST.decode({7: parameters, 5: residues}, BlockShape(1, 8)).tolist() == samples
+    (parameters, residuals), samples = example("fast.md")
+    assert FAST.decode({7: parameters, 5: residuals}, BlockShape(1, 8)).tolist() == samples
     pieces, samples = example("live.md")
     joined = join_pieces((4, piece) for piece in pieces)
     assert LIVE.decode({11: joined}, BlockShape(1, 8)).tolist() == samples
@@ -166,11 +131,11 @@ def test_live_pieces_of_any_size_decode_within_their_bound(errors):
 
 def test_a_live_block_cannot_start_with_a_piece_that_continues():
     pieces, _ = example("live.md")
-    with pytest.raises(DamagedError, match="start with its models"):
+    with pytest.raises(DamagedError, match="start with its predictors"):
         LIVE.decode({11: join_pieces([(4, pieces[1])])}, BlockShape(1, 4))
 
 
-def test_steps_of_the_lowest_integer_choose_the_same_weights_both_ways():
+def test_differences_of_the_lowest_integer_choose_the_same_weights_both_ways():
     samples = beats(1, 20_000).astype(np.int64)
     samples[0, 1000:1200] = np.tile([0, -(2**31)], 100)
     assert bits(samples) < 5

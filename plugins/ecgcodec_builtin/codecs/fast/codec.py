@@ -2,33 +2,32 @@
 
 import numpy as np
 
+from ecgcodec import native
 from ecgcodec.errors import DamagedError
 from ecgcodec.recording import Samples
 from ecgcodec.registry import Block, BlockShape, Codec, NoOptions, Section, Sections
-from ecgcodec_builtin.codecs.fast.fitting import fit_models
-from ecgcodec_builtin.codecs.fast.models import pack_models, unpack_models
-from ecgcodec_builtin.codecs.fast.pieces import PieceCoder, step_rows
+from ecgcodec_builtin.codecs.fast import dispatch
+from ecgcodec_builtin.codecs.fast.fitting import fit_predictors
+from ecgcodec_builtin.codecs.fast.leads import Piece, pack_predictors, unpack_predictors
 
 
 class FastCodec(Codec):
     """Predicts a lead from its past and two earlier leads, by weights that follow its activity."""
 
-    def __init__(self) -> None:
-        # glibc hands freed arrays back to the system until it has seen a larger one freed. Faulting
-        # a block's work arrays in again would double the encoding time. This one is never touched.
-        np.empty(16 << 20, np.uint8)
-
     def encode(self, block: Block, options: NoOptions) -> Sections:
-        rows = step_rows(block.samples, block.samples[:, 0])
-        coder = PieceCoder(fit_models(block.samples, rows))
-        residues = coder.encode(block.samples, rows, only=True)
-        return {Section.PARAMETERS: pack_models(coder.models), Section.RESIDUES: residues}
+        leads = fit_predictors(block.samples)
+        data = dispatch.encode(Piece(leads, block.samples, restarts=True), may_be_verbatim=True)
+        return {Section.PARAMETERS: pack_predictors(leads), Section.RESIDUES: data}
 
     def decode(self, sections: Sections, shape: BlockShape) -> Samples:
+        if native.path():
+            return native.decode("fast", sections, shape.leads, shape.frames)
+        from ecgcodec_builtin.codecs.fast import pieces
+
         parameters = iter(sections.get(Section.PARAMETERS, b""))
-        models = unpack_models(parameters, shape.leads)
+        leads = unpack_predictors(parameters, shape.leads)
         if bytes(parameters):
             raise DamagedError("the parameters of a fast block are too long")
         samples = np.empty((shape.leads, shape.frames), np.int32)
-        PieceCoder(models).decode(sections.get(Section.RESIDUES, b""), samples)
+        pieces.decode(Piece(leads, samples, restarts=True), sections.get(Section.RESIDUES, b""))
         return samples

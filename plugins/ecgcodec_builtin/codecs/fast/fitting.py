@@ -1,15 +1,17 @@
-"""Choose each lead's model from a sample of its frames. None of this binds a decoder."""
+"""Choose each lead's predictor from a sample of its frames. None of this binds a decoder."""
 
-import math
 from functools import cache, lru_cache
-from itertools import pairwise
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ecgcodec_builtin.codecs.fast.kernels import ORDER, TAPS, Int32, Int64
-from ecgcodec_builtin.codecs.fast.models import Mode, Model, sum_model
-from ecgcodec_builtin.codecs.fast.moments import Floats, fit_regime, measure_activity
+from ecgcodec import native
+from ecgcodec.recording import Samples
+from ecgcodec_builtin.codecs.fast import dispatch
+from ecgcodec_builtin.codecs.fast.leads import DERIVED, DIFFERENCE, ORDER, Leads, Piece, new_leads
+
+Floats = NDArray[np.float64]
+Int64 = NDArray[np.int64]
 
 #: Frames looked at for the weights; four times as many save 0.4 % on MIT-BIH.
 FIT_FRAMES = 1600
@@ -17,68 +19,71 @@ FIT_FRAMES = 1600
 SURVEY_FRAMES = 400
 #: How many leads back references are sought: from aVF to I, or from V1 to II.
 SEARCH = 6
-#: From this many frames on, these shares of frames lie below the thresholds between regimes.
-_SPLITS = ((16_000, (0.65, 0.9)), (1_500, (0.85,)), (0, ()))
+#: From this many frames on, the thresholds between regimes are these quantiles of the activity.
+_QUANTILES = ((16_000, (0.65, 0.9)), (1_500, (0.85,)), (0, ()))
 _FEWEST_FRAMES = 100
 
 
-def fit_models(samples: Int32, rows: Int32) -> list[Model]:
-    """Fit models to samples and their `step_rows`, whose first step is zero."""
-    leads, frames = samples.shape
-    models = [Model(Mode.STEPS, (first, 0, 0)) for first in samples[:, 0].tolist()]
-    if frames < _FEWEST_FRAMES:
-        return models
-    if leads == 2:
-        models[1].references = (1, 0)
-    elif leads > 2:
-        _choose_references(samples, rows, models)
-    _fit_weights(rows, {lead: m for lead, m in enumerate(models) if m.mode == Mode.STEPS})
-    return models
+def fit_predictors(samples: Samples, start: int = 0) -> Leads:
+    """Fit predictors to all the samples, for a piece that begins at frame `start`."""
+    samples, leads = np.ascontiguousarray(samples, np.int32), new_leads(samples[:, start])
+    if samples.shape[1] >= _FEWEST_FRAMES:
+        if len(leads) == 2:
+            leads["references"][1] = 1, 0
+        elif len(leads) > 2:
+            _choose_references(samples, leads)
+        _fit_weights(samples, leads)
+    return leads
 
 
 @lru_cache(maxsize=16)
-def _scatter(count: int) -> Floats:
-    """Rising places in [0, 1), jittered by the golden ratio so that mains hum cannot alias."""
+def _spread(frames: int, count: int, first: int = 0) -> Int64:
+    """Choose frames from `first` on, moved inwards where a tap would lie outside the block."""
+    if count >= frames - first:
+        return np.arange(ORDER + 1, frames - 1, dtype=np.int64)
     index = np.arange(count)
-    return np.asarray((index + index * index * 0.6180339887 % 1) / count)
+    # The golden ratio jitters them, so that mains interference cannot alias.
+    jittered = (index + index * index * 0.6180339887 % 1) / count * (frames - first)
+    return np.asarray(first + jittered.astype(np.int64)).clip(ORDER + 1, frames - 2)
 
 
-def _spread(frames: int, count: int) -> Int64:
-    if count >= frames:
-        return np.arange(frames, dtype=np.int64)
-    return (_scatter(count) * frames).astype(np.int64)
+def _differences(samples: Samples, frames: Int64) -> Floats:
+    """Return the differences at some frames, wrapped to 32 bits as the coder does."""
+    return (samples.take(frames, axis=-1) - samples.take(frames - 1, axis=-1)).astype(np.float64)
 
 
-def _choose_references(samples: Int32, rows: Int32, models: list[Model]) -> None:
-    """Give derived leads a LEVELS model, and the others the two leads that explain most."""
-    frames = _spread(samples.shape[1] - 1, SURVEY_FRAMES) + 1
-    levels = samples[:, frames].astype(np.float64)
-    means = levels.mean(axis=1)
-    levels -= means[:, None]
-    steps = rows[:, frames + ORDER].astype(np.float64)
-    pairs, weights = _best_pairs(levels, np.ones(len(models), np.bool_))
+def _choose_references(samples: Samples, leads: Leads) -> None:
+    """Find the derived leads, and give each other lead the two that explain most of it."""
+    frames = _spread(samples.shape[1], SURVEY_FRAMES, 1)
+    differences = _differences(samples, frames)
+    derived = _find_derived(samples.take(frames, axis=1).astype(np.float64), differences, leads)
+    bends = differences - _differences(samples, frames - 1)
+    bends /= np.abs(bends).sum(axis=0) + np.abs(bends).mean() * len(leads) + 1
+    references = np.arange(len(leads))[:, None] - _best_pairs(bends, ~derived)[0]
+    references[:, 1] *= references[:, 0] != references[:, 1]
+    leads["references"][~derived] = references[~derived]
+
+
+def _find_derived(values: Floats, differences: Floats, leads: Leads) -> NDArray[np.bool_]:
+    """Give a DERIVED predictor to each lead that is a sum of two others, and return which are."""
+    means = values.mean(axis=1)
+    values = values - means[:, None]
+    pairs, weights = _best_pairs(values, np.ones(len(leads), np.bool_))
     noise, change = (
-        np.square(values - (weights[:, :, None] * values[pairs]).sum(axis=1)).mean(axis=1)
-        for values in (levels, steps)
+        np.square(series - (weights[:, :, None] * series[pairs]).sum(axis=1)).mean(axis=1)
+        for series in (values, differences)
     )
+    numbers = np.column_stack([weights, means - (weights * means[pairs]).sum(axis=1)])
+    peaks = np.maximum(np.abs(values).max(axis=1) + np.abs(means), np.abs(numbers).max(axis=1))
+    shifts = np.minimum(28 - np.frexp(peaks)[1], 14)
     # What is left of a derived lead is rounding, which differencing would only double.
-    derived = noise <= 0.8 * change + 0.01
+    derived: NDArray[np.bool_] = (noise <= 0.8 * change + 0.01) & (shifts >= 0)
     derived[:2] = False
-    peaks = (np.abs(levels).max(axis=1) + np.abs(means)).tolist()
-    for lead in np.flatnonzero(derived).tolist():
-        bias = means[lead] - weights[lead] @ means[pairs[lead]]
-        numbers = np.array([*weights[lead], bias])
-        shift = min(28 - int(max(peaks[lead], np.abs(numbers).max())).bit_length(), 14)
-        if shift >= 0:
-            first, second = (lead - pairs[lead]).tolist()
-            scaled = np.rint(numbers * (2 << shift)).astype(np.int64).tolist()
-            models[lead] = sum_model(scaled, (first, second), shift)
-    bends = steps - rows[:, frames + ORDER - 1]
-    bends /= np.abs(bends).sum(axis=0) + np.abs(bends).mean() * len(models) + 1
-    pairs, _ = _best_pairs(bends, ~derived)
-    for lead, (first, second) in enumerate(pairs.tolist()):
-        if lead and models[lead].mode == Mode.STEPS:
-            models[lead].references = (lead - first, (lead - second) * (first != second))
+    chosen = np.flatnonzero(derived)
+    leads["mode"][chosen], leads["shift"][chosen] = DERIVED, shifts[chosen]
+    leads["references"][chosen] = chosen[:, None] - pairs[chosen]
+    leads["numbers"][chosen] = np.rint(numbers[chosen] * (2 << shifts[chosen, None]))
+    return derived
 
 
 @cache
@@ -105,39 +110,54 @@ def _best_pairs(values: Floats, usable: NDArray[np.bool_]) -> tuple[Int64, Float
     return candidates[:, lead, best].T, weights[:, lead, best].T
 
 
-def _fit_weights(rows: Int32, models: dict[int, Model]) -> None:
-    """Weighted least squares for each regime of these STEPS models, by lead."""
-    flat, width = rows.ravel(), rows.shape[1]
-    length = width - ORDER - 1
-    shares = next(shares for least, shares in _SPLITS if length >= least)
+def _fit_weights(samples: Samples, leads: Leads) -> None:
+    """Give the difference leads their regimes and weights."""
+    length = samples.shape[1]
     frames = _spread(length, min(FIT_FRAMES, 500 + length // 5))
-    cuts = [0, *(int(share * len(frames)) for share in shares), len(frames)]
-    starts = np.array([lead * width + ORDER for lead in models], np.int64)
-    activity = np.empty((len(models), len(frames)), np.int64)
-    measure_activity(flat, starts, frames, activity)
-    # One sort of packed keys ranks the frames in a fraction of the time of an argsort.
-    keys = np.minimum(activity, 2**31 - 1) << 32 | frames
-    keys.sort()
-    places = (keys & 0xFFFFFFFF) + starts[:, None]
-    limits = (keys[:, [*cuts[1:-1], -1]] >> 32).tolist()
-    floors = (activity.sum(axis=1) / (6.5 * len(frames)) + 0.5).tolist()
-    work = np.empty((TAPS + 1, len(frames))), np.empty((TAPS + 1, TAPS + 1))
-    for model, own, floor, (*thresholds, peak) in zip(
-        models.values(), places, floors, limits, strict=True
-    ):
-        across = [-back * width + lag for back in model.references if back for lag in range(-2, 2)]
-        lags = np.array([*range(-ORDER, 0), *across, 0], np.int64)
-        weights = np.empty((len(shares) + 1, len(lags) - 1))
-        gain = sum(
-            (stop - start)
-            / len(frames)
-            * fit_regime(flat, own[start:stop], lags, floor, *work, row)
-            for (start, stop), row in zip(pairwise(cuts), weights, strict=True)
-        )
-        # Rounding n weights to steps of d adds a share of gain * d * d / 12 to the error's energy.
-        # Over all frames, that balances their cost at d * d = 12 * n / (frames * gain).
-        shift = round(math.log2(1 + length * gain / (12 * weights.size)) / 2) - 1
-        # Sums wrap at 32 bits: leave room for a step of a quarter of the largest activity.
-        model.shift = max(min(shift, 15, 32 - peak.bit_length()), 0)
-        model.numbers, model.regimes = (model.numbers[0], *thresholds, 0, 0)[:3], len(weights)
-        model.weights[model.stored] = np.rint(weights.T * (2 << model.shift)).ravel()
+    quantiles = next(quantiles for least, quantiles in _QUANTILES if length >= least)
+    ranks = [int(quantile * len(frames)) for quantile in quantiles]
+    leads["regimes"][leads["mode"] == DIFFERENCE] = len(ranks) + 1
+    piece = Piece(leads, samples, restarts=True)
+    if native.path():
+        dispatch.fit_weights_in_c(piece, frames, ranks)
+        return
+    for index in np.flatnonzero(leads["regimes"]).tolist():
+        _fit_lead(piece, index, frames, ranks)
+
+
+def _fit_lead(piece: Piece, index: int, frames: Int64, ranks: list[int]) -> None:
+    """Fit by weighted least squares. The thresholds are the activities of these `ranks`."""
+    lead, length = piece.leads[index], piece.samples.shape[1]
+    own = _differences(piece.samples[index], frames + np.arange(-ORDER, 1)[:, None])
+    across = [
+        _differences(piece.samples[index - distance], frames + np.arange(-2, 2)[:, None])
+        for distance in lead["references"]
+        if distance
+    ]
+    # Estimate the coder's activity from the eight differences that weigh most in it.
+    activity = np.zeros(len(frames))
+    for differences in own[:8]:
+        activity += 9 * np.abs(differences) - activity // 4
+    activity = np.minimum(activity, 2**31 - 1)
+    thresholds = lead["numbers"][1 : 1 + len(ranks)] = np.sort(activity)[ranks]
+    regimes = (activity > thresholds[:, None]).sum(axis=0)
+    # A frame counts less as its differences grow, so that QRS complexes do not rule the fit.
+    sizes = activity.mean() / 6.5 + 0.5 + np.abs(own[-5:]).sum(axis=0)
+    table = np.vstack([own[:-1], *across, own[-1]]) / sizes
+    fits = [_solve(table[:, regimes == regime]) for regime in range(lead["regimes"])]
+    weights, gains = map(np.array, zip(*fits, strict=True))
+    # Rounding n weights to steps of d adds a fraction gain * d * d / 12 to the residuals' energy.
+    # Over all frames, that balances their cost at d * d = 12 * n / (frames * gain).
+    shift = round(np.log2(1 + length * gains[regimes].mean() / (12 * weights.size)) / 2) - 1
+    # Sums wrap at 32 bits: leave room for a difference of a quarter of the largest activity.
+    shift = lead["shift"] = max(min(shift, 15, 32 - int(activity.max()).bit_length()), 0)
+    lead["weights"][: len(fits), : weights.shape[1]] = np.rint(weights * (2 << shift))
+
+
+def _solve(table: Floats) -> tuple[Floats, float]:
+    """Return the weights that predict the last row from the others, and the prediction gain."""
+    moments = np.einsum("it,jt->ij", table, table)
+    energy, products = moments.trace(), moments[-1, :-1]
+    ridge = (1e-9 * energy + 1e-4) * np.eye(len(products))  # It keeps equal leads from cancelling.
+    weights = np.linalg.solve(moments[:-1, :-1] + ridge, products)
+    return weights.clip(-1000, 1000), energy / (abs(moments[-1, -1] - weights @ products) + 1e-9)

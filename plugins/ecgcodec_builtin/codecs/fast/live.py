@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from ecgcodec import native
 from ecgcodec.errors import DamagedError
 from ecgcodec.recording import Samples
 from ecgcodec.registry import (
@@ -17,90 +18,95 @@ from ecgcodec.registry import (
     Sections,
     join_pieces,
 )
-from ecgcodec_builtin.codecs.fast.fitting import fit_models
-from ecgcodec_builtin.codecs.fast.models import (
-    Mode,
-    pack_models,
+from ecgcodec_builtin.codecs.fast import dispatch
+from ecgcodec_builtin.codecs.fast.fitting import fit_predictors
+from ecgcodec_builtin.codecs.fast.leads import (
+    LEAD,
+    VERBATIM,
+    Piece,
     pack_numbers,
-    unpack_models,
+    pack_predictors,
     unpack_number,
+    unpack_predictors,
 )
-from ecgcodec_builtin.codecs.fast.pieces import PieceCoder, step_rows
 
-#: Starts a piece with new models. No stream starts with it.
+#: Starts a piece with new predictors. No stream starts with it.
 _RESTART = b"\0"
-#: Models are fitted to this many recent frames, which is enough for three regimes.
+#: Predictors are fitted to this many recent frames, which is enough for three regimes.
 _MEMORY_FRAMES = 16384
-#: New models cost about 30 bytes a lead. On MIT-BIH at 130 Hz, they pay most at this interval.
+#: New predictors cost about 30 bytes a lead. On MIT-BIH at 130 Hz, they pay most at this interval.
 _REFIT_FRAMES = 8192
 #: Keeps a quantiser's step within 32 bits.
-_LARGEST_ERROR = 2**30 - 1
+_LARGEST_TOLERANCE = 2**30 - 1
 
 
 class _Encoder(PieceEncoder):
     def __init__(self, leads: int) -> None:
         self._recent: list[Samples] = [np.empty((leads, 0), np.int32)]
-        self._errors: list[int] = []
-        self._coder: PieceCoder | None = None
+        self._tolerances: list[int] = []
+        self._leads = np.zeros(leads, LEAD)
         self._due = 0
 
     def encode(self, samples: Samples, max_error: Sequence[int], *, first: bool) -> bytes:
-        errors = [min(error, _LARGEST_ERROR) for error in max_error]
+        tolerances = [min(error, _LARGEST_TOLERANCE) for error in max_error]
         self._recent.append(samples.copy())
         self._due -= samples.shape[1]
         head = b""
-        if self._coder is None or first or self._due <= 0 or errors != self._errors:
-            self._errors = errors
-            self._coder = self._refit(samples.shape[1])
-            head = _RESTART + pack_models(self._coder.models) + pack_numbers(errors)
-        return head + self._coder.encode(self._quantise(samples))
+        if first or self._due <= 0 or tolerances != self._tolerances:
+            self._tolerances = tolerances
+            self._refit(samples.shape[1])
+            head = _RESTART + pack_predictors(self._leads) + pack_numbers(tolerances)
+        return head + dispatch.encode(Piece(self._leads, self._quantise(samples), bool(head)))
 
-    def _refit(self, frames: int) -> PieceCoder:
+    def _refit(self, frames: int) -> None:
         """Fit to the recent frames, of which the last `frames` are about to be encoded."""
         recent = np.concatenate(self._recent, axis=1)[:, -max(frames, _MEMORY_FRAMES) :]
         self._recent = [recent]
         self._due = min(max(3 * recent.shape[1], 200), _REFIT_FRAMES)
-        values = self._quantise(recent)
-        models = fit_models(values, step_rows(values, values[:, 0]))
-        for model, start in zip(models, values[:, -frames].tolist(), strict=True):
-            if model.mode == Mode.STEPS:
-                model.numbers = (start, *model.numbers[1:])
-        return PieceCoder(models)
+        self._leads = fit_predictors(self._quantise(recent), start=-frames)
 
     def _quantise(self, samples: Samples) -> Samples:
-        if not any(self._errors):
+        if not any(self._tolerances):
             return samples
-        errors = np.array(self._errors, np.int64)[:, None]
-        return ((samples + errors) // (2 * errors + 1)).astype(np.int32)
+        tolerances = np.array(self._tolerances, np.int64)[:, None]
+        return ((samples + tolerances) // (2 * tolerances + 1)).astype(np.int32)
 
 
 class _Decoder(PieceDecoder):
     def __init__(self, leads: int) -> None:
-        self._steps = np.ones((leads, 1), np.int32)
-        self._coder: PieceCoder | None = None
+        # Zeros are verbatim leads, which no piece has. They say that there is nothing to continue.
+        self._leads = np.zeros(leads, LEAD)
 
     def decode(self, data: bytes, frames: int) -> Samples:
-        leads = len(self._steps)
-        if data.startswith(_RESTART):
-            source = iter(data[1:])
-            models = unpack_models(source, leads)
-            errors = [unpack_number(source) for _ in range(leads)]
-            if min(errors) < 0 or max(errors) > _LARGEST_ERROR:
-                raise DamagedError("a live piece has an impossible error bound")
-            if any(model.mode == Mode.VERBATIM for model in models):
-                raise DamagedError("a live piece has a verbatim lead")
-            self._coder, data = PieceCoder(models), bytes(source)
-            self._steps[:, 0] = [2 * error + 1 for error in errors]
-        if self._coder is None:
-            raise DamagedError("a live block does not start with its models")
-        samples = np.empty((leads, frames), np.int32)
-        self._coder.decode(data, samples)
-        samples *= self._steps
+        samples = np.empty((len(self._leads), frames), np.int32)
+        piece = Piece(self._leads, samples, data.startswith(_RESTART))
+        try:
+            (dispatch.decode_live_in_c if native.path() else _decode_piece)(piece, data)
+        except DamagedError:
+            self._leads[:] = 0
+            raise
         return samples
 
 
+def _decode_piece(piece: Piece, data: bytes) -> None:
+    from ecgcodec_builtin.codecs.fast import pieces
+
+    leads = piece.leads
+    if piece.restarts:
+        source = iter(data[1:])
+        leads[:] = unpack_predictors(source, len(leads))
+        tolerances = leads["tolerance"] = [unpack_number(source) for _ in leads]
+        if min(tolerances) < 0 or max(tolerances) > _LARGEST_TOLERANCE or VERBATIM in leads["mode"]:
+            raise DamagedError("a live piece has a verbatim lead or an impossible tolerance")
+        data = bytes(source)
+    elif leads[0]["mode"] == VERBATIM:
+        raise DamagedError("a live block does not start with its predictors")
+    pieces.decode(piece, data)
+    piece.samples[:] *= 2 * leads["tolerance"][:, None] + 1
+
+
 class LiveCodec(Codec):
-    """Keeps its models and state between pieces, so that a piece costs about two bytes."""
+    """Keeps its predictors and state between pieces, so that a piece costs about two bytes."""
 
     def encode(self, block: Block, options: NoOptions) -> Sections:
         leads, frames = block.samples.shape
@@ -108,6 +114,8 @@ class LiveCodec(Codec):
         return {Section.PIECES: join_pieces([(frames, piece)])}
 
     def decode(self, sections: Sections, shape: BlockShape) -> Samples:
+        if native.path():
+            return native.decode("live", sections, shape.leads, shape.frames)
         joined = sections.get(Section.PIECES, b"")
         return _Decoder(shape.leads).decode_all(joined, shape.leads, shape.frames)
 

@@ -1,151 +1,119 @@
-"""Code consecutive pieces of a block's frames under one set of models.
-
-A `fast` block is one piece. A `live` block is many, and the state here carries over between them.
-"""
+"""Encode and decode a piece in Python (spec/codecs/fast.md). Importing this imports numba."""
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ecgcodec.errors import DamagedError
-from ecgcodec_builtin.codecs.fast.kernels import LEVEL, ORDER, Int32
-from ecgcodec_builtin.codecs.fast.models import NEVER, Mode, Model
-from ecgcodec_builtin.codecs.fast.streams import Run, StreamReader, StreamWriter
-
-#: Expects folded residues near 8.
-FIRST_SCALE = 2048
-#: Where an absent reference, whose weights are zero, points: at values stored long enough ago
-#: that loading them does not stall.
-_NOWHERE = 2 - ORDER
-
-
-def step_rows(samples: Int32, before: Int32) -> Int32:
-    """Wrapped differences of samples, with ORDER zeros before each lead and one after."""
-    rows = _empty_rows(*samples.shape)
-    np.subtract(samples[:, 0], before, out=rows[:, ORDER])
-    np.subtract(samples[:, 1:], samples[:, :-1], out=rows[:, ORDER + 1 : -1])
-    return rows
+from ecgcodec_builtin.codecs.fast import tans
+from ecgcodec_builtin.codecs.fast.leads import (
+    DERIVED,
+    DIFFERENCE,
+    ORDER,
+    REFERENCE_TAPS,
+    REGIMES,
+    TAPS,
+    VERBATIM,
+    Leads,
+    Piece,
+    new_leads,
+)
+from ecgcodec_builtin.codecs.fast.prediction import Series, find_residuals, restore_values
+from ecgcodec_builtin.codecs.fast.tables import STATE_BITS, tables
 
 
-def _empty_rows(leads: int, frames: int) -> Int32:
-    rows = np.empty((leads, ORDER + frames + 1), np.int32)
-    rows[:, :ORDER] = rows[:, -1] = 0
-    return rows
+def decode(piece: Piece, data: bytes) -> None:
+    """Fill in a piece's samples, from its verbatim leads and its stream."""
+    stream, cursor = np.frombuffer(data, np.uint8), np.zeros(1, tans.CURSOR)[0]
+    frames = piece.samples.shape[1]
+
+    def read(lead: np.void, series: Series) -> Series:
+        count = series.shape[1] - ORDER - 1
+        restore_values(lead, series, tans.decode_sequence(stream, cursor, lead, count, tables()))
+        if cursor["position"] > 8 * len(data):
+            raise DamagedError("the residuals of a fast block are cut short")
+        return series[0, ORDER:-1]
+
+    for index in np.flatnonzero(piece.leads["mode"] == VERBATIM).tolist():
+        low, width, _ = piece.leads[index]["numbers"]
+        piece.samples[index] = tans.split_fields(stream, cursor, frames, int(width)) + low
+        cursor["position"] += -cursor["position"] % 8
+    start = int(cursor["position"]) // 8
+    if start >= len(data) or not data[start]:
+        raise DamagedError("the residuals of a fast block are cut short or lack their first state")
+    cursor["position"] += (data[start] & -data[start]).bit_length()
+    cursor["state"] = tans.split_fields(stream, cursor, 1, STATE_BITS)[0]
+    if piece.restarts:
+        stored = _stored(piece.leads)
+        piece.leads["weights"].transpose(0, 2, 1)[stored] = read(*_unpredicted(stored.sum()))
+    for index, lead in enumerate(piece.leads):
+        if lead["mode"] == DERIVED:
+            piece.samples[index] = read(lead, _series(piece, index))
+        elif lead["mode"] == DIFFERENCE:
+            sums = read(lead, _series(piece, index)).cumsum(dtype=np.int32)
+            piece.samples[index] = sums + lead["last_sample"]
+    if cursor["position"] != 8 * len(data) or cursor["state"]:
+        raise DamagedError("the residuals of a fast block do not end with its last sample")
+    _carry_over(piece)
 
 
-class PieceCoder:
-    """Encodes or decodes. The first piece holds the models' weights too."""
-
-    def __init__(self, models: list[Model]) -> None:
-        self.models = models
-        self._weight_count = sum(len(model.stored) for model in models)
-        self._last: Int32 | None = None
-        self._history = np.zeros((len(models), ORDER), np.int32)
-        self._settings = np.array(
-            [(m.shift, *m.thresholds, FIRST_SCALE, 0, m.numbers[0]) for m in models],
-            np.int64,
-        )
-
-    def encode(self, samples: Int32, rows: Int32 | None = None, *, only: bool = False) -> bytes:
-        """Encode a piece. `rows` are its `step_rows`, if they are at hand.
-
-        In the `only` piece of a block, a lead that does not shrink gets a VERBATIM model.
-        """
-        leads, frames = samples.shape
-        if rows is None:
-            rows = step_rows(samples, samples[:, 0] if self._last is None else self._last)
-        rows[:, :ORDER] = self._history
-        writer = StreamWriter(samples.size + self._weight_count)
-        lows, highs = samples.min(axis=1).tolist(), samples.max(axis=1).tolist()
-        verbatim = b""
-        for lead in reversed(range(leads)):
-            model, width = self.models[lead], (highs[lead] - lows[lead]).bit_length()
-            run = self._run(lead, rows, samples)
-            if model.mode == Mode.LEVELS:
-                run.rows[run.start : -1] = samples[lead]
-            most_bits = width * frames - 4 * len(model.stored) if only else np.inf
-            if most_bits <= 0 or not writer.prepend(run, frames, most_bits):
-                self.models[lead] = Model(Mode.VERBATIM, (lows[lead], width, 0))
-                verbatim = _pack_bits(samples[lead] - np.int32(lows[lead]), width) + verbatim
-        if self._weight_count:
-            weights = np.concatenate([model.weights[model.stored] for model in self.models])
-            run = _weight_run(len(weights))
-            run.rows[ORDER:-1] = weights
-            writer.prepend(run, len(weights))
-        self._advance(rows, samples)
-        return verbatim + writer.finish()
-
-    def decode(self, data: bytes, samples: Int32) -> None:
-        """Decode a piece into `samples`, whose rows must be contiguous."""
-        leads, frames = samples.shape
-        start = 0
-        for lead, model in enumerate(self.models):
-            if model.mode == Mode.VERBATIM:
-                low, width, _ = model.numbers
-                stop = start + (frames * width + 7) // 8
-                if stop > len(data):
-                    raise DamagedError("the verbatim samples of a fast block are cut short")
-                samples[lead] = _unpack_bits(data[start:stop], frames, width) + np.int32(low)
-                start = stop
-        reader = StreamReader(data[start:], max(frames, self._weight_count))
-        if self._weight_count:
-            self._read_weights(reader)
-        rows = _empty_rows(leads, frames)
-        rows[:, :ORDER] = self._history
-        for lead, model in enumerate(self.models):
-            if model.mode != Mode.VERBATIM:
-                run = self._run(lead, rows, samples)
-                reader.read(run, samples[lead])
-                if model.mode == Mode.STEPS:
-                    continue
-                samples[lead] = run.rows[run.start : -1]
-            before = samples[lead, :1] if self._last is None else self._last[lead : lead + 1]
-            rows[lead, ORDER:] = step_rows(samples[lead : lead + 1], before)[0, ORDER:]
-        reader.finish()
-        self._advance(rows, samples)
-
-    def _run(self, lead: int, rows: Int32, samples: Int32) -> Run:
-        model, width = self.models[lead], rows.shape[1]
-        first, second = model.references
-        state = model.weights, self._settings[lead]
-        if model.mode == Mode.STEPS:
-            offsets = -first * width or _NOWHERE, -second * width or _NOWHERE
-            return Run(rows.ravel(), lead * width + ORDER, *offsets, *state)
-        levels = _empty_rows(3, samples.shape[1])
-        levels[0, ORDER:-1], levels[1, ORDER:-1] = samples[lead - first], samples[lead - second]
-        return Run(levels.ravel(), 2 * width + ORDER, -2 * width, -width, *state)
-
-    def _read_weights(self, reader: StreamReader) -> None:
-        run = _weight_run(self._weight_count)
-        reader.read(run, np.empty(self._weight_count, np.int32))
-        start = ORDER
-        for model in self.models:
-            places = model.stored
-            model.weights[places] = run.rows[start : start + len(places)]
-            start += len(places)
-
-    def _advance(self, rows: Int32, samples: Int32) -> None:
-        self._history[:] = rows[:, -1 - ORDER : -1]
-        self._settings[:, LEVEL] = self._last = samples[:, -1].copy()
-        self._weight_count = 0
+def encode(piece: Piece, *, may_be_verbatim: bool) -> bytes:
+    """Return what `decode` reads. If it may, it makes verbatim each lead that does not shrink."""
+    sequences: list[tans.Fields] = []
+    verbatim, state, stored = b"", 0, _stored(piece.leads)
+    for index in reversed(range(len(piece.leads))):  # tANS is written from its end.
+        lead, samples = piece.leads[index], piece.samples[index].astype(np.int64)
+        residuals = find_residuals(lead, _series(piece, index))
+        fields, earlier_state = tans.encode_sequence(residuals, lead, state, tables())
+        low, width = samples.min(), int(np.ptp(samples)).bit_length()
+        most_bits = width * len(samples) - 4 * stored[index].sum()  # A weight counts as four bits.
+        if may_be_verbatim and (most_bits <= 0 or (fields & 63).sum() > most_bits):
+            piece.leads[index] = 0
+            lead["numbers"], stored[index] = (low, width, 0), False
+            verbatim = tans.join_fields(samples - low << 6 | width, 0).tobytes() + verbatim
+        else:
+            sequences, state = [fields, *sequences], earlier_state
+    if piece.restarts:
+        lead, series = _unpredicted(stored.sum())
+        series[0, ORDER:-1] = piece.leads["weights"].transpose(0, 2, 1)[stored]
+        fields, state = tans.encode_sequence(find_residuals(lead, series), lead, state, tables())
+        sequences.insert(0, fields)
+    fields = np.concatenate([[(state << 1 | 1) << 6 | STATE_BITS + 1], *sequences])
+    _carry_over(piece)
+    return verbatim + tans.join_fields(fields, -int((fields & 63).sum()) % 8).tobytes()
 
 
-def _weight_run(count: int) -> Run:
-    """Weights are coded as the steps of a lead that has no weights."""
-    settings = np.array([0, NEVER, NEVER, FIRST_SCALE, 0, 0], np.int64)
-    return Run(_empty_rows(1, count)[0], ORDER, 0, 0, Model(Mode.STEPS, ()).weights, settings)
+def _stored(leads: Leads) -> NDArray[np.bool_]:
+    """Return, as (leads, TAPS, REGIMES), which weights the stream holds."""
+    taps = np.ones((len(leads), TAPS, 1), np.bool_)
+    taps[:, ORDER:, 0] = leads["references"].repeat(REFERENCE_TAPS, axis=1)
+    return np.asarray(taps & (np.arange(REGIMES) < leads["regimes"][:, None, None]))
 
 
-def _pack_bits(values: Int32, width: int) -> bytes:
-    if not width:
-        return b""
-    octets = values.astype("<i4", copy=False).view(np.uint8).reshape(-1, 4)
-    bits = np.unpackbits(octets, axis=1, count=width, bitorder="little")
-    return np.packbits(bits, bitorder="little").tobytes()
+def _unpredicted(count: int) -> tuple[np.void, Series]:
+    """Return a lead and series for the weights, whose prediction is 0."""
+    return new_leads(np.zeros(1, np.int32))[0], np.zeros((3, ORDER + count + 1), np.int32)
 
 
-def _unpack_bits(data: bytes, count: int, width: int) -> Int32:
-    octets = np.zeros((count, 4), np.uint8)
-    if width:
-        bits = np.unpackbits(np.frombuffer(data, np.uint8), count=count * width, bitorder="little")
-        packed = np.packbits(bits.reshape(count, width), axis=1, bitorder="little")
-        octets[:, : packed.shape[1]] = packed
-    return octets.view("<i4")[:, 0]
+def _differences(piece: Piece, index: int) -> Series:
+    """Return a lead's last ORDER differences before the piece, then those in it."""
+    lead, samples = piece.leads[index], piece.samples[index]
+    before = samples[0] if piece.restarts and lead["mode"] != DIFFERENCE else lead["last_sample"]
+    return np.concatenate([lead["past_differences"], np.diff(samples, prepend=before)])
+
+
+def _series(piece: Piece, index: int) -> Series:
+    """Return the `series` of a lead. A decoder has yet to fill in its own values."""
+    lead, series = piece.leads[index], np.zeros((3, ORDER + piece.samples.shape[1] + 1), np.int32)
+    for row, distance in enumerate([0, *lead["references"]]):
+        if lead["mode"] == DERIVED:
+            series[row, ORDER:-1] = piece.samples[index - distance]
+        elif distance or not row:
+            series[row, :-1] = _differences(piece, index - distance)
+    return series
+
+
+def _carry_over(piece: Piece) -> None:
+    """Keep what the next piece is predicted from."""
+    for index, lead in enumerate(piece.leads):
+        lead["past_differences"] = _differences(piece, index)[-ORDER:]
+    piece.leads["last_sample"] = piece.samples[:, -1]

@@ -1,6 +1,7 @@
-"""The fixed tANS tables of folded residues, one a context (spec/codecs/fast.md, "Tables")."""
+"""The fixed tANS tables, one a context (spec/codecs/fast.md, "Tables")."""
 
 from functools import cache
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -8,25 +9,27 @@ from numpy.typing import NDArray
 
 STATE_BITS = 10
 STATES = 1 << STATE_BITS
-ESCAPE = 255
-#: A scale is the expected folded residue in units of 1/32. Larger ones shed bits until they fit.
+#: A reduced scale is the expected residual in units of 1/32. Larger ones shed bits until they fit.
 SCALE_LIMIT = 1024
+_MOST_SYMBOLS = 255
 
 
 class Tables(NamedTuple):
-    """Lookup tables, flat because the kernels index them. `row` is STATES times the context."""
+    """The last five have a row for each context."""
 
-    rows: NDArray[np.int32]  # by scale
-    alphabets: NDArray[np.int32]  # by context: how many symbols come before the escape
-    decoding: NDArray[np.int32]  # by row + state: next state << 16 | symbol << 8 | bits
-    spans: NDArray[np.int64]  # by row / 4 + symbol: offset into `encoding` << 32 | bit threshold
-    encoding: NDArray[np.int16]  # STATES + state, in the order of symbols
+    contexts: NDArray[np.int64]  # by reduced scale
+    escapes: NDArray[np.int64]  # by context
+    symbols: NDArray[np.int16]  # by state
+    widths: NDArray[np.int16]  # by state
+    bases: NDArray[np.int16]  # by state
+    cumulative: NDArray[np.int16]  # by symbol: the sum of the frequencies before it
+    states: NDArray[np.int16]  # by cumulative frequency + occurrence
 
 
-def _frequencies(scale: int) -> list[int]:
-    """Student's t with seven degrees of freedom, summing to STATES; the escape comes last."""
-    square = min(25 * scale + 400, 56 * scale + 200) ** 2
-    weights = [((square << 16) // (square + (256 * u + 128) ** 2)) ** 4 for u in range(ESCAPE)]
+def _frequencies(scale: int) -> NDArray[np.int64]:
+    """Student's t with seven degrees of freedom, summing to STATES. The escape comes last."""
+    q = min(25 * scale + 400, 56 * scale + 200) ** 2
+    weights = [((q << 16) // (q + (256 * u + 128) ** 2)) ** 4 for u in range(_MOST_SYMBOLS)]
     total = sum(weights)
     alphabet = max(3, sum(weight * 5 * STATES >= total for weight in weights))
     weights[alphabet:] = [sum(weights[alphabet:])]
@@ -34,7 +37,19 @@ def _frequencies(scale: int) -> list[int]:
     missing = STATES - sum(frequencies)
     for turn in range(abs(missing)):
         frequencies[turn % (1 + scale // 16)] += 1 if missing > 0 else -1
-    return frequencies
+    return np.array(frequencies, np.int64)
+
+
+def _rows(frequencies: NDArray[np.int64]) -> list[NDArray[np.int64]]:
+    """Return a context's rows of the last five tables."""
+    cumulative = np.cumsum([0, *frequencies, *[0] * (_MOST_SYMBOLS - len(frequencies))])
+    symbols = np.repeat(np.arange(len(frequencies)), frequencies)
+    frequency, occurrence = frequencies[symbols], np.arange(STATES) - cumulative[symbols]
+    # Each symbol's states lie evenly over the table, which keeps tANS near the entropy.
+    order = np.argsort((2 * occurrence + 1 << 20) // frequency, kind="stable")
+    widths = STATE_BITS + 1 - np.frexp(frequency + occurrence)[1]
+    bases = (frequency + occurrence << widths) - STATES
+    return [symbols[order], widths[order], bases[order], cumulative, np.argsort(order)]
 
 
 @cache
@@ -43,28 +58,9 @@ def tables() -> Tables:
     edges = [0]
     while edges[-1] < SCALE_LIMIT:
         edges.append(min(edges[-1] + 1 + edges[-1] // 6, SCALE_LIMIT))
-    count = len(edges) - 1
-    alphabets = np.empty(count, np.int32)
-    decoding = np.empty((count, STATES), np.int32)
-    spans = np.zeros((count, 256), np.int64)
-    encoding = np.empty((count, STATES), np.int16)
-    for context in range(count):
-        frequencies = np.array(_frequencies((edges[context] + edges[context + 1]) // 2))
-        alphabets[context] = len(frequencies) - 1
-        symbols = np.append(np.arange(alphabets[context]), ESCAPE)
-        starts = np.cumsum(frequencies) - frequencies
-        frequency = np.repeat(frequencies, frequencies)
-        rank = np.arange(STATES) - np.repeat(starts, frequencies)
-        # Each symbol's states lie evenly over the table, which keeps tANS near the entropy.
-        order = np.argsort((2 * rank + 1 << 20) // frequency, kind="stable")
-        bits = STATE_BITS + 1 - np.frexp(frequency + rank)[1].astype(np.int64)
-        following = (frequency + rank << bits) - STATES
-        decoding[context] = (following << 16 | np.repeat(symbols, frequencies) << 8 | bits)[order]
-        encoding[context, order] = STATES + np.arange(STATES)
-        most = bits[starts]
-        offsets = context * STATES + starts - frequencies
-        spans[context, : len(symbols)] = (
-            offsets << 32 | (most << 16) - (frequencies << most) + STATES * 2
-        )
-    rows = np.repeat(STATES * np.arange(count, dtype=np.int32), np.diff(edges))
-    return Tables(rows, alphabets, decoding.ravel(), spans.ravel(), encoding.ravel())
+    frequencies = [_frequencies((low + high) // 2) for low, high in pairwise(edges)]
+    return Tables(
+        np.repeat(np.arange(len(frequencies), dtype=np.int64), np.diff(edges)),
+        np.array([len(row) - 1 for row in frequencies], np.int64),
+        *(np.array(rows, np.int16) for rows in zip(*map(_rows, frequencies), strict=True)),
+    )
