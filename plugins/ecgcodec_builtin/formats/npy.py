@@ -27,7 +27,7 @@ from ecgcodec.registry import Format
 from ecgcodec.toolkit.floats import FloatCode, fit_floats, round_floats
 from ecgcodec.toolkit.grids import Grid, finest_grid
 from ecgcodec_builtin.formats.options import NpyOptions
-from ecgcodec_builtin.formats.shared import skeleton, tables
+from ecgcodec_builtin.formats.shared import tables, template
 from ecgcodec_builtin.formats.shared.fields import stem_of
 from ecgcodec_builtin.formats.shared.records import Items, Records, RecordSource
 
@@ -56,7 +56,7 @@ class Npy(Format):
             raise SourceError(f"{shown}: holds integers beyond 32 bits; save them as int32")
         if options.fs is None:
             raise UsageError(f"{shown}: an array states no sampling rate; give it with --fs or fs=")
-        cut, exact = skeleton.cut_records(file, start, layout), True
+        cut, exact = template.cut_records(file, start, layout), True
         frames = layout.records * layout.counts[0]
         source: SampleSource = RecordSource(layout, data)
         if layout.dtype.kind == "f":
@@ -80,14 +80,14 @@ class Npy(Format):
             )
             for lead, (segment, bits) in enumerate(scales)
         ]
-        part = skeleton.skeleton_part(file, [cut])
+        part = template.make_part(file, [cut])
         envelope = Envelope((SourceFile(name, file),), (part,), reproducible=exact)
         return Recording(signals, name=stem_of(name), envelope=envelope)
 
     def rebuild(
         self, recording: Recording, envelope: Envelope, file: SourceFile
     ) -> Iterable[bytes]:
-        return skeleton.flesh_out(recording, envelope, {"floats": _write_floats})
+        return template.rebuild(recording, envelope, {"floats": _write_floats})
 
     def export(self, recording: Recording, name: str) -> Iterable[tuple[str, Iterable[bytes]]]:
         tables.warn_of_losses(recording, ".npy", "lead names, units and sampling rate")
@@ -168,14 +168,14 @@ def _rounding_in_steps(grid: Grid, peak: float, dtype: np.dtype[Any]) -> float:
     return float(np.abs(grid.values(counts, dtype) - grid.values(counts)).max() * grid.gain)
 
 
-def _write_floats(run: skeleton.Run, signals: Sequence[Signal]) -> Iterable[bytes]:
+def _write_floats(run: template.Run, signals: Sequence[Signal]) -> Iterable[bytes]:
     codes, item = [FloatCode.from_json(code) for code in run["codes"]], run["item"]
-    skeleton.require(item[1] == "f" and not run["kept"], "floats in items of another kind")
+    template.require(item[1] == "f" and not run["kept"], "floats in items of another kind")
 
     def to_items(lead: int, samples: Samples, start: int) -> Items:
         return codes[lead].to_floats(samples, item, start)
 
-    return skeleton.write_records(run, signals, to_items=to_items)
+    return template.write_records(run, signals, to_items=to_items)
 
 
 def _physical_array(signals: Sequence[Signal]) -> Iterator[bytes]:

@@ -23,7 +23,7 @@ from ecgcodec.recording import (
 )
 from ecgcodec.registry import Format
 from ecgcodec_builtin.formats.options import TextOptions
-from ecgcodec_builtin.formats.shared import encodings, fields, skeleton, tables
+from ecgcodec_builtin.formats.shared import encodings, fields, tables, template
 from ecgcodec_builtin.formats.text import templates, timing
 from ecgcodec_builtin.formats.text.columns import Column, Survey, fit_columns, survey
 from ecgcodec_builtin.formats.text.dialect import Dialect, sniff
@@ -113,7 +113,7 @@ class Text(Format):
             "times": [number for number, column in enumerate(columns) if not column.is_signal],
             "styles": [column.style.to_json() for column in columns],
         }
-        part = templates.TemplatePart(skeleton.with_layout(layout, BytesBlob(top)), pages, columns)
+        part = templates.TemplatePart(template.with_layout(layout, BytesBlob(top)), pages, columns)
         return Recording(
             signals,
             name=fields.stem_of(name),
@@ -127,10 +127,10 @@ class Text(Format):
         return templates.rebuild(recording, envelope)
 
     def notes(self, envelope: Envelope) -> Notes:
-        with skeleton.checked_envelope():
-            layout, rest = skeleton.split_layout(envelope)
+        with template.checked_envelope():
+            layout, rest = template.split_layout(envelope)
             separator, columns, used = layout["labelling"]
-            skeleton.require(0 < used <= columns <= 1024, "too many columns")
+            template.require(0 < used <= columns <= 1024, "too many columns")
             top = rest.read(0, layout["heading"])
             return Notes(read_heading(top, separator, columns, used).comments)
 

@@ -8,8 +8,8 @@ from functools import cached_property
 import numpy as np
 
 from ecgcodec.recording import Blob, BytesBlob, Envelope, JoinedBlob, Recording, read_stored
-from ecgcodec_builtin.formats.shared import encodings, skeleton
-from ecgcodec_builtin.formats.shared.skeleton import require
+from ecgcodec_builtin.formats.shared import encodings, template
+from ecgcodec_builtin.formats.shared.template import require
 from ecgcodec_builtin.formats.text import template_kernels as kernels
 from ecgcodec_builtin.formats.text.cell_kernels import Table
 from ecgcodec_builtin.formats.text.columns import Column
@@ -60,11 +60,11 @@ def _subtract(page: Page, columns: Sequence[Column], newline: int) -> bytes:
     indices = np.array([column.index for column in columns])
     cells = indices, page.present, page.exponents, page.places, page.begins, page.ends
     spelled = np.empty(kernels.LONGEST_TOKEN, np.uint8)
-    template = np.empty(2 * (len(page.text) + values.size), np.uint8)
+    written = np.empty(2 * (len(page.text) + values.size), np.uint8)
     text = np.frombuffer(page.text, np.uint8)
-    size = kernels.subtract(text, newline, *cells, *printing, spelled, template)
+    size = kernels.subtract(text, newline, *cells, *printing, spelled, written)
     head = _PAGE_HEAD.pack(len(page.lines), size, len(page.text))
-    return head + template[:size].tobytes() + times
+    return head + written[:size].tobytes() + times
 
 
 def _planes(times: Table) -> bytes:
@@ -75,12 +75,12 @@ def _planes(times: Table) -> bytes:
 
 
 def rebuild(recording: Recording, envelope: Envelope) -> Iterator[bytes]:
-    with skeleton.checked_envelope():
-        layout, rest = skeleton.split_layout(envelope)
+    with template.checked_envelope():
+        layout, rest = template.split_layout(envelope)
         yield from encodings.widened(_fill(recording, layout, rest), layout["encoding"])
 
 
-def _fill(recording: Recording, layout: skeleton.Run, rest: Blob) -> Iterator[bytes]:
+def _fill(recording: Recording, layout: template.Run, rest: Blob) -> Iterator[bytes]:
     styles = [Style.from_json(style) for style in layout["styles"]]
     is_signal = np.ones(len(styles), bool)
     is_signal[layout["times"]] = False
