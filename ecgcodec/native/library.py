@@ -15,11 +15,27 @@ from ecgcodec.errors import DamagedError, LimitError
 
 _PATHS = ("portable", "avx2", "avx512")  # In the order of ecgz_path.
 _CODEC_SECTIONS = 12
-_LIMIT = 4
+_DAMAGED, _LIMIT, _UNSUPPORTED = 1, 4, 5
 
 
 class _Bytes(ctypes.Structure):
     _fields_ = (("data", ctypes.c_char_p), ("size", ctypes.c_size_t))
+
+
+class _PackedLead(ctypes.Structure):
+    _fields_ = (
+        ("method", ctypes.c_int),
+        ("packed", ctypes.c_void_p),
+        ("packed_size", ctypes.c_size_t),
+        ("out", ctypes.c_void_p),
+        ("size", ctypes.c_size_t),
+        ("status", ctypes.c_int),
+    )
+
+
+_Unpacker = ctypes.CFUNCTYPE(None, ctypes.POINTER(_PackedLead))
+Unpack = Callable[[int, bytes, int], bytes]
+"""Takes a method, a stream and its size, and returns that many bytes or raises DamagedError."""
 
 
 class _Block(ctypes.Structure):
@@ -30,6 +46,7 @@ class _Block(ctypes.Structure):
         ("frames", ctypes.c_uint32),
         ("status", ctypes.c_int),
         ("reason", ctypes.c_char_p),
+        ("unpack", _Unpacker),
     )
 
 
@@ -85,14 +102,35 @@ def function(name: str, result: Any, *arguments: Any) -> Callable[..., Any]:
     return kernel
 
 
-def decode(codec: str, sections: Mapping[int, bytes], leads: int, frames: int) -> NDArray[np.int32]:
+@cache
+def _unpacker(unpack: Unpack) -> Any:
+    def fill(pointer: Any) -> None:
+        lead = pointer.contents
+        try:
+            data = unpack(lead.method, ctypes.string_at(lead.packed, lead.packed_size), lead.size)
+        except (DamagedError, MemoryError) as error:
+            lead.status = _DAMAGED if isinstance(error, DamagedError) else _LIMIT
+        else:
+            ctypes.memmove(lead.out, data, lead.size)
+            lead.status = 0
+
+    return _Unpacker(fill)
+
+
+def decode(
+    codec: str, sections: Mapping[int, bytes], leads: int, frames: int, unpack: Unpack | None = None
+) -> NDArray[np.int32]:
     """Decode one block with `ecgz_decode_<codec>`."""
     samples = np.empty((leads, frames), np.int32)
     block = _Block(samples=samples.ctypes.data, leads=leads, frames=frames)
+    if unpack:
+        block.unpack = _unpacker(unpack)
     for number, data in sections.items():
         if number < _CODEC_SECTIONS:
             block.sections[number] = (bytes(data), len(data))
     function(f"decode_{codec}", None, ctypes.c_void_p, ctypes.c_size_t)(ctypes.byref(block), 1)
+    if block.status == _UNSUPPORTED and unpack:
+        raise KeyboardInterrupt  # It arrived in the callback, where ctypes can only print it.
     if block.status:
         raise (LimitError if block.status == _LIMIT else DamagedError)(block.reason.decode())
     return samples

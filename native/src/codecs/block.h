@@ -35,6 +35,18 @@ typedef struct {
     size_t size;
 } ecgz_bytes;
 
+/* One whole stream of exactly `size` bytes (default.md, "Packed leads"), to be written to `out`.
+ * `status` is ECGZ_UNSUPPORTED on entry, so an unpacker that is interrupted reports no success. */
+typedef struct {
+    int method; /* 0 for Deflate, 1 for bzip2 and 2 for LZMA2. */
+    ecgz_bytes packed;
+    uint8_t *out;
+    size_t size;
+    ecgz_status status;
+} ecgz_packed_lead;
+
+typedef void ecgz_unpacker(ecgz_packed_lead *lead);
+
 typedef struct {
     ecgz_bytes sections[CODEC_SECTIONS]; /* By id. */
     int32_t *samples;                    /* Room for exactly leads * frames, lead after lead. */
@@ -42,6 +54,7 @@ typedef struct {
     uint32_t frames;                     /* At least 1, and leads * frames is at most 2^23. */
     ecgz_status status;                  /* ECGZ_OK on entry. */
     const char *reason;                  /* A string literal, where the status is not ECGZ_OK. */
+    ecgz_unpacker *unpack;               /* Without one, a packed lead is ECGZ_UNSUPPORTED. */
 } ecgz_block;
 
 /* A decoder fills in the samples of each block, or else its status and reason. It gets several

@@ -233,7 +233,7 @@ def test_a_stream_cut_short_is_refused(size):
     samples = ecg(2)
     sections = encode(samples)
     cut = {**sections, Section.RESIDUES: sections[Section.RESIDUES][:size]}
-    with pytest.raises(DamagedError, match="residues"):
+    with pytest.raises(DamagedError, match="residu"):
         find(CodecPlugin, "default").worker.decode(cut, BlockShape(*samples.shape))
 
 

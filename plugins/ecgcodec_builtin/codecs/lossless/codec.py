@@ -2,11 +2,13 @@
 
 import numpy as np
 
+from ecgcodec import native
 from ecgcodec.recording import Samples
 from ecgcodec.registry import Block, BlockShape, Codec, DetectorPlugin, Sections, choose
 
 from . import LosslessOptions
 from .decoder import decode_block
+from .dictionary import decompress
 from .encoder import encode_block
 from .fitting import Effort
 from .in_turn import InTurn
@@ -17,6 +19,7 @@ from .predictor import Predictor
 class DefaultCodec(Codec):
     """Linear prediction, switched by activity, from the lead, other leads and earlier beats."""
 
+    name = "default"
     effort = Effort(candidates=15, rows=4000, short_rows=1500)
     predictor: Predictor = Lockstep()
 
@@ -36,11 +39,14 @@ class DefaultCodec(Codec):
         return encode_block(block, self.effort, self.predictor, r_peaks)
 
     def decode(self, sections: Sections, shape: BlockShape) -> Samples:
+        if native.path():
+            return native.decode(self.name, sections, shape.leads, shape.frames, decompress)
         return decode_block(sections, shape, self.predictor)
 
 
 class MaxCodec(DefaultCodec):
     """The same, with a small network that refines each sample's distribution."""
 
+    name = "max"
     effort = Effort(candidates=64, rows=60000, short_rows=8000)
     predictor = InTurn()

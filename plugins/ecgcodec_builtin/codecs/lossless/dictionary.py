@@ -7,8 +7,7 @@ import zlib
 import numpy as np
 
 from ecgcodec.errors import DamagedError
-
-from ..simd.lanes import Ints
+from ecgcodec.recording import Samples as Ints
 
 ZLIB, BZ2, LZMA = range(3)
 _DICTIONARY_BYTES = 1 << 22
@@ -55,7 +54,12 @@ def pack(indices: Ints, top: int) -> tuple[int, bytes]:
 
 def unpack(method: int, packed: bytes, top: int, indices: Ints) -> None:
     """Fill `indices` from a stream that holds exactly as many."""
-    size = len(indices) * _dtype(top).itemsize
+    data = decompress(method, packed, len(indices) * _dtype(top).itemsize)
+    indices[:] = np.frombuffer(data, _dtype(top))
+
+
+def decompress(method: int, packed: bytes, size: int) -> bytes:
+    """Return the bytes of a stream that holds exactly `size`."""
     filters = [{"id": lzma.FILTER_LZMA2, "dict_size": min(max(size, 4096), _DICTIONARY_BYTES)}]
     reader = (
         zlib.decompressobj(-15)
@@ -70,4 +74,4 @@ def unpack(method: int, packed: bytes, top: int, indices: Ints) -> None:
         raise DamagedError(f"a packed lead does not unpack ({error})") from None
     if len(data) != size or not reader.eof or reader.unused_data:
         raise DamagedError("a packed lead does not hold exactly its samples")
-    indices[:] = np.frombuffer(data, _dtype(top))
+    return data

@@ -1,0 +1,358 @@
+/* The steps of default.md, "Samples", that both directions share, for a group of lanes at once. */
+#ifndef ECGZ_DEFAULT_INTERLEAVED_H
+#define ECGZ_DEFAULT_INTERLEAVED_H
+
+#include "codecs/default/pass.h"
+
+/* A loop over the one or two groups that take a step together. Each stage of a step runs for both
+ * before the next stage, so that one's work fills the other's waits. */
+#define EACH(g) UNROLLED for (int g = 0; g < count; g++)
+
+/* What a step finds out about each lane's sample. */
+typedef struct {
+    vector idle;
+    vector above[FITTED_REGIMES - 1], flat; /* Masks that give the regime. */
+    vector prediction, scale, dropped_bits, inverse_scale;
+    vector value, start, end; /* The value and its bin. */
+    vector positions[2];      /* Of the bin's edges, on the CDF. */
+} sample;
+
+/* The first group's place in the rows around a step. The second group's is LANES further on. */
+typedef struct {
+    int32_t step, pair_shift;
+    int32_t *now, *before, *next, *third_next, *residuals;
+    const int32_t *earlier_now, *earlier_before, *earlier_residuals; /* Of the leads before. */
+} step_rows;
+
+INLINE step_rows rows_around(const pass *work, int32_t step, const lane_group *first) {
+    int32_t column = first->column;
+    return (step_rows){.step = step,
+                       .pair_shift = work->pair_shift,
+                       .now = row_at(work, 0, step) + column,
+                       .before = row_at(work, 0, step - 1) + column,
+                       .next = row_at(work, 0, step + 1) + column,
+                       .third_next = row_at(work, 0, step + 3) + column,
+                       .residuals = row_at(work, SERIES_E, step) + column,
+                       .earlier_now = row_at(work, 0, step - LANES) + column - 1,
+                       .earlier_before = row_at(work, 0, step - LANES - 1) + column - 1,
+                       .earlier_residuals = row_at(work, SERIES_E, step - LANES) + column - 1};
+}
+
+INLINE vector by_regime(const sample *now, const vector choices[FITTED_REGIMES]) {
+    return choose(now->above[1], choices[2], choose(now->above[0], choices[1], choices[0]));
+}
+
+INLINE vector by_any_regime(const sample *now, const vector choices[REGIMES]) {
+    return choose(now->flat, choices[FLAT], by_regime(now, choices));
+}
+
+/* Step 1, for group `g` of those that take the step. */
+INLINE void find_regime(const step_rows *rows, int g, lane_group *group, sample *now) {
+    vector frame = rows->step - group->delay;
+    now->idle = (frame | (group->last_frame - frame)) >> 31;
+    vector coming = magnitude(load(rows->third_next + SERIES_T + g * LANES) >> rows->pair_shift);
+    group->activity += (magnitude(group->differences[0]) + (coming - group->activity)) >> 2;
+    now->above[0] = group->activity > group->thresholds[0];
+    now->above[1] = group->activity > group->thresholds[1];
+    now->flat = group->run_length >= FLAT_RUN;
+}
+
+/* Step 2. */
+INLINE void predict(const pass *work, int32_t step, const lane_group *groups, sample *now,
+                    int count) {
+    const tap_table *taps = &work->taps;
+    const int32_t *window = work->window + groups->column;
+    int32_t places[MOST_INPUTS],
+        here = (int32_t)((uint32_t)step * work->width & work->residual_mask);
+    for (int i = 0; i < taps->count; i += LANES) {
+        store(places + i,
+              load(taps->ring + i) + ((here - load(taps->behind + i)) & load(taps->mask + i)));
+    }
+    vector sums[2] = {splat(256), splat(256)};
+    if (work->pair_shift) {
+        _Pragma("GCC unroll 2") for (int i = 0; i < taps->count; i++) {
+            EACH(g) {
+                vector inputs = load(window + places[i] + g * LANES);
+                sums[g] = wrapping_add(
+                    sums[g], multiply_pairs(by_regime(&now[g], groups[g].weights[i]), inputs));
+            }
+        }
+    } else {
+        for (int i = 0; i < taps->count; i++) {
+            EACH(g) {
+                vector inputs = load(window + places[i] + g * LANES);
+                sums[g] = wrapping_add(
+                    sums[g], wrapping_multiply(by_regime(&now[g], groups[g].weights[i]), inputs));
+            }
+        }
+    }
+    EACH(g) { now[g].prediction = groups[g].previous + (sums[g] >> 9 & ~now[g].flat); }
+}
+
+/* The sum of step 3. Nearly always the features fit 16 bits, and go in pairs. */
+INLINE vector weigh_features(const lane_group *group, const sample *now,
+                             const vector features[FEATURES]) {
+    vector total = {0}, all = {0};
+    UNROLLED for (int i = 0; i < FEATURES; i++) { all |= features[i]; }
+    if (UNLIKELY(any(all > INT16_MAX))) {
+        for (int i = 0; i < FEATURES; i++) {
+            total +=
+                (group->features[i] >> 6) * (by_any_regime(now, group->scale_weights[i]) >> 10);
+        }
+        return total;
+    }
+    UNROLLED for (int i = 0; i < FEATURES; i += 2) {
+        total += multiply_pairs(pair_up(features[i + 1], features[i]),
+                                by_any_regime(now, group->scale_pairs[i / 2]));
+    }
+    return total;
+}
+
+/* Step 3. */
+INLINE void find_scale(const step_rows *rows, int g, lane_group *group, sample *now) {
+    const int32_t *here = rows->now + g * LANES;
+    vector bend = magnitude(group->differences[0] - group->differences[1]);
+    vector coming = (load(rows->next + SERIES_T + g * LANES) >> rows->pair_shift) -
+                    (load(here + SERIES_T) >> rows->pair_shift);
+    const vector observed[FEATURES] = {splat(8),
+                                       group->magnitudes[0],
+                                       group->magnitudes[0],
+                                       group->magnitudes[0],
+                                       load(here + BEAT_MAGNITUDE),
+                                       load(rows->earlier_now + LEAD_MAGNITUDE + g * LANES) &
+                                           group->has_earlier,
+                                       minimum(bend, splat(RESIDUAL_LIMIT)),
+                                       minimum(magnitude(coming), splat(RESIDUAL_LIMIT))};
+    vector features[FEATURES];
+    UNROLLED for (int i = 0; i < FEATURES; i++) {
+        vector target = observed[i] << 8, change = (target - group->features[i]) >> DECAY_SHIFTS[i];
+        group->features[i] = DECAY_SHIFTS[i] ? group->features[i] + change : target;
+        features[i] = group->features[i] >> 6;
+    }
+    vector scale = clamp_lanes(weigh_features(group, now, features) >> 8, LEAST_SCALE, MOST_SCALE);
+    now->dropped_bits = ((scale > WIDE_SCALE - 1) & 4) + ((scale > 16 * WIDE_SCALE - 1) & 4);
+    now->scale = scale >> now->dropped_bits << now->dropped_bits;
+    now->inverse_scale = divide(splat(INT32_MAX), now->scale);
+}
+
+/* `lookup_position` of both edges of each bin. */
+INLINE void find_positions(sample *now) {
+    /* Twice the CDF's reach is beyond it however the inverse was rounded. The product then has 35
+     * bits, and is taken in two parts. */
+    const vector edges[2] = {now->start, now->end}, reach = now->scale * 8;
+    UNROLLED for (int i = 0; i < 2; i++) {
+        vector distance = minimum(maximum(edges[i] - now->prediction, -reach), reach);
+        vector product =
+            distance * (now->inverse_scale >> 8) + (distance * (now->inverse_scale & 255) >> 8);
+        vector position = clamp_lanes((product >> 9) + 65536, 0, LAST_POSITION);
+        now->positions[i] = position & ((now->dropped_bits > 0) | -16);
+    }
+}
+
+/* Where step 4 reads the CDF. The first and the last value have the tails too. */
+typedef struct {
+    vector low, high;
+    unsigned active, wide;
+} cdf_positions;
+
+INLINE cdf_positions positions_with_tails(const lane_group *group, const sample *now) {
+    return (cdf_positions){
+        now->positions[0] & (now->value > 0),
+        choose(group->max_value > now->value, now->positions[1], splat(LAST_POSITION)),
+        lane_bits(~now->idle), lane_bits(now->dropped_bits > 0)};
+}
+
+/* A table at two positions, which lie on knots unless a scale is `wide`. */
+INLINE interval look_up(const int32_t *table, int32_t low, int32_t high, unsigned wide) {
+    return wide ? (interval){interpolate(table, low), interpolate(table, high)}
+                : (interval){table[(uint32_t)low / 16], table[(uint32_t)high / 16]};
+}
+
+/* Step 5, for the lanes that are `due`. */
+static inline void move_scale_weights(lane_group *group, const sample *now, vector frame,
+                                      vector due) {
+    vector gradient = {0};
+    unsigned wide = lane_bits(now->dropped_bits > 0);
+    vector mass = {0}, moment = {0};
+    for (unsigned left = lane_bits(due); left; left &= left - 1) {
+        int at = __builtin_ctz(left);
+        const distribution *tables = group->lanes[at].tables;
+        interval cdf = look_up(tables->cdf, now->positions[0][at], now->positions[1][at], wide);
+        interval moments =
+            look_up(tables->moment, now->positions[0][at], now->positions[1][at], wide);
+        mass[at] = cdf.high - cdf.low;
+        moment[at] = moments.low - moments.high;
+    }
+    gradient = divide(moment * 128, maximum(mass, splat(1)));
+    gradient = choose(mass == 0, splat(512), clamp_lanes(gradient, -128, 512));
+    gradient *= (3 + (8 >> clamp_lanes(frame >> 10, 0, 4))) & due;
+    vector gain =
+        (gradient * (now->inverse_scale >> 10) + (gradient * (now->inverse_scale & 1023) >> 10)) >>
+        8;
+    const sample regime_of = {.above = {now->above[0], now->above[1]}, .flat = now->flat};
+    vector weights[FEATURES], pairs[FEATURES / 2];
+    UNROLLED for (int i = 0; i < FEATURES; i++) {
+        vector update = (minimum(group->features[i] >> 6, now->scale) * gain + 512) >> 10;
+        weights[i] = clamp_lanes(by_any_regime(&regime_of, group->scale_weights[i]) + update,
+                                 LEAST_SCALE_WEIGHTS[i], MOST_SCALE_WEIGHT);
+    }
+    UNROLLED for (int i = 0; i < FEATURES; i += 2) {
+        pairs[i / 2] = pair_up(weights[i + 1] >> 10, weights[i] >> 10);
+    }
+    const vector chosen[REGIMES] = {~(now->flat | now->above[0]),
+                                    now->above[0] & ~(now->flat | now->above[1]),
+                                    now->above[1] & ~now->flat, now->flat};
+    for (int regime = 0; regime < REGIMES - !any(now->flat); regime++) {
+        UNROLLED for (int i = 0; i < FEATURES; i++) {
+            group->scale_weights[i][regime] =
+                choose(chosen[regime], weights[i], group->scale_weights[i][regime]);
+        }
+        UNROLLED for (int i = 0; i < FEATURES / 2; i++) {
+            group->scale_pairs[i][regime] =
+                choose(chosen[regime], pairs[i], group->scale_pairs[i][regime]);
+        }
+    }
+}
+
+INLINE void take_gradient_step(int32_t step, lane_group *group, const sample *now) {
+    if (step % 4 == 0 || step < group->eager_steps) {
+        vector frame = step - group->delay, mask = ((frame > 255) & 3) | ((frame > 8191) & 15);
+        vector due = ((frame & mask) == 0) & ~now->idle;
+        if (any(due)) {
+            move_scale_weights(group, now, frame, due);
+        }
+    }
+}
+
+INLINE void widen_for(pass *work, vector magnitudes) {
+    if (UNLIKELY(any(magnitudes > INT16_MAX)) && work->pair_shift) {
+        widen_pass(work);
+    }
+}
+
+/* Step 6, but for the averages. */
+INLINE void update(pass *work, const step_rows *rows, int g, lane_group *group, const sample *now) {
+    vector middle = now->start + ((now->end - now->start) >> 1), rounded = middle + 2;
+    vector difference = (rounded - group->previous) >> 2 & ~now->idle;
+    vector residual =
+        clamp_lanes((rounded - now->prediction) >> 2, -RESIDUAL_LIMIT, RESIDUAL_LIMIT) & ~now->idle;
+    widen_for(work, magnitude(difference));
+    if (work->pair_shift) {
+        store(rows->now + SERIES_D + g * LANES, pair_up(difference, group->differences[0]));
+        store(rows->residuals + g * LANES,
+              pair_up(residual, load(rows->earlier_residuals + g * LANES) >> 16));
+    } else {
+        difference = clamp_lanes(difference, -DIFFERENCE_LIMIT, DIFFERENCE_LIMIT);
+        store(rows->now + SERIES_D + g * LANES, difference);
+        store(rows->residuals + g * LANES, residual);
+    }
+
+    /* The smoothed magnitude of the frame before needs this frame's residual. */
+    vector latest = group->magnitudes[0];
+    vector own = (group->magnitudes[1] + latest + latest + magnitude(residual)) >> 2;
+    vector others =
+        choose(group->has_earlier, load(rows->earlier_before + LEAD_MAGNITUDE + g * LANES), own);
+    store(rows->before + LEAD_MAGNITUDE + g * LANES, (own + others) >> 1);
+
+    group->run_length = (group->run_length + 1) & (middle == group->previous);
+    group->previous = middle;
+    group->differences[1] = group->differences[0];
+    group->differences[0] = difference;
+    group->magnitudes[1] = latest;
+    group->magnitudes[0] = magnitude(residual);
+}
+
+typedef struct {
+    vector rows[LANES];
+} square;
+
+INLINE void from_window(const pass *work, int series, int32_t step, const lane_group *group,
+                        square *to) {
+    transpose(row_at(work, series, step) + group->column, (size_t)work->width, (int32_t *)to->rows,
+              LANES);
+}
+
+INLINE void to_window(const pass *work, int series, int32_t step, const lane_group *group,
+                      const square *from) {
+    transpose((const int32_t *)from->rows, LANES, row_at(work, series, step) + group->column,
+              (size_t)work->width);
+}
+
+INLINE void pair_rows(const pass *work, int series, int32_t step, const lane_group *group) {
+    vector before = load(row_at(work, series, step - 1) + group->column) >> 16;
+    int32_t *row = row_at(work, series, step) + group->column, width = work->width;
+    UNROLLED for (int i = 0; i < LANES; i++, row += width) {
+        vector plain = load(row);
+        store(row, pair_up(plain, before));
+        before = plain;
+    }
+}
+
+/* Before every LANES steps: absorb the last ones into the averages, and recall the next but one.
+ * Each lane has its own lag, so this runs along time, between two transpositions. */
+static inline void move_averages(pass *work, int32_t step, lane_group *group) {
+    square differences, residuals, templates, magnitudes, mains;
+    vector largest = {0};
+    int shift = work->pair_shift;
+    from_window(work, SERIES_D, step - LANES, group, &differences);
+    from_window(work, SERIES_E, step - LANES, group, &residuals);
+    for (int at = 0; at < LANES; at++) {
+        int32_t frame = step - group->delay[at];
+        recalled next = {{0}, {0}, {0}};
+        if (frame >= 0 && frame <= group->last_frame[at]) {
+            const lead_averages *averages = &group->lanes[at].averages;
+            if (UNLIKELY(frame == 0)) {
+                start_lane(group, at);
+            } else {
+                absorb(averages, frame - LANES, differences.rows[at] >> shift,
+                       residuals.rows[at] >> shift);
+            }
+            next = recall(averages, frame + LANES);
+            largest |= magnitude(next.template) | magnitude(next.mains);
+        }
+        templates.rows[at] = next.template;
+        magnitudes.rows[at] = next.beat_magnitude;
+        mains.rows[at] = next.mains;
+    }
+    widen_for(work, largest);
+    to_window(work, SERIES_T, step + LANES, group, &templates);
+    to_window(work, BEAT_MAGNITUDE, step + LANES, group, &magnitudes);
+    to_window(work, SERIES_H, step + LANES, group, &mains);
+    if (work->pair_shift) {
+        pair_rows(work, SERIES_T, step + LANES, group);
+        pair_rows(work, SERIES_H, step + LANES, group);
+    }
+}
+
+/* How many of a lane's frames the LANES steps from `step` hold. */
+INLINE int32_t frames_from(int32_t step, const lane_group *group, int at) {
+    int32_t frame = step - group->delay[at];
+    return frame < 0 ? 0 : (int32_t)clamp(group->last_frame[at] + 1 - frame, 0, LANES);
+}
+
+/* Takes LANES steps for one group or two. */
+typedef void step_taker(pass *work, int32_t step, lane_group *groups);
+
+INLINE int is_running(const pass *work, int group, int32_t step) {
+    return group < work->group_count && work->groups[group].first_step <= step &&
+           step < work->groups[group].end_step;
+}
+
+static inline void run_pass(pass *work, step_taker *take_one, step_taker *take_two) {
+    for (int32_t step = 0; step < work->steps; step += LANES) {
+        for (int group = 0; group < work->group_count; group++) {
+            if (is_running(work, group, step)) {
+                lane_group *first = &work->groups[group];
+                move_averages(work, step, first);
+                if (is_running(work, group + 1, step)) {
+                    move_averages(work, step, &work->groups[++group]);
+                    take_two(work, step, first);
+                } else {
+                    take_one(work, step, first);
+                }
+            }
+        }
+    }
+}
+
+#endif

@@ -1,0 +1,78 @@
+/* The decoder of the range variant of asymmetric numeral systems (default.md, "Streams"). */
+#ifndef ECGZ_DEFAULT_RANS_H
+#define ECGZ_DEFAULT_RANS_H
+
+#include "codecs/default/parameters.h"
+
+enum { FREQUENCY_BITS = 24, TOTAL_FREQUENCY = 1 << 24, ESCAPE = TOTAL_FREQUENCY - 4096 };
+#define LEAST_STATE (UINT64_C(1) << 31)
+
+/* A symbol owns the cumulative frequencies from `low` up to, but without, `high`. */
+typedef struct {
+    int32_t low, high;
+} interval;
+
+static inline uint32_t little_endian_word(const uint8_t *at) {
+    return at[0] | (uint32_t)at[1] << 8 | (uint32_t)at[2] << 16 | (uint32_t)at[3] << 24;
+}
+
+/* Return 0 if the bytes are no stream. */
+static inline int start_stream(rans_stream *stream, ecgz_bytes bytes) {
+    if (bytes.size < 8 || bytes.size % 4) {
+        return 0;
+    }
+    stream->state = little_endian_word(bytes.data) | (uint64_t)little_endian_word(bytes.data + 4)
+                                                         << 32;
+    stream->words = bytes.data + 8;
+    stream->count = bytes.size / 4 - 2;
+    return stream->state >= LEAST_STATE && stream->state >> 63 == 0;
+}
+
+static inline uint32_t word_at(const rans_stream *stream, size_t position) {
+    return position < stream->count ? little_endian_word(stream->words + 4 * position) : 0;
+}
+
+static inline int32_t peek(const rans_stream *stream) {
+    return (int32_t)(stream->state & (TOTAL_FREQUENCY - 1));
+}
+
+static inline void consume(rans_stream *stream, interval symbol) {
+    uint64_t state = (uint64_t)(symbol.high - symbol.low) * (stream->state >> FREQUENCY_BITS) +
+                     (uint64_t)(peek(stream) - symbol.low);
+    /* No branch: the processor could not predict it. */
+    uint64_t refill = (uint64_t)((int64_t)(state - LEAST_STATE) >> 63);
+    stream->state = state << (refill & 32) | (word_at(stream, stream->position) & refill);
+    stream->position -= (size_t)refill;
+}
+
+/* The interval of a value that follows an escape. */
+static inline interval raw_interval(int32_t value, int32_t max_value) {
+    int spare =
+        max_value ? FREQUENCY_BITS - 32 + __builtin_clz((uint32_t)max_value) : FREQUENCY_BITS;
+    return (interval){value << spare, (value + 1) << spare};
+}
+
+/* Consume an escape, and return the value after it, which is yet to be consumed. */
+static inline int32_t escaped_value(rans_stream *stream, int32_t max_value) {
+    consume(stream, (interval){ESCAPE, TOTAL_FREQUENCY});
+    int32_t value = peek(stream) / raw_interval(0, max_value).high;
+    return value < max_value ? value : max_value;
+}
+
+/* A search for the value whose interval holds `peek`. It gallops away from a guess, and never
+ * past the middle of what is left. */
+typedef struct {
+    int32_t value, low, high, stride;
+} value_search;
+
+/* Move on from a value whose interval lay above `peek`, or else below it. */
+static inline void search_on(value_search *search, int above) {
+    search->high = above ? search->value - 1 : search->high;
+    search->low = above ? search->low : search->value + 1;
+    int32_t half = (search->high - search->low) / 2;
+    int32_t stride = search->stride < half ? search->stride : half;
+    search->value = above ? search->high - stride : search->low + stride;
+    search->stride = 2 * stride + 1;
+}
+
+#endif
