@@ -163,7 +163,8 @@ def _source(name: str) -> Target:
         (plugin,) = (plugin for plugin in installed(FormatPlugin) if plugin.name == name)
         for vector in _valid_vectors():
             stored = open_stored(vector.blob.read())
-            if stored.envelope and stored.envelope.format == plugin.reference:
+            used = stored.envelope and stored.envelope.format
+            if stored.envelope and used and used.id == plugin.id:
                 files = [b"".join(stored.pieces(file)) for file in stored.envelope.files]
                 stem = stored.recording.name.encode()
                 yield (

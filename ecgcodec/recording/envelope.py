@@ -41,8 +41,9 @@ class Envelope:
     unparsed bytes. They are compressed for the plugin. `reproducible` is false where
     `rebuild` makes valid files but not the same bytes, as with FLAC. A lossless encode then
     stores every file verbatim, and samples are read from those. The core fills in `format`
-    and `options`, the format's read options as JSON. The envelope of an array has no files, and
-    one part for its shape and dtype.
+    and `options`, the format's read options as JSON. A plugin may give `format` itself, with an
+    earlier version that suffices. The envelope of an array has no files, and one part for its
+    shape and dtype.
     """
 
     files: tuple[SourceFile, ...]

@@ -74,7 +74,10 @@ def read_source(folder: Folder, name: str, plugin: FormatPlugin, reading: ReadOp
         envelope = Envelope((SourceFile(name, folder.open(name)),), reproducible=False)
     given = {key: getattr(options, key) for key in sorted(k.replace("-", "_") for k in values)}
     text = json.dumps(given, separators=(",", ":")) if given else ""
-    envelope = dataclasses.replace(envelope, format=plugin.reference, options=text)
+    reference = plugin.reference
+    if envelope.format and envelope.format.id == plugin.id:
+        reference = replace(reference, version=envelope.format.version)
+    envelope = replace(envelope, format=reference, options=text)
     recording = recording.replace(envelope=envelope, name=stem_of(name))
     if recording.comments or recording.annotations:
         return recording

@@ -84,12 +84,28 @@ def embedded(recording):
     )
 
 
+def text_layouts():
+    """Tables that need version 2: several series, several parts, and lists in cells."""
+    rows = list(enumerate(waves(300).tolist()))
+    series = "".join(f"{n / 100},I,{a}\n{n / 100},II,{b / 200}\n" for n, (a, b) in rows)
+    block = "".join(f"{a},{b}\n" for _, (a, b) in rows)
+    strips = "".join(f'100,"{strip}"\n' for strip in waves(300).T.tolist())
+    return {
+        "series": f"time,lead,value\n{series}",
+        "blocks": "".join(f"Sample rate: {fs} Hz\nI,II\n{block}" for fs in (100, 100, 200)),
+        "lists": f"frequency,signal\n{strips}",
+    }
+
+
 def source_formats(scratch):
     for name, write in SAMPLES.items():
         (scratch / name).mkdir()
         recording = ecgcodec.read(write(scratch / name), **OPTIONS.get(name, {}))
         yield f"source-{name}", ecgcodec.compress(recording, level="fast")
         yield f"source-{name}-lossy", ecgcodec.compress(recording, max_error=2)
+    for name, text in text_layouts().items():
+        recording = ecgcodec.read(text.encode(), format="text")
+        yield f"source-text-{name}", ecgcodec.compress(recording, level="fast")
     lists = [b"+%d\x14\x14\0" % onset for onset in (0, 1, 5)]
     data = edf_bytes([("ECG", np.arange(1800) % 7)], 3, lists=lists, kind="EDF+D")
     yield "source-edf-embedded", embedded(ecgcodec.read(data))

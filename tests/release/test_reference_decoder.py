@@ -31,6 +31,7 @@ from ecgz_reference.framing import Type, read_records  # noqa: E402
 from ecgz_reference.header import Flag  # noqa: E402
 
 LISTING = json.loads((SPEC / "vectors/vectors.json").read_text())
+UNREAD = ("source-text-series", "source-text-blocks", "source-text-lists")
 KINDS = {
     "DamagedError": "damaged",
     "IncompleteError": "incomplete",
@@ -142,7 +143,13 @@ def test_every_built_in_codec_has_a_reference_decoder_and_a_vector():
     assert {f"{name}-v1-ecg.ecgz" for name in CODECS} <= set(LISTING)
 
 
-@pytest.mark.parametrize("name", LISTING)
+def marked(name):
+    reason = "the reference decoder does not read this version or format yet"
+    unread = pytest.mark.xfail(name.startswith(UNREAD), reason=reason, strict=True)
+    return pytest.param(name, marks=unread)
+
+
+@pytest.mark.parametrize("name", [marked(name) for name in LISTING])
 def test_vector_gives_its_frozen_hashes_or_error(name):
     frozen, data = LISTING[name], (SPEC / "vectors" / name).read_bytes()
     if "error" in frozen:

@@ -45,6 +45,7 @@ PLUGINS = (
     FormatPlugin(
         name="text",
         id=7,
+        version=2,
         summary="CSV, TSV and the text exports of devices",
         load=f"{__name__}.text.format:Text",
         options=TextOptions,

@@ -27,7 +27,7 @@ from ecgcodec.registry import Format
 from ecgcodec.toolkit.floats import FloatCode, fit_floats, round_floats
 from ecgcodec.toolkit.grids import Grid, finest_grid
 from ecgcodec_builtin.formats.options import NpyOptions
-from ecgcodec_builtin.formats.shared import tables, template
+from ecgcodec_builtin.formats.shared import gaps, tables, template
 from ecgcodec_builtin.formats.shared.fields import stem_of
 from ecgcodec_builtin.formats.shared.records import Items, Records, RecordSource
 
@@ -91,7 +91,10 @@ class Npy(Format):
 
     def export(self, recording: Recording, name: str) -> Iterable[tuple[str, Iterable[bytes]]]:
         tables.warn_of_losses(recording, ".npy", "lead names, units and sampling rate")
-        for stem, signals in tables.split(recording, name):
+        files = tables.split(recording, name)
+        for _, signals in files:
+            gaps.refuse_padding(signals, len(signals) * max(s.length for s in signals), ".npy")
+        for stem, signals in files:
             yield f"{stem}.npy", _physical_array(signals)
 
 
@@ -105,6 +108,11 @@ def _read_header(file: Blob, shown: str, axis: int | None) -> tuple[int, Records
         raise SourceError(f"{shown}: has a broken header ({error}); save it again") from None
     except tokenize.TokenError:
         raise SourceError(f"{shown}: has a broken header; save it again") from None
+    # An axis of length 1 means nothing, unless it is named as time.
+    kept = [n for n, length in enumerate(shape) if length != 1 or n == axis] or [0][: len(shape)]
+    if axis is not None and axis < len(shape):
+        axis = kept.index(axis)
+    shape = tuple(shape[n] for n in kept)
     if dtype.kind not in "iuf" or dtype.itemsize > 8 or not 0 < len(shape) < 4 or min(shape) < 0:
         raise SourceError(
             f"{shown}: holds {dtype} of shape {shape}; save integers or floats as (frames, leads)"
@@ -184,5 +192,5 @@ def _physical_array(signals: Sequence[Signal]) -> Iterator[bytes]:
     described = {"descr": "<f8", "fortran_order": False, "shape": shape}
     npy_format.write_array_header_1_0(header, described)
     yield header.getvalue()
-    for _, values in tables.physical_pieces(signals):
+    for _, values in tables.physical_pieces(signals, [range(shape[0])]):
         yield values.astype("<f8", copy=False).tobytes()

@@ -34,7 +34,7 @@ def source(kind, path):
 
 def test_format_is_recognised_without_its_suffix(kind, path):
     recording = ecgcodec.read(path.rename(path.with_name("unnamed")), **OPTIONS[kind])
-    assert recording.envelope.format == find(FormatPlugin, kind).reference
+    assert recording.envelope.format.id == find(FormatPlugin, kind).id
 
 
 def test_lossless_file_restores_the_bytes_and_reads_alike(path, source, tmp_path):

@@ -154,3 +154,23 @@ def test_window_beyond_the_median_beats_exports_the_rhythm_alone(tmp_path, targe
         (path,) = ecgcodec.export(window, tmp_path / "out", target)
     again = ecgcodec.read(path, fs=250)
     np.testing.assert_allclose(again.physical, window.physical, atol=1e-9)
+
+
+@pytest.mark.parametrize("baseline", [0, 1024, 1 / 4.88])
+def test_csv_prints_a_decimal_step_without_the_rounding_of_its_gain(tmp_path, baseline):
+    source = recording(segments=(Segment(0, 900, 1 / 4.88, baseline),))
+    (path,) = ecgcodec.export(source, tmp_path, "csv")
+    rows = list(csv.reader(path.read_text().splitlines()))[1:]
+    assert max(len(cell.partition(".")[2]) for row in rows for cell in row[1:]) == 2
+    np.testing.assert_allclose(np.array(rows, float)[:, 1:], source.physical, atol=1e-11)
+
+
+def test_long_gap_is_a_jump_in_the_times_of_csv_and_refused_by_npy(tmp_path):
+    source = recording(segments=(Segment(0, 400, 200), Segment(10**10, 500, 200)))
+    (path,) = ecgcodec.export(source, tmp_path, "csv")
+    again = ecgcodec.read(path, format_options={"gaps": True})
+    assert [(s.start, s.length) for s in again.signals[0].segments] == [(0, 400), (10**10, 500)]
+    ours, theirs = (each.window(sampfrom=10**10).physical for each in (again, source))
+    np.testing.assert_array_equal(ours, theirs)
+    with pytest.raises(InputError, match="padding"):
+        ecgcodec.export(source, tmp_path, "npy")

@@ -54,3 +54,13 @@ def test_type_too_coarse_for_a_lossy_restore_gets_a_warning():
     values = (LEADS * 17.0 + 1).astype(np.float16)
     with pytest.warns(ecgcodec.EcgCodecWarning, match="float16 is too coarse"):
         assert rebuilt(ecgcodec.read(npy_bytes(values), fs=250)) == npy_bytes(values)
+
+
+@pytest.mark.parametrize("axes", [(0,), (1,), (2,), (0, 3)], ids=str)
+@pytest.mark.parametrize("order", ["C", "F"])
+def test_axis_of_length_one_means_nothing(axes, order):
+    samples = waves(500, 12)
+    data = npy_bytes(np.array(np.expand_dims(samples, axes), order=order))
+    recording = ecgcodec.read(data, fs=500)
+    np.testing.assert_array_equal(recording.digital, samples)
+    assert rebuilt(recording) == data

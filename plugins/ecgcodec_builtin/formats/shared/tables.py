@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from ecgcodec.errors import InputError, warn
 from ecgcodec.recording import Recording, Signal
 from ecgcodec_builtin.formats.shared.fields import unique_name
+from ecgcodec_builtin.formats.shared.gaps import Indices, SegmentIndex
 
 _PIECE_VALUES = 1 << 18
 
@@ -37,12 +38,28 @@ def split(
     return list(zip(stems, tables.values(), strict=True))
 
 
-def physical_pieces(signals: Sequence[Signal]) -> Iterator[tuple[int, NDArray[np.float64]]]:
-    """Yield positions, and the (frames, leads) values from there. Missing ones are NaN."""
-    frames = max(signal.length for signal in signals)
+def physical_pieces(
+    signals: Sequence[Signal], spans: Sequence[range]
+) -> Iterator[tuple[Indices, NDArray[np.float64]]]:
+    """Yield the positions in `spans`, and the (frames, leads) values there, or NaN."""
+    indexes = [SegmentIndex(signal) for signal in signals]
+    scales = [
+        np.array([(s.gain, s.baseline, s.invalid) for s in signal.segments], np.float64).T
+        for signal in signals
+    ]
+    firsts = np.cumsum([0, *map(len, spans)])
+    shifts = np.array([span.start for span in spans]) - firsts[:-1]
     step = max(_PIECE_VALUES // len(signals), 1)
-    for start in range(0, frames, step):
-        yield start, Recording(s.window(start, start + step) for s in signals).physical
+    for start in range(0, firsts[-1], step):
+        rows = np.arange(start, min(start + step, firsts[-1]))
+        positions = rows + shifts[np.searchsorted(firsts, rows, "right") - 1]
+        values = np.empty((len(rows), len(signals)))
+        for column, index, scale in zip(values.T, indexes, scales, strict=True):
+            samples, segments, present = index.find(positions)
+            gain, baseline, invalid = scale[:, segments]
+            is_valid = present & (samples != invalid)
+            column[:] = np.where(is_valid, (samples - baseline) / gain, np.nan)
+        yield positions, values
 
 
 def warn_of_losses(recording: Recording, target: str, *always: str) -> None:

@@ -27,6 +27,8 @@ _ZERO, _PLUS, _MINUS, _POINT, _COMMA, _E = b"0+-.,e"
 # Ten times this, and a digit, still fits 63 bits.
 _FULL = 9 * 10**17
 _MOST_DIGITS = 18
+# The largest prime below 2**53: times 257, it fits 63 bits.
+_HASH_PRIME = 2**53 - 111
 _TENS = 10 ** np.arange(_MOST_DIGITS + 1, dtype=np.int64)
 
 _inline = kernel(_nrt=False, forceinline=True)
@@ -201,7 +203,7 @@ def scan(
     A word's mantissa is its first seven bytes in lower case.
     """
     columns, rows = states.shape
-    at, surplus = 0, 0
+    at, extra_cells = 0, 0
     point = -1 if group == _POINT else _POINT
     comma = -1 if group == _COMMA or separator == _COMMA or newline == _COMMA else _COMMA
     for row in range(rows):
@@ -235,13 +237,13 @@ def scan(
                 states[cell], mantissas[cell], exponents[cell] = state, mantissa, exponent
                 places[cell], begins[cell], ends[cell] = written, begin, end
             elif state == NUMBER:
-                surplus += 1
+                extra_cells += 1
             column += 1
-    return surplus
+    return extra_cells
 
 
 @kernel(_nrt=False)
-def tally(
+def accumulate(
     states: Table, mantissas: Table, exponents: Table, numbers: Table, scales: Table, peaks: Table
 ) -> None:
     """Add to each column's count of numbers, and raise its most decimals and its largest size."""
@@ -280,6 +282,16 @@ def track_steps(
                 if step > most:
                     most = step
         lasts[column], steps[column, 0], steps[column, 1] = last, least, most
+
+
+@kernel(_nrt=False)
+def hash_tokens(text: Bytes, begins: Table, ends: Table, column: int, hashes: Table) -> None:
+    """Write a polynomial hash of each token in a column."""
+    for row in range(len(hashes)):
+        state = 0
+        for place in range(begins[column, row], ends[column, row]):
+            state = (state * 257 + _byte(text, place)) % _HASH_PRIME
+        hashes[row] = state
 
 
 @kernel(_nrt=False)

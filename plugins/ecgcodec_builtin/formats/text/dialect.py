@@ -3,7 +3,7 @@
 import re
 from collections import Counter
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 from itertools import pairwise, product, zip_longest
 from statistics import pstdev
@@ -15,6 +15,7 @@ from ecgcodec_builtin.formats.text.shapes import cells_of, lines_of, shape_of
 
 BOM = "\xef\xbb\xbf"
 _SEPARATORS = {"semicolon": ";", "tab": "\t", "bar": "|", "comma": ",", "space": " "}
+SPACED_COMMA = ", "
 _MOST_COLUMNS = 256
 _SAMPLE_LINES = 12
 _GROUPED = re.compile(r"[-+]?\d{1,3}[.,]\d{3}")
@@ -27,6 +28,9 @@ _THIN_MARKS = {
 _SEPARATING_COMMA = re.compile(r",(?<=\d,)(?:[-+ ]|\d++,\d)")
 _DECIMAL_POINT = re.compile(r"\.(?<=\d\.)\d")
 _BOTH_MARKS = re.compile(r"^[-+]?[1-9]\d{0,2}([.,])\d{3}(?!\1)[.,]\d+\r?$", re.M)
+_TIGHT_COMMA = re.compile(r",(?<=\d,)\d")
+_NO_DECIMAL_COMMA = re.compile(r"[,.](?<=\d.)\d++,\S|,(?<=\d,)(?:[-+]|\d++\.\d)")
+_SURE_DECIMAL_COMMA = re.compile(r"-0,\d|\d,0\d")
 _DIGIT, _LETTERS = re.compile(r"\d"), re.compile(r"[A-Za-z]{2}")
 # Each byte can match in one way only, or a long line that is no list would take for ever.
 _FIGURES = r"(?:[-+]|\xe2\x88\x92)?[\d.][-+\d.eE{}]*+"
@@ -41,28 +45,58 @@ _UNIT_LINE = re.compile(r"[,;:=\t] *\"?(?:m|u|\xc2?\xb5|\xce\xbc)V\"?\s*$", re.M
 class Dialect:
     """`group` is the thousands mark, if there is one; any other point or comma is decimal.
 
-    `start` is the first row's offset. A list on one line has its separator as `newline`.
+    `start` is the first row's offset, and `shape` that of most rows. A list on one line has its
+    separator as `newline`. The separator ", " stands between numbers with decimal commas.
     """
 
     newline: str
     separator: str
     group: str
     columns: int
-    key: int
+    shape: str
     start: int
-    doubts: tuple[str, ...] = ()
+    problems: tuple[str, ...] = ()
+
+    @property
+    def key(self) -> int:
+        """The first column with a number in most rows, by which a line is known to be a row."""
+        return self.shape.index("n")
+
+    @property
+    def used(self) -> int:
+        """The number of columns up to the last of numbers, in most rows."""
+        return len(self.shape.rstrip("ew"))
+
+    def scannable(self, text: str) -> tuple[str, str]:
+        """Return a text with the same offsets, and the one character that parts its cells."""
+        if self.separator == SPACED_COMMA:
+            return _without_spaced_commas(text), ";"
+        return text, self.separator
 
 
-def sniff(head: str, whole: bool, options: TextOptions, shown: str) -> Dialect:
-    """Judge a file by its first bytes, given as Latin-1. `whole` tells that there are no more."""
-    newline = "\r" if head.count("\r", 0, 4096) > 2 * head.count("\n", 0, 4096) else "\n"
+def _without_spaced_commas(text: str) -> str:
+    return text.replace(SPACED_COMMA, "; ").replace(",\r", ";\r").replace(",\n", ";\n")
+
+
+def newline_of(head: str) -> str:
+    return "\r" if head.count("\r", 0, 4096) > 2 * head.count("\n", 0, 4096) else "\n"
+
+
+def sniff(head: str, size: int, options: TextOptions, shown: str) -> Dialect:
+    """Judge a text of `size` bytes by its first ones, given as Latin-1."""
+    newline = newline_of(head)
     origin = len(BOM) if head.startswith(BOM) else 0
     head = head if head.isascii() else _without_thin_marks(head)
-    sample = _sample(head[origin:], newline, whole)
+    sample = _sample(head[origin:], newline, size <= len(head))
     if not sample or max(map(len, sample)) > 2 * _MOST_COLUMNS:
         listed = (_LONG_LIST.match(head, start) for start, _ in lines_of(head, origin, newline, 64))
         if found := next(filter(None, listed), None):
-            return Dialect(found[1] or found[2], "\0", "", 1, 0, found.start())
+            return Dialect(found[1] or found[2], "\0", "", 1, "n", found.start())
+    is_spaced, ambiguous = _has_spaced_commas(head, sample, options)
+    if is_spaced:
+        options = replace(options, separator="semicolon")
+        spaced = sniff(_without_spaced_commas(head), size, options, shown)
+        return replace(spaced, separator=SPACED_COMMA, problems=(*ambiguous, *spaced.problems))
     shapes_by = cache(lambda separator: [shape_of(line, separator) for line in sample])
     if options.separator:
         separator = _SEPARATORS[options.separator]
@@ -77,11 +111,36 @@ def sniff(head: str, whole: bool, options: TextOptions, shown: str) -> Dialect:
     columns = max(map(len, shapes))
     if columns > _MOST_COLUMNS:
         raise SourceError(f"{shown}: has {columns} columns; save it with a column for each lead")
-    start, doubts = find_first_row(head, origin, newline, separator, usual, options)
+    start, problems = find_first_row(head, origin, newline, separator, usual, options, size)
     group, unsure = _group(head[start:], newline, separator, options, shown)
     first = head[start : start + 8192].partition(newline)[0]
     columns = min(max(columns, len(cells_of(first, separator))), _MOST_COLUMNS)
-    return Dialect(newline, separator, group, columns, usual.index("n"), start, (*doubts, *unsure))
+    return Dialect(newline, separator, group, columns, usual, start, (*problems, *unsure))
+
+
+def _has_spaced_commas(
+    head: str, sample: list[str], options: TextOptions
+) -> tuple[bool, list[str]]:
+    """Tell whether rows are as "2,70, -1,35", and say so if they could be whole numbers too."""
+    rows = "\n".join(sample)
+    if options.separator not in (None, "comma") or SPACED_COMMA not in rows or '"' in rows:
+        return False, []
+    if ";" in rows or "\t" in rows or _NO_DECIMAL_COMMA.search(rows):
+        return False, []
+    if options.decimal or options.separator:
+        return options.decimal == "comma", []
+    if not _TIGHT_COMMA.search(head, len(head) // 2):
+        return False, []
+    if _SURE_DECIMAL_COMMA.search(head, len(head) // 2):
+        return True, []
+    # Whole numbers that are padded to a width have a space only where they are short.
+    widths = {line.rstrip(", \r").count(SPACED_COMMA) for line in sample}
+    if len(widths) > 1 or _NO_DECIMAL_COMMA.search(head, len(head) // 2):
+        return False, []
+    return True, [
+        f"in {sample[0].strip()!r} a comma without a space after it is taken as decimal (if it "
+        "parts columns, give --read separator=comma)"
+    ]
 
 
 def _without_thin_marks(head: str) -> str:
@@ -131,7 +190,7 @@ def _one_column_or_two(
     head: str, origin: int, newline: str, options: TextOptions, shown: str
 ) -> str:
     """Tell whether rows such as -160,933 are two integers or one decimal. Return the separator."""
-    start, _ = find_first_row(head, origin, newline, " ", "n", options)
+    start, _ = find_first_row(head, origin, newline, " ", "n", options, len(head) + 1)
     heading, body = head[origin:start], head[start:]
     # Where only the peaks have two marks, as in 1.254,348, the first sets off thousands.
     both = _BOTH_MARKS.search(body) if "." in body else None
@@ -185,7 +244,7 @@ def _group(
         return "", []
     # A column of 998 and 1,002 has no decimals.
     rows = (cells_of(line, separator) for line in body.split(newline))
-    doubts = []
+    problems = []
     for column, mark in product(zip_longest(*rows, fillvalue=""), marks):
         grouped = [cell for cell in column if mark in cell and ":" not in cell]
         plain = sum(cell.lstrip("-").isdigit() for cell in column)
@@ -197,8 +256,8 @@ def _group(
         # No number anywhere shows that the mark is decimal, as 0,125 or 1,5 would.
         for cell in filter(_GROUPED.fullmatch, grouped[:1]):
             other = "point" if mark == "," else "comma"
-            doubts.append(
+            problems.append(
                 f"the mark in {cell!r} is taken as decimal (if it sets off thousands, give "
                 f"--read decimal={other})"
             )
-    return "", doubts[:1]
+    return "", problems[:1]

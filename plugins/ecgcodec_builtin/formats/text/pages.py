@@ -1,15 +1,15 @@
 """A table's rows in pages of about a megabyte, so that a large file is read in windows."""
 
 from bisect import bisect_right
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ecgcodec.errors import SourceError
-from ecgcodec.recording import Blob
+from ecgcodec.recording import Blob, BytesBlob
 from ecgcodec_builtin.formats.shared.encodings import narrowed
 from ecgcodec_builtin.formats.text import cell_kernels
 from ecgcodec_builtin.formats.text.cell_kernels import (
@@ -23,14 +23,15 @@ from ecgcodec_builtin.formats.text.cell_kernels import (
     Bytes,
     Table,
 )
-from ecgcodec_builtin.formats.text.dialect import Dialect
+from ecgcodec_builtin.formats.text.dialect import SPACED_COMMA, Dialect
 from ecgcodec_builtin.formats.text.shapes import MISSING_WORDS
 
 LONG_MINUS = "−".encode()
 PAGE_BYTES = 1 << 20
 MOST_PAGE_CELLS = 1 << 20
 # Scanned pages take about 30 bytes a cell.
-_REMEMBERED_CELLS, _REMEMBERED_PAGES = 1 << 20, 16
+_CACHED_CELLS, _CACHED_PAGES = 1 << 20, 16
+_NO_LINES = np.zeros(0, np.intp)
 # As `scan` packs words. The first is a pair of quotes on a line of its own.
 _MISSING = np.array(
     [0, *(int.from_bytes(bytes(b | 32 for b in w.encode()[:7])) for w in MISSING_WORDS)]
@@ -41,8 +42,9 @@ _MISSING = np.array(
 class Page:
     """The cells of the rows in some text. `lines` has each row's line, counted from 0.
 
-    `places` counts the decimals written in each plain number. `strays` are the lines that hold
-    something else, and `blanks` the empty ones before a row.
+    `places` counts the decimals written in each plain number. `skipped` are the lines that hold
+    something else, and `blanks` the empty ones before a row. `series` numbers each row's series,
+    if the table has several.
     """
 
     text: bytes
@@ -53,10 +55,21 @@ class Page:
     begins: Table
     ends: Table
     lines: NDArray[np.intp]
-    line_count: int
-    strays: NDArray[np.intp]
-    surplus: int
-    blanks: NDArray[np.intp]
+    line_count: int = 0
+    skipped: NDArray[np.intp] = field(default_factory=_NO_LINES.view)
+    extra_cells: int = 0
+    blanks: NDArray[np.intp] = field(default_factory=_NO_LINES.view)
+    series: NDArray[np.uint16] | None = None
+
+    @cached_property
+    def by_series(self) -> dict[int, "Page"]:
+        """A page with the rows of each series alone."""
+        assert self.series is not None
+        tables = self.states, self.mantissas, self.exponents, self.places, self.begins, self.ends
+        return {
+            number: page_of(self.text, [t.take(rows, axis=1) for t in tables], self.lines[rows])
+            for number, rows in rows_by_series(self.series).items()
+        }
 
     @cached_property
     def present(self) -> Table:
@@ -64,7 +77,7 @@ class Page:
         return np.asarray((self.states == NUMBER) | (self.states == CLOCK))
 
     @cached_property
-    def faulty(self) -> Table:
+    def malformed(self) -> Table:
         """Which cells hold a word that is no usual mark of a missing value."""
         words = np.asarray(self.states == WORD)
         if words.any():
@@ -73,6 +86,14 @@ class Page:
 
     def token(self, column: int, row: int) -> bytes:
         return self.text[self.begins[column, row] : self.ends[column, row]]
+
+    def distinct_tokens(self, column: int) -> tuple[list[int], NDArray[np.intp]]:
+        """Return the first row of each distinct token, and each row's index among those."""
+        hashes = np.empty(len(self.lines), np.int64)
+        text = np.frombuffer(self.text, np.uint8)
+        cell_kernels.hash_tokens(text, self.begins, self.ends, column, hashes)
+        _, firsts, indices = np.unique(hashes, return_index=True, return_inverse=True)
+        return firsts.tolist(), indices
 
     def spans(self, column: int, rows: NDArray[np.intp]) -> list[tuple[int, int]]:
         """Return where the tokens of some rows begin and end."""
@@ -104,28 +125,51 @@ class Page:
         return not self.text.isascii() and LONG_MINUS in self.text
 
 
-def scan_page(text: bytes, dialect: Dialect, is_last: bool) -> Page:
-    newline = ord(dialect.newline)
-    data = np.frombuffer(text if text[-1] == newline else text + bytes([newline]), np.uint8)
-    count = int(np.count_nonzero(data == newline))
+def rows_by_series(series: NDArray[np.uint16]) -> dict[int, NDArray[np.intp]]:
+    """Return the rows of each series, given the series of each row."""
+    order = series.argsort(kind="stable")
+    parts = np.split(order, np.flatnonzero(np.diff(series[order])) + 1)
+    return {int(series[rows[0]]): rows for rows in parts if len(rows)}
+
+
+def page_of(text: bytes, tables: Sequence[Table], lines: NDArray[np.intp]) -> Page:
+    states, mantissas, exponents, places, begins, ends = tables
+    return Page(text, states, mantissas, exponents, places, begins, ends, lines)
+
+
+def scan_cells(text: bytes, dialect: Dialect) -> tuple[Bytes, list[Table], int]:
+    """Return the bytes that were scanned, the tables of `scan`, and its count of extra cells."""
+    newline, between = ord(dialect.newline), dialect.separator
+    if between == SPACED_COMMA:
+        scannable, between = dialect.scannable(text.decode("latin-1"))
+        text = scannable.encode("latin-1")
+    ended = text if not text or text[-1] == newline else text + bytes([newline])
+    data = np.frombuffer(ended, np.uint8)
     types = (np.uint8, np.int64, np.int16, np.int8, np.int32, np.int32)
+    count = np.count_nonzero(data == newline)
     tables = [np.empty((dialect.columns, count), dtype) for dtype in types]
-    group = ord(dialect.group or "\0")
-    separator = -1 if dialect.separator == "\0" else ord(dialect.separator)
-    surplus = cell_kernels.scan(data, newline, separator, group, *tables)
-    is_row, strays = tables[0][dialect.key] == NUMBER, np.zeros(0, np.intp)
-    blanks = strays
+    separator, group = ord(between) or -1, ord(dialect.group or "\0")
+    return data, tables, cell_kernels.scan(data, newline, separator, group, *tables)
+
+
+def scan_page(text: bytes, dialect: Dialect, is_last: bool) -> Page:
+    data, tables, extra_cells = scan_cells(text, dialect)
+    count = tables[0].shape[1]
+    is_row, skipped = tables[0][dialect.key] == NUMBER, np.zeros(0, np.intp)
+    blanks = skipped
     if np.count_nonzero(is_row) < count:
-        strays = _judge_lines(data, tables, dialect.key, is_row, is_last)
+        skipped = _classify_lines(data, tables, dialect.key, is_row, is_last)
         last = np.flatnonzero(is_row).max(initial=0) if is_last else count
         blanks = np.flatnonzero((tables[0][:, :last] == EMPTY).all(axis=0))
         if not is_row.all():
             tables = [np.ascontiguousarray(table[:, is_row]) for table in tables]
     lines = is_row.nonzero()[0]
-    return Page(text, *tables, lines, count, strays, surplus, blanks)  # type: ignore[call-arg, arg-type]
+    return Page(text, *tables, lines, count, skipped, extra_cells, blanks)  # type: ignore[call-arg, arg-type]
 
 
-def _judge_lines(data: Bytes, tables: list[Table], key: int, is_row: Table, is_last: bool) -> Table:
+def _classify_lines(
+    data: Bytes, tables: list[Table], key: int, is_row: Table, is_last: bool
+) -> Table:
     """Decide on the lines without a number in the key column. Return those that are skipped."""
     rest = np.flatnonzero(~is_row)
     states, mantissas, _, _, begins, _ = (table[:, rest] for table in tables)
@@ -133,71 +177,112 @@ def _judge_lines(data: Bytes, tables: list[Table], key: int, is_row: Table, is_l
     missing = (states == WORD) & np.isin(mantissas, _MISSING)
     starts_with_hash = data[np.minimum(begins[0], len(data) - 1)] == ord("#")
     remark = (states[0] != EMPTY) & starts_with_hash & ~missing[0]
-    faulty = (states == WORD) & ~missing
+    malformed = (states == WORD) & ~missing
     # "Ended at 10:20:30" holds a clock too, but has no separator before its last cell.
     before_last = data[np.maximum(begins[-1] - 1, 0)]
     stamped = (states[key] == CLOCK) & (has_number | np.isin(before_last, list(b',;|\t "')))
     is_row[rest] = ~remark & (missing[key] | stamped | ((states[key] == EMPTY) & has_number))
     # Leaving out a faulty row would shift all later times. After the last row, it is a footer.
     last = np.flatnonzero(is_row).max(initial=-1) if is_last else len(is_row)
-    is_row[rest] |= ~remark & faulty[key] & (has_number | (len(states) == 1)) & (rest < last)
+    is_row[rest] |= ~remark & malformed[key] & (has_number | (len(states) == 1)) & (rest < last)
     return np.extract(~is_row[rest] & ~remark & (states != EMPTY).any(axis=0), rest)
 
 
-class Pages:
-    """The pages of a file from the byte `start`. Making this reads nothing."""
+class TextFile:
+    """A file's text as UTF-8 or narrower, and the pages of it that were scanned last."""
 
-    def __init__(self, file: Blob, start: int, encoding: str, dialect: Dialect, shown: str) -> None:
-        self._file, self._encoding, self._shown = file, encoding, shown
-        self.dialect = dialect
-        self._offsets, self.first_rows = [start], [0]
-        self._remembered: dict[int, Page] = {}
+    def __init__(self, blob: Blob, encoding: str, shown: str) -> None:
+        self.blob, self.encoding, self.shown = blob, encoding, shown
+        self.cached: dict[int, Page] = {}
+
+    def text(self, start: int, stop: int) -> bytes:
+        return narrowed(self.blob.read(start, stop), self.encoding, self.shown)
+
+    def size_of(self, text: bytes) -> int:
+        """Return the bytes that some text takes in the file."""
+        return len(text.decode().encode(self.encoding) if self.encoding else text)
+
+    def narrow(self) -> "TextFile":
+        """Return the same text with offsets that count its own bytes. Wide text is loaded."""
+        blob = BytesBlob(self.text(0, self.blob.size)) if self.encoding else self.blob
+        return TextFile(blob, "", self.shown)
+
+    def cache(self, start: int, page: Page) -> None:
+        kept = [*self.cached.items(), (start, page)][-_CACHED_PAGES:]
+        while sum(other.states.size for _, other in kept[2:]) > _CACHED_CELLS:
+            del kept[0]
+        # A new dict, so that no thread sees one change.
+        self.cached = dict(kept)
+
+
+class Pages:
+    """The pages of a table. Making this reads nothing.
+
+    `bodies` are the (start, stop) of its blocks of rows. The heading between two is a page
+    without rows.
+    """
+
+    def __init__(self, file: TextFile, dialect: Dialect, bodies: Sequence[tuple[int, int]]) -> None:
+        self.file, self.dialect = file, dialect
+        self._edges = [edge for body in bodies for edge in body]
+        self.offsets, self.first_rows = [self._edges[0]], [0]
+        self._series_of: Callable[[Page], NDArray[np.uint16]] | None = None
 
     def __iter__(self) -> Iterator[Page]:
         """Yield every page. The first pass, which must end before any other, finds them."""
         number = 0
-        while self._offsets[number] < self._file.size:
-            yield self[number] if number + 1 < len(self._offsets) else self._discover()
+        while self.offsets[number] < self._edges[-1]:
+            yield self[number] if number + 1 < len(self.offsets) else self._discover()
             number += 1
 
     def __getitem__(self, number: int) -> Page:
-        if (page := self._remembered.get(number)) is None:
-            start, stop = self._offsets[number : number + 2]
-            page = scan_page(self._text(start, stop), self.dialect, stop == self._file.size)
-            self._remember(number, page)
+        start, stop = self.offsets[number : number + 2]
+        if (page := self.file.cached.get(start)) is None:
+            page = self._scan(self.file.text(start, stop) or b" ", start, stop)
+        elif page.series is not None or not self._series_of:
+            return page
+        if self._series_of:
+            page = replace(page, series=self._series_of(page))
+        self.file.cache(start, page)
         return page
 
     @property
     def are_several(self) -> bool:
-        """Whether the file goes on after the first page, which must have been found."""
-        return self._offsets[1] < self._file.size
+        """Whether the table goes on after the first page, which must have been found."""
+        return self.offsets[1] < self._edges[-1]
 
-    def holding(self, row: int) -> int:
-        return bisect_right(self.first_rows, row) - 1
+    def assign_series(self, series_of: Callable[[Page], NDArray[np.uint16]] | None) -> None:
+        """Say how to number each row's series from here on."""
+        self._series_of = series_of
+        self.file.cached = {at: replace(p, series=None) for at, p in self.file.cached.items()}
 
-    def _remember(self, number: int, page: Page) -> None:
-        room = min(_REMEMBERED_CELLS // (page.states.size + 1) + 2, _REMEMBERED_PAGES)
-        # A new dict, so that no thread sees one change.
-        self._remembered = dict([*self._remembered.items(), (number, page)][-room:])
-
-    def _text(self, start: int, stop: int) -> bytes:
-        return narrowed(self._file.read(start, stop), self._encoding, self._shown) or b" "
+    def _scan(self, text: bytes, start: int, stop: int) -> Page:
+        edge = bisect_right(self._edges, start)
+        if edge % 2 == 0:
+            blank = page_of(text, scan_cells(b"", self.dialect)[1], _NO_LINES)
+            return replace(blank, line_count=text.count(self.dialect.newline.encode()))
+        if self.dialect.separator == "\0" and b"\n" in text.strip():
+            raise SourceError(
+                f"{self.file.shown}: has leads in rows; save it with a column for each"
+            )
+        return scan_page(text, self.dialect, stop == self._edges[edge])
 
     def _discover(self) -> Page:
-        start, newline = self._offsets[-1], self.dialect.newline.encode()
-        text, stop = self._text(start, start + PAGE_BYTES), self._file.size
+        start, newline = self.offsets[-1], self.dialect.newline.encode()
+        stop = self._edges[bisect_right(self._edges, start)]
+        text = self.file.text(start, min(start + PAGE_BYTES, stop)) or b" "
         data, most_lines = np.frombuffer(text, np.uint8), MOST_PAGE_CELLS // self.dialect.columns
         if crowded := len(text) >= most_lines <= np.count_nonzero(data == newline[0]):
             text = text[: np.flatnonzero(data == newline[0])[most_lines - 1] + 1]
         if crowded or start + PAGE_BYTES < stop:
             text = text[: text.rfind(newline) + 1]
             if not text:
-                raise SourceError(f"{self._shown}: the line at byte {start} is too long for a row")
-            stop = start + len(text.decode().encode(self._encoding) if self._encoding else text)
-        if self.dialect.separator == "\0" and b"\n" in text.strip():
-            raise SourceError(f"{self._shown}: has leads in rows; save it with a column for each")
-        page = scan_page(text, self.dialect, stop == self._file.size)
-        self._remember(len(self._offsets) - 1, page)
-        self._offsets.append(stop)
+                raise SourceError(
+                    f"{self.file.shown}: the line at byte {start} is too long for a row"
+                )
+            stop = start + self.file.size_of(text)
+        page = self._scan(text, start, stop)
+        self.file.cache(start, page)
+        self.offsets.append(stop)
         self.first_rows.append(self.first_rows[-1] + len(page.lines))
         return page

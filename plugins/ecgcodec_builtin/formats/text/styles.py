@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import asdict, dataclass, replace
 from itertools import accumulate
 from typing import Any, NamedTuple
@@ -17,7 +17,7 @@ from ecgcodec_builtin.formats.text.pages import Page
 from ecgcodec_builtin.formats.text.template_kernels import LONGEST_TOKEN, STYLE_FIELDS
 
 _PARTS = re.compile(rb"([-+]|\xe2\x88\x92)?(\d*)([.,]?)(\d*)([eE]?)")
-_PROBES = 24
+_SAMPLED_ROWS = 24
 _MOST_PRECISION = 29
 _LIMITS = {"scale": 18, "places": 20, "digits": 20, "width": 64}
 
@@ -101,25 +101,40 @@ def _shortest_words(singles: NDArray[Any]) -> list[str]:
 _DEFAULTS = asdict(Style())
 
 
-class Printing(NamedTuple):
-    """The kernels' arguments: values, with indices in listed columns, and what spells them."""
+class Formatting(NamedTuple):
+    """The kernels' arguments: values, with indices in listed columns, and what formats them.
+
+    `first_styles` has, for each row and one more, the place in `styles` of its first column's.
+    """
 
     values: Table
+    first_styles: Table
     styles: Table
     tokens: Bytes
     bounds: Table
 
 
 def prepare(
-    values: Table, styles: Sequence[Style], fresh: Sequence[bool], separator: str = ""
-) -> Printing:
-    """List the tokens of columns with a pattern. `values` is changed in place."""
+    values: Table,
+    rows_by_series: Iterable[Table | slice],
+    styles: Sequence[Style],
+    lossy: Sequence[bool],
+    separator: str = "",
+) -> Formatting:
+    """List the tokens of columns with a pattern. `values` is changed in place.
+
+    `styles` and `lossy` have an entry for each column of each series in `rows_by_series`, in turn.
+    """
     tokens: list[bytes] = []
-    for row, style, changed in zip(values, styles, fresh, strict=True):
-        if style.pattern:
-            counts, indices = _levels(row)
-            row[:] = indices + len(tokens)
-            tokens += style.tokens(counts, exact=changed)
+    first_styles = np.zeros(values.shape[1] + 1, np.int32)
+    for series, rows in enumerate(rows_by_series):
+        if series:
+            first_styles[rows] = series * len(values)
+        for number, column in enumerate(values, series * len(values)):
+            if styles[number].pattern:
+                counts, indices = _levels(column[rows])
+                column[rows] = indices + len(tokens)
+                tokens += styles[number].tokens(counts, exact=lossy[number])
     require(max(map(len, tokens), default=0) <= LONGEST_TOKEN, "too long a number")
     fields = [
         (
@@ -135,10 +150,11 @@ def prepare(
             f and s.mark == separator,
             s.digits == 1 and not (s.width or s.plus or s.long_minus or s.pattern),
         )
-        for s, f in zip(styles, fresh, strict=True)
+        for s, f in zip(styles, lossy, strict=True)
     ]
-    return Printing(
+    return Formatting(
         values,
+        first_styles,
         np.array(fields, np.int64).reshape(-1, STYLE_FIELDS),
         np.frombuffer(b"".join(tokens), np.uint8),
         np.fromiter(accumulate(map(len, tokens), initial=0), np.int64),
@@ -154,10 +170,10 @@ def _levels(row: Table) -> tuple[Table, Table]:
     return used.nonzero()[0] + low, (used.cumsum() - 1)[offsets]
 
 
-def probe_rows(page: Page, column: int) -> NDArray[np.intp]:
+def sampled_rows(page: Page, column: int) -> NDArray[np.intp]:
     """Return a few rows, spread over the page, where a column has a number."""
     rows = np.flatnonzero(page.present[column])
-    return rows[:: len(rows) // _PROBES | 1]
+    return rows[:: len(rows) // _SAMPLED_ROWS | 1]
 
 
 def guess_style(
@@ -169,7 +185,7 @@ def guess_style(
         if not style.scale and not common:
             return style
         return Style(style.scale, common, mark=_mark(page, column, page.token(column, 0), group))
-    rows = probe_rows(page, column)
+    rows = sampled_rows(page, column)
     spans = page.spans(column, rows)
     tokens = [page.text[begin:end] for begin, end in spans]
     joined = b" " + b" ".join(tokens)
@@ -198,12 +214,12 @@ def guess_style(
     return replace(style, places=min(least, 20), digits=min(digits, 20))
 
 
-def _mark(page: Page, column: int, probes: bytes, group: str) -> str:
+def _mark(page: Page, column: int, sampled: bytes, group: str) -> str:
     if group:
         return "," if group == "." else "."
     # Whole numbers may be written without the mark, so look at a fraction too.
-    probes += page.token(column, int(page.exponents[column].argmin()))
-    return "," if b"," in probes and b"." not in probes else "."
+    sampled += page.token(column, int(page.exponents[column].argmin()))
+    return "," if b"," in sampled and b"." not in sampled else "."
 
 
 def _width(text: bytes, spans: list[tuple[int, int]]) -> int:

@@ -13,7 +13,7 @@ PRINT, SPELLED, ESCAPE, REPEAT, SKIP = range(5)
 # The fields of a style. With LISTED, a value is an index into a list of ready tokens.
 # With QUOTED, its mark is the separator too, so a cell without quotes gets a pair.
 # With PLAIN, it writes only what `cell_kernels` calls plain numbers.
-SCALE, PLACES, DIGITS, WIDTH, PLUS, LONG_MINUS, MARK, LISTED, FRESH, QUOTED, PLAIN = range(11)
+SCALE, PLACES, DIGITS, WIDTH, PLUS, LONG_MINUS, MARK, LISTED, LOSSY, QUOTED, PLAIN = range(11)
 STYLE_FIELDS = 11
 LONGEST_TOKEN = 64
 
@@ -53,7 +53,7 @@ def _put_digits(text: Bytes, at: int, count: int, number: np.uint64) -> np.uint6
 
 
 @_inline
-def _spell_decimal(value: int, styles: Table, column: np.uint64, text: Bytes, at: int) -> int:
+def _format_decimal(value: int, styles: Table, column: np.uint64, text: Bytes, at: int) -> int:
     rest, ten = np.uint64(abs(value)), np.uint64(10)
     scale, places = styles[column, SCALE], styles[column, PLACES]
     while scale > places and not rest % ten:
@@ -79,7 +79,7 @@ def _spell_decimal(value: int, styles: Table, column: np.uint64, text: Bytes, at
 
 
 @_inline
-def _spell(
+def _format(
     value: int, styles: Table, column: np.uint64, tokens: Bytes, bounds: Table, text: Bytes, at: int
 ) -> int:
     """Write a value at `at`, in at most LONGEST_TOKEN bytes. Return where it ends."""
@@ -88,7 +88,7 @@ def _spell(
         for place in range(bounds[value], bounds[value + 1]):
             end = _put(text, end, _get(tokens, place))
     else:
-        end = _spell_decimal(value, styles, column, text, at)
+        end = _format_decimal(value, styles, column, text, at)
     padding = styles[column, WIDTH] - (end - at)
     if padding > 0:
         end += padding
@@ -132,7 +132,7 @@ def _repeats(template: Bytes, last: int, last_size: int, line: int, size: int) -
 
 
 @kernel(_nrt=False)
-def subtract(
+def extract(
     text: Bytes,
     newline: int,
     indices: Table,
@@ -142,6 +142,7 @@ def subtract(
     begins: Table,
     ends: Table,
     values: Table,
+    first_styles: Table,
     styles: Table,
     tokens: Bytes,
     bounds: Table,
@@ -150,7 +151,7 @@ def subtract(
 ) -> int:
     """Write the template of a page and return its size, at most 2 bytes a byte and a cell.
 
-    `values` and `styles` are those of the page's columns that `indices` lists.
+    `values` are those of the page's columns that `indices` lists.
     """
     columns, rows = values.shape
     at, out, line, last, last_size = 0, 0, 0, 0, -1
@@ -159,15 +160,16 @@ def subtract(
         begin = end = len(text)
         mark = SKIP
         if row < rows:
-            own = np.uint64(column)
-            cell = np.uint64(indices[own]), np.uint64(row)
+            own = np.uint64(first_styles[np.uint64(row)] + column)
+            cell = np.uint64(indices[np.uint64(column)]), np.uint64(row)
             begin, end = int(begins[cell]), int(ends[cell])
             if _is_in_style(text, end, places[cell], exponents[cell], styles, own):
                 mark = PRINT
             elif present[cell]:
-                size = _spell(values[own, cell[1]], styles, own, tokens, bounds, spelled, 0)
+                value = values[np.uint64(column), cell[1]]
+                size = _format(value, styles, own, tokens, bounds, spelled, 0)
                 start = _spelled_from(text, at, begin, end, spelled, size)
-                mark = PRINT if start >= 0 or styles[own, FRESH] else SPELLED
+                mark = PRINT if start >= 0 or styles[own, LOSSY] else SPELLED
                 begin = start if start >= 0 else begin
         while at < begin:
             byte = _get(text, at)
@@ -209,6 +211,7 @@ def render(
     template: Bytes,
     newline: int,
     values: Table,
+    first_styles: Table,
     styles: Table,
     tokens: Bytes,
     bounds: Table,
@@ -219,12 +222,12 @@ def render(
     at, out, line, last, resume = 0, 0, 0, -1, -1
     column, row, spelling = 0, 0, False
     while at < len(template):
-        byte, own = _get(template, at), np.uint64(column)
+        byte, own = _get(template, at), np.uint64(first_styles[np.uint64(row)] + column)
         at += 1
         if out + LONGEST_TOKEN + 2 > len(text):
             return -1
         if byte > SKIP:
-            if not (spelling and styles[own, FRESH]):
+            if not (spelling and styles[own, LOSSY]):
                 out = _put(text, out, byte)
             if byte == newline:
                 if resume < 0:
@@ -245,11 +248,12 @@ def render(
         elif byte == SPELLED:
             spelling = True
         else:
-            if byte == PRINT and (not spelling or styles[own, FRESH]):
+            if byte == PRINT and (not spelling or styles[own, LOSSY]):
                 bare = styles[own, QUOTED] != 0 and not _in_quotes(text, out)
                 if bare:
                     out = _put(text, out, _QUOTE)
-                out = _spell(values[own, np.uint64(row)], styles, own, tokens, bounds, text, out)
+                value = values[np.uint64(column), np.uint64(row)]
+                out = _format(value, styles, own, tokens, bounds, text, out)
                 if bare:
                     out = _put(text, out, _QUOTE)
             column, spelling = column + 1, False

@@ -4,19 +4,7 @@ import re
 from fractions import Fraction
 
 from ecgcodec_builtin.formats.shared.fields import number_of
-
-SECONDS = {
-    spelling: Fraction(1, 1000**power)
-    for power, spellings in enumerate(
-        (
-            ("s", "sec", "secs", "second", "seconds"),
-            ("ms", "msec", "millis", "millisecond", "milliseconds"),
-            ("us", "µs", "μs", "usec", "micros", "microseconds"),
-            ("ns", "nanoseconds"),
-        )
-    )
-    for spelling in spellings
-} | {"min": Fraction(60)}
+from ecgcodec_builtin.formats.text.heading.units import SECONDS
 
 _THIN = "[ '\u2019\xa0\u2009\u202f]"
 _FIGURE = rf"(?P<figure>[1-9]\d?{_THIN}\d{{3}}\b|\d+(?:[.,]\d+)?(?:e[-+]?\d+)?)"

@@ -1,0 +1,1 @@
+"""What the lines before a table say."""
