@@ -16,6 +16,7 @@ from ecgcodec.toolkit.kernels import kernel
 __all__ = [
     "MAX_INTEGER_BYTES",
     "Coder",
+    "CoderState",
     "Stream",
     "bit_length",
     "code_adaptive_bit",
@@ -29,8 +30,10 @@ __all__ = [
     "start_encoder",
 ]
 
-Coder = NDArray[np.int64]
+CoderState = NDArray[np.int64]
 """The registers of an encoder or a decoder."""
+Coder = CoderState
+"""The name of `CoderState` in release 1.0. An entropy coder plugin is `ecgcodec.registry.Coder`."""
 Stream = NDArray[np.uint8]
 """The bytes that a coder writes or reads."""
 
@@ -57,21 +60,22 @@ _Function = TypeVar("_Function", bound=Callable[..., object])
 
 
 def inline_kernel(function: _Function) -> _Function:
-    """Compile a kernel that creates no array, without reference counts and inlined where called.
+    """Compile a kernel that is inlined where it is called: for what a loop calls at each step.
 
-    Counting references to the arrays passed at each call makes a coder five times slower, so use
-    this for every kernel that calls the `code_*` kernels in a loop.
+    numba counts references to the arrays that a kernel is passed, which makes a coder several
+    times slower. It drops the counting where every path through the kernel is done with an array
+    at the same place. So if a branch uses an array last, put `_ = array` before the one `return`.
     """
-    return kernel(forceinline=True, _nrt=False)(function)
+    return kernel(forceinline=True)(function)
 
 
-def start_encoder(capacity: int) -> tuple[Coder, Stream]:
+def start_encoder(capacity: int) -> tuple[CoderState, Stream]:
     """Return an encoder with room for `capacity` bytes."""
     coder = np.array([0, 1 << 32, 0, 0], dtype=np.int64)
     return coder, np.empty(capacity + _SPARE_BYTES, dtype=np.uint8)
 
 
-def finish_encoder(coder: Coder, stream: Stream) -> bytes:
+def finish_encoder(coder: CoderState, stream: Stream) -> bytes:
     """Return the shortest bytes that decode to what was coded, given zeros after them."""
     low, span, position = (int(register) for register in coder[:_DECODING])
     if position > len(stream):
@@ -83,7 +87,7 @@ def finish_encoder(coder: Coder, stream: Stream) -> bytes:
     return number.to_bytes(position + 4, "big").rstrip(b"\0")
 
 
-def start_decoder(data: bytes) -> tuple[Coder, Stream]:
+def start_decoder(data: bytes) -> tuple[CoderState, Stream]:
     """Return a decoder of `data`, which reads zeros once the data ends."""
     first = int.from_bytes(bytes(data[:4]).ljust(4, b"\0"), "big")
     # A copy is writable as the encoder's stream is, so that kernels compile only once.
@@ -107,7 +111,7 @@ def bit_length(value: int) -> int:
 
 
 @inline_kernel
-def _shift_bytes(coder: Coder, stream: Stream) -> None:
+def _shift_bytes(coder: CoderState, stream: Stream) -> None:
     """Move bytes in or out until the range is at least 2**24 again."""
     low, span, position = int(coder[_LOW]), int(coder[_RANGE]), int(coder[_POSITION])
     while span < 1 << 24:
@@ -131,7 +135,7 @@ def _shift_bytes(coder: Coder, stream: Stream) -> None:
 
 
 @inline_kernel
-def code_bit(coder: Coder, stream: Stream, probability: int, bit: int) -> int:
+def code_bit(coder: CoderState, stream: Stream, probability: int, bit: int) -> int:
     """Code a bit, 0 or 1, that is 1 with `probability` / 65536, where that is 1 to 65535."""
     low, span = int(coder[_LOW]), int(coder[_RANGE])
     split = span - ((span * probability) >> 16)
@@ -144,12 +148,13 @@ def code_bit(coder: Coder, stream: Stream, probability: int, bit: int) -> int:
     coder[_RANGE] = span
     if span < 1 << 24:
         _shift_bytes(coder, stream)
+    _ = coder, stream
     return bit
 
 
 @inline_kernel
 def code_adaptive_bit(
-    coder: Coder, stream: Stream, cells: NDArray[np.int64], index: int, bit: int
+    coder: CoderState, stream: Stream, cells: NDArray[np.int64], index: int, bit: int
 ) -> int:
     """Code a bit with the probability that `cells[index]` has learnt. A fresh cell is 0."""
     cell = int(cells[index])
@@ -161,7 +166,7 @@ def code_adaptive_bit(
 
 
 @inline_kernel
-def code_integer(coder: Coder, stream: Stream, model: NDArray[np.int64], value: int) -> int:
+def code_integer(coder: CoderState, stream: Stream, model: NDArray[np.int64], value: int) -> int:
     """Code an integer of magnitude below 2**62 in the context of those the model has seen."""
     mean = (int(model[_FAST]) + int(model[_SLOW])) >> 1  # 1024 times the recent magnitude
     octave = bit_length(mean)
@@ -200,12 +205,14 @@ def code_integer(coder: Coder, stream: Stream, model: NDArray[np.int64], value: 
     scaled = min(magnitude, 1 << 48) << 10
     model[_FAST] += (scaled - model[_FAST]) >> 2
     model[_SLOW] += (scaled - model[_SLOW]) >> 5
-    return -magnitude if negative else magnitude
+    value = -magnitude if negative else magnitude
+    _ = coder, stream, model
+    return value
 
 
 @inline_kernel
 def code_integers(
-    coder: Coder, stream: Stream, model: NDArray[np.int64], values: NDArray[np.int64]
+    coder: CoderState, stream: Stream, model: NDArray[np.int64], values: NDArray[np.int64]
 ) -> None:
     """Code each of `values` with `code_integer`; a decoder fills them in."""
     for index in range(len(values)):

@@ -36,7 +36,7 @@ class Fields:
     bytes decode, so every read states its range. Kernels may code on `coder` and `stream` too.
     """
 
-    def __init__(self, coder: entropy_kernels.Coder, stream: entropy_kernels.Stream) -> None:
+    def __init__(self, coder: entropy_kernels.CoderState, stream: entropy_kernels.Stream) -> None:
         self.coder, self.stream = coder, stream
         self.models = defaultdict[str, Integers](entropy_kernels.new_integer_model)
         self._reserved = len(stream)

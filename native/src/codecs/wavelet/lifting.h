@@ -7,6 +7,6 @@
 /* Turn a row's coefficients, of magnitude at most 2^42, into its series. `spare` has room for half
  * of them, rounded up. */
 #define synthesise ECGZ_ON_PATH(ecgz_synthesise)
-ECGZ_API void synthesise(int64_t *row, size_t length, int levels, int64_t *spare);
+void synthesise(int64_t *row, size_t length, int levels, int64_t *spare);
 
 #endif

@@ -1,14 +1,14 @@
 """Samples as integers with a fraction, which is how the lossy codecs work on them."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 
 from ecgcodec.recording import Samples
-from ecgcodec.toolkit.entropy_kernels import inline_kernel
 from ecgcodec_builtin.integers import HIGHEST, LOWEST, Integers
 
-FRACTION_BITS = 8  # samples enter a plane with this many bits below the count
+FRACTION_BITS = 8
+HALF_COUNT = 1 << (FRACTION_BITS - 1)
 
 
 def fixed_point(samples: Samples) -> list[Integers]:
@@ -16,19 +16,9 @@ def fixed_point(samples: Samples) -> list[Integers]:
     return [np.left_shift(lead, FRACTION_BITS, dtype=np.int64) for lead in samples]
 
 
-def round_to_samples(series: Sequence[Integers]) -> Samples:
+def round_to_samples(series: Iterable[Integers]) -> Samples:
     """Round fixed-point leads to counts, within 32 bits."""
-    samples = np.empty((len(series), len(series[0])), dtype=np.int32)
-    for lead, row in zip(series, samples, strict=True):
-        _round(lead, row)
-    return samples
-
-
-@inline_kernel
-def _round(series: Integers, samples: Samples) -> None:
-    for frame in range(len(series)):
-        counts = (series[frame] + (1 << (FRACTION_BITS - 1))) >> FRACTION_BITS
-        samples[frame] = min(max(counts, LOWEST), HIGHEST)
+    return to_samples([(lead + HALF_COUNT) >> FRACTION_BITS for lead in series])
 
 
 def to_samples(counts: Sequence[Integers]) -> Samples:

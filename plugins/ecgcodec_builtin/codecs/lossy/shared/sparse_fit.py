@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from ecgcodec.toolkit.entropy_kernels import inline_kernel
+from ecgcodec.toolkit import kernel
 from ecgcodec_builtin.integers import Floats, Integers
 
 _WEIGHT_COST_BITS = 10.0
@@ -24,7 +24,7 @@ def sparse_fit(moments: Floats, count: float, bits: int, limit: int, floor: floa
     return weights
 
 
-@inline_kernel
+@kernel
 def _eliminate(rest: Floats, ridge: Floats, count: float, order: Integers) -> int:
     """Eliminate the most useful input while that pays. Return how many, which lead `order`."""
     target = len(rest) - 1
@@ -49,7 +49,7 @@ def _eliminate(rest: Floats, ridge: Floats, count: float, order: Integers) -> in
     return target
 
 
-@inline_kernel
+@kernel
 def _back_substitute(
     rest: Floats, chosen: Integers, unit: float, limit: float, weights: Integers
 ) -> None:

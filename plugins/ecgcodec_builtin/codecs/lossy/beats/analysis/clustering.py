@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from ecgcodec.toolkit.entropy_kernels import inline_kernel
+from ecgcodec.toolkit import kernel
 from ecgcodec_builtin.codecs.lossy.beats.analysis.windows import Singles
 from ecgcodec_builtin.codecs.lossy.beats.bitstream.model import MAX_CLUSTERS, MAX_COMPONENTS
 from ecgcodec_builtin.integers import Floats, Integers
@@ -137,7 +137,7 @@ def _residual_bits(rows: Singles, scores: Singles, axes: Singles) -> Floats:
     return bits
 
 
-@inline_kernel
+@kernel
 def _sum_logs(
     rows: Singles,
     scores: Singles,

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ecgcodec.toolkit.entropy_kernels import inline_kernel
+from ecgcodec.toolkit import kernel
 from ecgcodec_builtin.codecs.lossy.beats.analysis import clustering
 from ecgcodec_builtin.codecs.lossy.beats.analysis.windows import Singles, Window, align
 from ecgcodec_builtin.codecs.lossy.beats.bitstream.model import (
@@ -17,6 +17,7 @@ from ecgcodec_builtin.codecs.lossy.wavelet.analysis.plane_encoder import PlaneEn
 from ecgcodec_builtin.codecs.lossy.wavelet.analysis.rows import quantise_plane
 from ecgcodec_builtin.codecs.lossy.wavelet.analysis.tuning import BITS_PER_SQUARED_STEP
 from ecgcodec_builtin.codecs.lossy.wavelet.bitstream import lifting
+from ecgcodec_builtin.codecs.lossy.wavelet.bitstream.bands import MAX_LEVELS, bands
 from ecgcodec_builtin.codecs.lossy.wavelet.bitstream.planes import Plane, write_planes
 from ecgcodec_builtin.integers import Floats, Integers
 
@@ -74,7 +75,7 @@ def fit_beats(
 def _without_baseline(signal: PlaneEncoder, units: Floats) -> Singles:
     """Return the leads in steps, without their two lowest bands."""
     leads = np.empty((len(units), len(signal.series[0])), dtype=np.float32)
-    lowest = lifting.bands(leads.shape[1], signal.levels)[:2][-1].stop
+    lowest = bands(leads.shape[1], signal.levels)[:2][-1].stop
     for lead, coefficients, unit in zip(leads, signal.coefficients, units, strict=True):
         kept = coefficients.copy()
         kept[:lowest] = 0
@@ -155,7 +156,7 @@ def _components(rows: Singles, scores: Singles) -> Floats:
 
 def _quantise_scores(series: Integers, step: float, choose: bool) -> tuple[Plane, Integers]:
     """Quantise a score's course over the beats, with a wavelet unless none is cheaper."""
-    deepest = min(max(len(series).bit_length() - 2, 0), lifting.MAX_LEVELS)
+    deepest = min(max(len(series).bit_length() - 2, 0), MAX_LEVELS)
     choices = []
     for levels in sorted({0, deepest} if choose else {deepest}):
         plane, (decoded,) = quantise_plane([lifting.analyse(series, levels)], levels, [step])
@@ -167,7 +168,7 @@ def _quantise_scores(series: Integers, step: float, choose: bool) -> tuple[Plane
 def _uncoded_part(residual: PlaneEncoder, units: Floats) -> Singles:
     """Return the residual in steps, shrunk where it is so large that it is coded in any case."""
     leads = np.empty((len(units), len(residual.series[0])), dtype=np.float32)
-    layout = lifting.bands(leads.shape[1], residual.levels)
+    layout = bands(leads.shape[1], residual.levels)
     for lead, coefficients, unit in zip(leads, residual.coefficients, units, strict=True):
         kept = np.zeros_like(coefficients)
         for band in layout[1:]:
@@ -177,7 +178,7 @@ def _uncoded_part(residual: PlaneEncoder, units: Floats) -> Singles:
     return leads
 
 
-@inline_kernel
+@kernel
 def _shrink(band: Integers, floor: float, kept: Integers) -> None:
     """Scale each coefficient by the floor over the variance around it, where that is below 1."""
     last = len(band) - 1

@@ -5,7 +5,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
 from ecgcodec.recording import Samples
-from ecgcodec.toolkit.entropy_kernels import inline_kernel
+from ecgcodec.toolkit import kernel
 from ecgcodec_builtin.codecs.lossy.wavelet.bitstream.steps import MAX_REFINEMENT
 from ecgcodec_builtin.integers import Floats, Integers
 
@@ -70,7 +70,7 @@ def _rare_in_time(positions: Integers) -> Flags:
     return np.append(False, changes > np.clip(4 * np.median(changes), 0.1, 0.25))
 
 
-@inline_kernel
+@kernel
 def _mean_squares(errors: Integers, starts: Integers, stops: Integers, means: Floats) -> None:
     for window in range(len(starts)):
         part = errors[starts[window] : stops[window]]

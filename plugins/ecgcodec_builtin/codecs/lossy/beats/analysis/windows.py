@@ -15,6 +15,7 @@ from ecgcodec_builtin.codecs.lossy.beats.bitstream.model import (
     MAX_WIDTH,
 )
 from ecgcodec_builtin.codecs.lossy.wavelet.bitstream import lifting
+from ecgcodec_builtin.codecs.lossy.wavelet.bitstream.bands import bands
 from ecgcodec_builtin.integers import Integers
 
 Singles = NDArray[np.float32]
@@ -78,7 +79,7 @@ class Window:
         joined = lifting.analyse((beats * fraction).astype(np.int64).ravel(), self.levels)
         parts = [
             joined[band.span].astype(np.float32).reshape(len(beats), -1) * (4096 / band.gain)
-            for band in lifting.bands(len(joined), self.levels)
+            for band in bands(len(joined), self.levels)
         ]
         rows: Singles = np.concatenate(parts, axis=1) / fraction
         return rows

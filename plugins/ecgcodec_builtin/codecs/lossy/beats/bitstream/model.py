@@ -5,13 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ecgcodec.registry import Section, Sections
-from ecgcodec.toolkit.entropy_kernels import inline_kernel
+from ecgcodec.registry import BlockShape, Section, Sections
+from ecgcodec.toolkit import kernel
 from ecgcodec_builtin.codecs.lossy.beats.bitstream.positions import read_positions, write_positions
-from ecgcodec_builtin.codecs.lossy.wavelet.bitstream.coefficients import CoefficientModel
-from ecgcodec_builtin.codecs.lossy.wavelet.bitstream.planes import Plane, write_planes
+from ecgcodec_builtin.codecs.lossy.wavelet.bitstream.planes import Plane, PlaneReader, write_planes
 from ecgcodec_builtin.codecs.lossy.wavelet.bitstream.zones import NO_ZONES, Zones
-from ecgcodec_builtin.codecs.simd.lanes import WIDTH, load, store
 from ecgcodec_builtin.integers import Fields, Integers, within
 
 SCORE_BITS = 20  # a score of 1 is stored as 2**20
@@ -42,9 +40,7 @@ class Layout:
     def component_zones(self) -> Zones:
         """Return the zones of the components, end to end; a cluster's first is set apart."""
         starts = self.width * np.arange(self.n_components.sum())
-        kinds = np.array(
-            [min(k, 1) for count in self.n_components for k in range(count)], dtype=np.int64
-        )
+        kinds = np.minimum(np.concatenate([np.arange(count) for count in self.n_components]), 1)
         return Zones(starts + self.before, starts[1:], kinds)
 
     def clusters(self) -> list[tuple[Integers, slice]]:
@@ -59,16 +55,14 @@ class Layout:
         self, components: Sequence[Integers], scores: Sequence[Integers], signal: Sequence[Integers]
     ) -> None:
         """Add the beats to `signal`, given each lead's components and each component's scores."""
-        bases = np.clip(components, -_COMPONENT_LIMIT, _COMPONENT_LIMIT).reshape(
-            len(components), -1, self.width
-        )
-        sums = np.empty(self.width, dtype=np.int64)
+        clamped = np.clip(components, -_COMPONENT_LIMIT, _COMPONENT_LIMIT)
+        bases = clamped.reshape(len(components), -1, self.width)
         for members, owned in self.clusters():
             if owned.stop > owned.start:
                 values = np.clip(scores[owned], -_SCORE_LIMIT, _SCORE_LIMIT)
                 starts = self.positions[members] - self.before
                 for basis, lead in zip(bases, signal, strict=True):
-                    _add_beats(basis[owned], values, starts, sums, lead)
+                    _add_beats(basis[owned], values, starts, lead)
 
 
 @dataclass(frozen=True)
@@ -85,24 +79,25 @@ class BeatModel:
         setup = Fields.writer()
         setup.put([len(layout.n_components), *layout.n_components], "count")
         setup.put([len(layout.positions), layout.width, layout.before], "size")
-        rhythm = write_positions(layout.positions, layout.labels, len(layout.n_components))
+        positions = write_positions(layout.positions, layout.labels, len(layout.n_components))
         return {
             Section.NETWORK_SETUP: setup.finish(),
-            Section.BEAT_POSITIONS: rhythm,
+            Section.BEAT_POSITIONS: positions,
             Section.WEIGHTS: write_planes([self.components]),
             Section.HIDDEN_VALUES: write_planes(self.scores),
         }
 
     @classmethod
-    def read(cls, sections: Sections, leads: int, frames: int) -> "BeatModel":
-        """Decode the model of a block."""
-        layout = read_layout(sections, frames)
-        model = CoefficientModel(Fields.reader(sections.get(Section.WEIGHTS, b"")))
-        length = layout.width * int(layout.n_components.sum())
-        components = Plane.read(model, (leads, length), layout.component_zones())
-        model = CoefficientModel(Fields.reader(sections.get(Section.HIDDEN_VALUES, b"")))
+    def read(cls, sections: Sections, shape: BlockShape) -> "BeatModel | None":
+        """Decode the model of a block, if it has one."""
+        if not sections.get(Section.NETWORK_SETUP):
+            return None
+        layout = read_layout(sections, shape.frames)
+        reader, zones = PlaneReader(sections.get(Section.WEIGHTS, b"")), layout.component_zones()
+        components = reader.read(shape.leads, layout.width * len(zones.anchors), zones)
+        reader = PlaneReader(sections.get(Section.HIDDEN_VALUES, b""))
         scores = [
-            Plane.read(model, (1, len(members)), NO_ZONES)
+            reader.read(1, len(members), NO_ZONES)
             for members, owned in layout.clusters()
             for _ in range(owned.start, owned.stop)
         ]
@@ -118,16 +113,13 @@ def read_layout(sections: Sections, frames: int) -> Layout:
     """Decode a layout, and check that the work it asks for is in proportion to the block."""
     setup = Fields.reader(sections[Section.NETWORK_SETUP])
     clusters = setup.take_one(1, MAX_CLUSTERS, "the count of clusters", "count")
-    n_components = setup.take(
-        clusters, 0, MAX_COMPONENTS, "the count of a cluster's components", "count"
-    )
+    n_components = setup.take(clusters, 0, MAX_COMPONENTS, "a count of components", "count")
     beats = setup.take_one(1, frames // FRAMES_PER_BEAT, "the count of beats", "size")
     widest = min(MAX_WIDTH, MAX_COVER * frames // beats)
     width = setup.take_one(1, widest, "the size of a beat's window", "size")
     before = setup.take_one(0, width - 1, "the size of a window's first part", "size")
-    within(
-        n_components.sum(keepdims=True), 1, MAX_COVER * frames // width, "the number of components"
-    )
+    total = n_components.sum(keepdims=True)
+    within(total, 1, MAX_COVER * frames // width, "the number of components")
     data = sections.get(Section.BEAT_POSITIONS, b"")
     positions, labels = read_positions(data, beats, clusters, frames)
     within(np.bincount(labels, minlength=clusters), 1, beats, "the size of a cluster")
@@ -147,29 +139,18 @@ def describe_beats(sections: Sections, frames: int) -> dict[str, float]:
     }
 
 
-@inline_kernel
-def _add_beats(
-    basis: Integers, scores: Integers, starts: Integers, sums: Integers, signal: Integers
-) -> None:
+@kernel
+def _add_beats(components: Integers, scores: Integers, starts: Integers, series: Integers) -> None:
     """Add to the window of each beat the sum of the components, each times its score."""
-    width, half = len(sums), 1 << (SCORE_BITS - 1)
-    whole = width - width % (2 * WIDTH)
+    sums = np.empty(components.shape[1], dtype=np.int64)
     for beat in range(len(starts)):
-        # Two vectors of sums at a time stay in registers through all the components.
-        for frame in range(0, whole, 2 * WIDTH):
-            first = second = load(sums, frame) * 0 + half
-            for component in range(len(basis)):
-                value = int(scores[component, beat])
-                first = first + load(basis[component], frame) * value
-                second = second + load(basis[component], frame + WIDTH) * value
-            store(sums, frame, first)
-            store(sums, frame + WIDTH, second)
-        for frame in range(whole, width):
-            total = half
-            for component in range(len(basis)):
-                total += int(scores[component, beat]) * int(basis[component, frame])
-            sums[frame] = total
+        for frame in range(len(sums)):
+            sums[frame] = 1 << (SCORE_BITS - 1)
+        for number in range(len(components)):
+            score = scores[number, beat]
+            for frame in range(len(sums)):
+                sums[frame] += score * components[number, frame]
         start = starts[beat]
-        window, part = signal[max(start, 0) : start + width], sums[max(-start, 0) :]
+        window, part = series[max(start, 0) : start + len(sums)], sums[max(-start, 0) :]
         for frame in range(len(window)):
             window[frame] += part[frame] >> SCORE_BITS

@@ -2,12 +2,12 @@
 
 import numpy as np
 
+from ecgcodec.toolkit import kernel
 from ecgcodec.toolkit.entropy_kernels import (
-    Coder,
+    CoderState,
     Stream,
     code_adaptive_bit,
     code_integer,
-    inline_kernel,
     new_integer_model,
 )
 from ecgcodec_builtin.integers import Fields, Integers, within
@@ -51,9 +51,9 @@ def _code(
     _code_intervals(fields.coder, fields.stream, (models, expected), intervals, pairs, decay_shift)
 
 
-@inline_kernel
+@kernel
 def _code_labels(
-    coder: Coder, stream: Stream, bit_models: Integers, labels: Integers, clusters: int
+    coder: CoderState, stream: Stream, bit_models: Integers, labels: Integers, clusters: int
 ) -> None:
     """Code each label in unary, in the context of the three before it."""
     previous1 = previous2 = previous3 = 0
@@ -69,9 +69,9 @@ def _code_labels(
         previous1, previous2, previous3 = label, previous1, previous2
 
 
-@inline_kernel
+@kernel
 def _code_intervals(
-    coder: Coder,
+    coder: CoderState,
     stream: Stream,
     state: tuple[Integers, Integers],
     intervals: Integers,

@@ -3,27 +3,29 @@
 import numpy as np
 
 from ecgcodec.recording import Samples
-from ecgcodec.registry import Block, Section, Sections, Tuner
+from ecgcodec.registry import Block, BlockShape, Section, Sections, Tuner
 from ecgcodec_builtin.codecs.lossy.beats.analysis.fitting import fit_beats
 from ecgcodec_builtin.codecs.lossy.beats.analysis.windows import find_beats
 from ecgcodec_builtin.codecs.lossy.beats.bitstream.model import BeatModel
 from ecgcodec_builtin.codecs.lossy.near_lossless.analysis.fitting import fit_predictor
-from ecgcodec_builtin.codecs.lossy.near_lossless.bitstream.block import start_leads
+from ecgcodec_builtin.codecs.lossy.near_lossless.bitstream.block import render_beats
 from ecgcodec_builtin.codecs.lossy.near_lossless.bitstream.predictor import (
-    INSIDE,
     MAX_TOLERANCE,
-    references,
+    Lead,
+    run_predictor,
+)
+from ecgcodec_builtin.codecs.lossy.near_lossless.bitstream.residuals import (
+    ResidualModel,
+    code_residuals,
 )
 from ecgcodec_builtin.codecs.lossy.options import NearLosslessOptions
-from ecgcodec_builtin.codecs.lossy.shared.fixed_point import (
-    FRACTION_BITS,
-    fixed_point,
-)
+from ecgcodec_builtin.codecs.lossy.shared.fixed_point import FRACTION_BITS, fixed_point
 from ecgcodec_builtin.codecs.lossy.wavelet.analysis.plane_encoder import (
     PlaneEncoder,
     Target,
     choose_levels,
 )
+from ecgcodec_builtin.codecs.lossy.wavelet.bitstream.planes import MAX_REFERENCES
 from ecgcodec_builtin.integers import Fields, Floats, Integers
 
 # The wavelet step, in counts, that the beats are fitted for: the best on MIT-BIH.
@@ -64,12 +66,16 @@ class NearLosslessTuner(Tuner):
 
     def _encode(self, tolerances: Integers, beats: BeatModel | None) -> tuple[Sections, Samples]:
         samples = self._block.samples.copy()
-        fields = Fields.writer(2 * samples.size)
-        coder, planes = start_leads(fields, beats, samples)
-        for lead, (row, tolerance) in enumerate(zip(samples, tolerances.tolist(), strict=True)):
-            residual = np.left_shift(row, FRACTION_BITS, dtype=np.int64) - planes[lead, INSIDE]
-            histories = list(references(planes, lead))
-            predictor = fit_predictor(residual, histories, tolerance)
+        shape = BlockShape(*samples.shape)
+        values, zones = render_beats(beats, shape)
+        fields, model = Fields.writer(2 * samples.size), ResidualModel.start(shape.frames)
+        references, residuals = list[Integers](), np.empty(shape.frames, dtype=np.int64)
+        for own_beats, row, tolerance in zip(values, samples, tolerances.tolist(), strict=True):
+            series = np.left_shift(row, FRACTION_BITS, dtype=np.int64) - own_beats
+            predictor = fit_predictor(series, references, tolerance)
+            lead = Lead(own_beats, residuals, row)
+            history = run_predictor(predictor, references, lead, encoding=True)
+            references = [*references, history][-MAX_REFERENCES:]
             predictor.write(fields)
-            coder.code(predictor.start(planes, lead), row, encoding=True)
+            code_residuals(fields.coder, fields.stream, model, zones, residuals)
         return {**(beats.write() if beats else {}), Section.RESIDUES: fields.finish()}, samples

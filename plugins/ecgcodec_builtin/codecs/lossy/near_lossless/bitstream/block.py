@@ -1,4 +1,4 @@
-"""Decode a block of `near-lossless` (spec/codecs/near-lossless.md)."""
+"""Decode a block of `near-lossless` (spec/codecs/near-lossless.md, "Block")."""
 
 import numpy as np
 
@@ -6,35 +6,37 @@ from ecgcodec.recording import Samples
 from ecgcodec.registry import BlockShape, Section, Sections
 from ecgcodec_builtin.codecs.lossy.beats.bitstream.model import BeatModel
 from ecgcodec_builtin.codecs.lossy.near_lossless.bitstream.predictor import (
-    INSIDE,
+    Lead,
     Predictor,
-    new_planes,
-    references,
+    run_predictor,
 )
-from ecgcodec_builtin.codecs.lossy.near_lossless.bitstream.residuals import ResidualModel
-from ecgcodec_builtin.codecs.lossy.wavelet.bitstream.zones import NO_ZONES
+from ecgcodec_builtin.codecs.lossy.near_lossless.bitstream.residuals import (
+    ResidualModel,
+    code_residuals,
+)
+from ecgcodec_builtin.codecs.lossy.wavelet.bitstream.planes import MAX_REFERENCES
+from ecgcodec_builtin.codecs.lossy.wavelet.bitstream.zones import NO_ZONES, Zones
 from ecgcodec_builtin.integers import Fields, Integers
 
 
 def decode_block(sections: Sections, shape: BlockShape) -> Samples:
-    beats = None
-    if sections.get(Section.NETWORK_SETUP):
-        beats = BeatModel.read(sections, shape.leads, shape.frames)
-    samples = np.empty((shape.leads, shape.frames), dtype=np.int32)
+    beats, zones = render_beats(BeatModel.read(sections, shape), shape)
     fields = Fields.reader(sections.get(Section.RESIDUES, b""))
-    coder, planes = start_leads(fields, beats, samples)
-    for lead, row in enumerate(samples):
-        predictor = Predictor.read(fields, len(references(planes, lead)))
-        coder.code(predictor.start(planes, lead), row, encoding=False)
+    model, references = ResidualModel.start(shape.frames), list[Integers]()
+    samples = np.empty((shape.leads, shape.frames), dtype=np.int32)
+    for own_beats, own_samples in zip(beats, samples, strict=True):
+        lead = Lead(own_beats, np.zeros(shape.frames, dtype=np.int64), own_samples)
+        predictor = Predictor.read(fields, len(references))
+        code_residuals(fields.coder, fields.stream, model, zones, lead.residuals)
+        history = run_predictor(predictor, references, lead, encoding=False)
+        references = [*references, history][-MAX_REFERENCES:]
     return samples
 
 
-def start_leads(
-    fields: Fields, beats: BeatModel | None, samples: Samples
-) -> tuple[ResidualModel, Integers]:
-    """Return the coder of the leads, and the fixed-point values of the beats in each."""
-    planes = new_planes(*samples.shape)
-    if beats:
-        beats.add_to([row[INSIDE] for row in planes])
-    zones = beats.layout.zones() if beats else NO_ZONES
-    return ResidualModel(fields, zones, samples.shape[1]), planes
+def render_beats(model: BeatModel | None, shape: BlockShape) -> tuple[Integers, Zones]:
+    """Return the model's (leads, frames) values and its zones: without one, zeros and none."""
+    values = np.zeros((shape.leads, shape.frames), dtype=np.int64)
+    if not model:
+        return values, NO_ZONES
+    model.add_to(list(values))
+    return values, model.layout.zones()

@@ -1,115 +1,93 @@
-"""The context model of quantised prediction residuals (spec/codecs/near-lossless.md).
+"""The context model of quantised residuals (spec/codecs/near-lossless.md, "Residuals").
 
 Every sample passes through it, so it uses one context a decision where coefficients mix four.
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
-from ecgcodec.recording import Samples
+from ecgcodec.toolkit import kernel
 from ecgcodec.toolkit.entropy_kernels import (
-    Coder,
+    CoderState,
     Stream,
     code_adaptive_bit,
     code_integer,
     inline_kernel,
     new_integer_model,
 )
-from ecgcodec_builtin.codecs.lossy.near_lossless.bitstream.predictor import (
-    Filter,
-    predict,
-    quantise_residual,
-    reconstruct,
-)
-from ecgcodec_builtin.codecs.lossy.wavelet.bitstream.zones import Zones
-from ecgcodec_builtin.codecs.simd.lanes import rarely
-from ecgcodec_builtin.integers import Fields, Integers
+from ecgcodec_builtin.codecs.lossy.wavelet.bitstream.zones import ZONE_KINDS, Zones
+from ecgcodec_builtin.integers import Integers
 
-_ESCAPE_ACTIVITY = 256  # the activity from which residuals are too large for unary decisions
+_ESCAPE_ACTIVITY = 256  # from here on, residuals are too large for unary decisions
+_REGIMES = np.array([math.isqrt(2 * activity) for activity in range(_ESCAPE_ACTIVITY)])
 _UNARY_LIMIT = 8
-_PHASES = 3 * 32
-_CLASSES = np.array(
-    [math.isqrt(2 * activity) for activity in range(_ESCAPE_ACTIVITY)], dtype=np.int64
-)
-_SIGN_MODELS = 4 * 23
+_PHASES = 32
+_MAX_SIZE = 63
 
 
-class ResidualModel:
-    """What a block has learnt about its residuals so far."""
+class ResidualModel(NamedTuple):
+    """What carries on from lead to lead."""
 
-    def __init__(self, fields: Fields, zones: Zones, frames: int) -> None:
-        self._fields, self._zones = fields, zones
-        self._bit_models, self._escapes = (
-            np.zeros(_SIGN_MODELS + 16, dtype=np.int64),
-            new_integer_model(),
-        )
-        self._before = np.zeros(frames + 2, dtype=np.uint8)
+    unary: Integers  # four bit models for each regime
+    signs: Integers
+    escape: Integers
+    sizes: NDArray[np.uint8]  # by frame, and then a 0: this lead's so far, then the lead before's
 
-    def code(self, state: Filter, samples: Samples, *, encoding: bool) -> None:
-        """Code the next lead, and leave its decoded values in `samples`."""
-        zones = self._zones
-        _code_residuals(
-            self._fields.coder,
-            self._fields.stream,
-            (self._bit_models, self._escapes, np.zeros(_PHASES, dtype=np.int64)),
-            (zones.anchors, zones.ends, zones.kinds),
-            self._before,
-            (state, samples, encoding),
-        )
+    @classmethod
+    def start(cls, frames: int) -> "ResidualModel":
+        unary, signs = np.zeros(4 * (_REGIMES[-1] + 1), np.int64), np.zeros(16, np.int64)
+        return cls(unary, signs, new_integer_model(), np.zeros(frames + 1, np.uint8))
+
+
+@kernel
+def code_residuals(
+    coder: CoderState, stream: Stream, model: ResidualModel, zones: Zones, residuals: Integers
+) -> None:
+    """Write a lead's residuals, or read them. The means are 4096 times those of their sizes."""
+    (unary, signs, escape, sizes), (anchors, ends, kinds) = model, zones
+    by_phase = np.zeros(ZONE_KINDS * _PHASES, np.int64)
+    zone = fast_mean = slow_mean = sign_context = behind = 0
+    for frame in range(len(residuals)):
+        phase = _PHASES - 1
+        if len(anchors):
+            while zone < len(ends) and frame >= ends[zone]:
+                zone += 1
+            offset = (frame - int(anchors[zone]) + 64) >> 2
+            phase = _PHASES * int(kinds[zone]) + min(max(offset, 0), _PHASES - 1)
+        beside = behind + 2 * int(sizes[frame]) + int(sizes[frame + 1])
+        activity = ((fast_mean + 2 * slow_mean + int(by_phase[phase])) >> 8) + beside
+        wanted = int(residuals[frame])
+        if activity >= _ESCAPE_ACTIVITY:
+            value = code_integer(coder, stream, escape, wanted)
+        else:
+            value = _code_unary(coder, stream, unary, int(_REGIMES[activity]), abs(wanted))
+            if value == _UNARY_LIMIT:
+                value += abs(code_integer(coder, stream, escape, abs(wanted) - _UNARY_LIMIT))
+            if value:
+                value *= 1 - 2 * code_adaptive_bit(
+                    coder, stream, signs, sign_context, int(wanted < 0)
+                )
+        residuals[frame], size = value, min(abs(value), _MAX_SIZE)
+        behind, sizes[frame] = int(sizes[frame]), size
+        fast_mean += ((size << 12) - fast_mean) >> 2
+        slow_mean += ((size << 12) - slow_mean) >> 5
+        by_phase[phase] += ((size << 12) - by_phase[phase]) >> 6
+        sign_context = 4 * (sign_context & 3) + int(value != 0) + int(value < 0)
 
 
 @inline_kernel
-def _code_residuals(
-    coder: Coder,
-    stream: Stream,
-    model: tuple[Integers, Integers, Integers],
-    zones: tuple[Integers, Integers, Integers],
-    before: Stream,
-    lead: tuple[Filter, Samples, bool],
-) -> None:
-    """Code a lead; `before` holds the sizes in the lead before, and then those in this one.
-
-    Predicting in the same loop lets the processor do it while it waits for the coder.
-    """
-    state, samples, encoding = lead
-    bit_models, escapes, by_phase = model
-    anchors, ends, kinds = zones
-    start = fast_mean = slow_mean = sign_context = behind = 0
-    for zone in range(max(len(anchors), 1)):
-        stop = int(ends[zone]) if zone < len(ends) else len(samples)
-        anchor, kind = (int(anchors[zone]), int(kinds[zone])) if len(anchors) else (-64, 0)
-        for frame in range(start, stop):
-            at, here = np.uint64(frame), np.uint64(frame + 1)
-            phase = np.uint64(32 * kind + min(max((frame - anchor + 64) >> 2, 0), 31))
-            beside = behind + 2 * int(before[here]) + int(before[np.uint64(frame + 2)])
-            activity = ((fast_mean + 2 * slow_mean + int(by_phase[phase])) >> 8) + beside
-            prediction = predict(state, frame)
-            wanted = quantise_residual(state, int(samples[at]) - prediction) if encoding else 0
-            if rarely(activity >= _ESCAPE_ACTIVITY):
-                value = code_integer(coder, stream, escapes, wanted)
-            else:
-                row = 4 * int(_CLASSES[np.uint64(activity)])
-                value = 0
-                while value < _UNARY_LIMIT:
-                    further = 1 if abs(wanted) > value else 0
-                    if not code_adaptive_bit(
-                        coder, stream, bit_models, row + min(value, 3), further
-                    ):
-                        break
-                    value += 1
-                if rarely(value == _UNARY_LIMIT):
-                    value += abs(code_integer(coder, stream, escapes, abs(wanted) - _UNARY_LIMIT))
-                if value:
-                    bit_model, negative = _SIGN_MODELS + sign_context, 1 if wanted < 0 else 0
-                    value *= 1 - 2 * code_adaptive_bit(
-                        coder, stream, bit_models, bit_model, negative
-                    )
-            samples[at] = reconstruct(state, frame, prediction, value)
-            size = min(abs(value), 63)
-            behind, before[here] = int(before[here]), size
-            fast_mean += ((size << 12) - fast_mean) >> 2
-            slow_mean += ((size << 12) - slow_mean) >> 5
-            by_phase[phase] += ((size << 12) - by_phase[phase]) >> 6
-            sign_context = 4 * (sign_context & 3) + (1 if value else 0) + (1 if value < 0 else 0)
-        start = stop
+def _code_unary(
+    coder: CoderState, stream: Stream, unary: Integers, regime: int, wanted: int
+) -> int:
+    """Code a magnitude up to the limit, which stands for any larger one too."""
+    magnitude = 0
+    while magnitude < _UNARY_LIMIT:
+        context = 4 * regime + min(magnitude, 3)
+        if not code_adaptive_bit(coder, stream, unary, context, int(wanted > magnitude)):
+            break
+        magnitude += 1
+    _ = coder, stream, unary  # See `inline_kernel`.
+    return magnitude

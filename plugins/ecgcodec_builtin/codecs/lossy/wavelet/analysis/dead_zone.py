@@ -4,15 +4,12 @@ import math
 
 import numpy as np
 
-from ecgcodec.toolkit.entropy_kernels import inline_kernel
-from ecgcodec_builtin.codecs.lossy.wavelet.bitstream.lifting import (
-    START,
-    STOP,
-)
+from ecgcodec.toolkit import kernel
+from ecgcodec_builtin.codecs.lossy.wavelet.bitstream.bands import band_of
 from ecgcodec_builtin.codecs.lossy.wavelet.bitstream.steps import (
     COEFFICIENT_LIMIT,
     MAX_STEP_CODE,
-    Grid,
+    Quantiser,
     reconstruct,
     zone_step,
 )
@@ -29,34 +26,40 @@ def step_code(step: float) -> int:
     return min(128 * (exponent - 1) + round(256 * mantissa) - 128, MAX_STEP_CODE)
 
 
-@inline_kernel
-def quantise(targets: Integers, grid: Grid, values: Integers, sums: Integers) -> None:
+@kernel
+def quantise(
+    targets: Integers,
+    predicted: Integers,
+    quantiser: Quantiser,
+    values: Integers,
+    decoded: Integers,
+) -> None:
     """Fill `values` with the multiples of the step that are worth their bits, and dequantise."""
-    table = grid[0]
-    start = 0
-    for number in range(len(table)):
-        first, end = table[number, START], table[number, STOP]
-        for zone in range(max(len(grid[2]), 1)):
-            stop, step = zone_step(grid, number, zone)
+    for number in range(quantiser.levels + 1):
+        band = band_of(len(values), quantiser.levels, number)
+        parents = band_of(len(values), quantiser.levels, max(number - 1, 0))
+        start = band.start
+        for zone in range(max(len(quantiser.refinements), 1)):
+            stop, step = zone_step(quantiser, band, zone)
             for index in range(start, stop):
                 at = np.uint64(index)
-                residual = int(targets[at] - sums[at])
-                values[at] = 0
+                residual = int(targets[at] - predicted[at])
+                values[at], decoded[at] = 0, predicted[at]
                 if 2 * abs(residual) <= step:
                     continue
                 significant = 0
                 for distance in (1, 2):
                     behind, ahead = index - distance, index + distance
-                    if behind >= first and values[behind]:
+                    if behind >= band.start and values[behind]:
                         significant += 3 - distance
-                    if ahead < end and 3 * abs(targets[ahead] - sums[ahead]) > 2 * step:
+                    if ahead < band.stop and 3 * abs(targets[ahead] - predicted[ahead]) > 2 * step:
                         significant += 3 - distance
-                parent = table[number - 1, START] + ((index - first) >> 1)
-                if number > 1 and parent < first and values[parent]:
+                parent = parents.start + ((index - band.start) >> 1)
+                if number > 1 and parent < parents.stop and values[parent]:
                     significant += 2
                 size = abs(residual) / step
                 if size > _THRESHOLDS[significant]:
                     magnitude = max(1, int(min(size, 2.0**39 - 1) + _ROUNDING))
                     values[at] = magnitude if residual > 0 else -magnitude
-                    sums[at] = reconstruct(int(sums[at]), int(values[at]), step)
+                    decoded[at] = reconstruct(int(predicted[at]), int(values[at]), step)
             start = stop

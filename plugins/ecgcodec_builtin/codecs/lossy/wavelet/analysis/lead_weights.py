@@ -5,9 +5,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ecgcodec.toolkit.entropy_kernels import inline_kernel
+from ecgcodec.toolkit import kernel
 from ecgcodec_builtin.codecs.lossy.shared.sparse_fit import sparse_fit
-from ecgcodec_builtin.codecs.lossy.wavelet.bitstream.lifting import GAIN, START, STOP, band_table
+from ecgcodec_builtin.codecs.lossy.wavelet.bitstream.bands import band_of, bands
 from ecgcodec_builtin.codecs.lossy.wavelet.bitstream.planes import MAX_WEIGHT, WEIGHT_BITS
 from ecgcodec_builtin.integers import Floats, Integers
 
@@ -23,32 +23,33 @@ def choose_weights(
     weights = np.zeros((len(references), levels + 1), dtype=np.int64)
     if not references:
         return weights
-    table, rows = band_table(len(target), levels), np.array([*references, target], np.float64)
+    layout, rows = bands(len(target), levels), np.array([*references, target], np.float64)
     if levels:
-        rows[:, : table[0, STOP]] = np.diff(rows[:, : table[0, STOP]], prepend=rows[:, :1])
+        rows[:, layout[0].span] = np.diff(rows[:, layout[0].span], prepend=rows[:, :1])
     counts = np.zeros(levels + 1)
-    _whiten(rows, table, float(step), counts)
+    _whiten(rows, float(step), counts)
     first = 0
     for stop in range(1, levels + 2):
         count = sum(counts[first:stop])
         if stop > levels or min(count, sum(counts[stop:])) >= _GROUP_SIZE:
-            part = rows[:, table[first, START] : table[stop - 1, STOP]]
+            part = rows[:, layout[first].start : layout[stop - 1].stop]
             fitted = sparse_fit(part @ part.T, count, WEIGHT_BITS, MAX_WEIGHT, floor=count / 100)
             weights[:, first:stop] = fitted[:, None]
             first = stop
     return weights
 
 
-@inline_kernel
-def _whiten(rows: Floats, table: Integers, step: float, counts: Floats) -> None:
+@kernel
+def _whiten(rows: Floats, step: float, counts: Floats) -> None:
     """Divide all rows by the local spread of the last, and count its significant values by band.
 
     Bits go with the logarithm of the variance, so a quiet stretch counts as much as a loud one.
     """
-    for number in range(len(table)):
-        band_step = step * table[number, GAIN] / 4096
-        for start in range(table[number, START], table[number, STOP], _PATCH):
-            stop = min(start + _PATCH, table[number, STOP])
+    for number in range(len(counts)):
+        band = band_of(rows.shape[1], len(counts) - 1, number)
+        band_step = step * band.gain / 4096
+        for start in range(band.start, band.stop, _PATCH):
+            stop = min(start + _PATCH, band.stop)
             energy = 0.0
             for index in range(start, stop):
                 energy += rows[-1, index] * rows[-1, index]

@@ -7,17 +7,16 @@ from typing import Protocol
 
 import numpy as np
 
-from ecgcodec.toolkit.entropy_kernels import inline_kernel
+from ecgcodec.toolkit import kernel
 from ecgcodec.toolkit.measures import sum_of_squares
-from ecgcodec_builtin.codecs.lossy.shared.fixed_point import (
-    FRACTION_BITS,
-)
+from ecgcodec_builtin.codecs.lossy.shared.fixed_point import FRACTION_BITS, HALF_COUNT
 from ecgcodec_builtin.codecs.lossy.wavelet.analysis.rows import (
     NO_REFINEMENTS,
     predict_row,
     quantise_row,
 )
 from ecgcodec_builtin.codecs.lossy.wavelet.bitstream import lifting
+from ecgcodec_builtin.codecs.lossy.wavelet.bitstream.bands import MAX_LEVELS
 from ecgcodec_builtin.codecs.lossy.wavelet.bitstream.planes import Plane, Row, predict
 from ecgcodec_builtin.codecs.lossy.wavelet.bitstream.zones import NO_ZONES, Zones
 from ecgcodec_builtin.integers import Floats, Integers
@@ -46,7 +45,7 @@ class Guard(Protocol):
 def choose_levels(series: Sequence[Integers], fs: float) -> int:
     """Return the levels that leave about 0.2 Hz in the approximation, if the series allow it."""
     peak = max(max(int(lead.max()), -int(lead.min())) for lead in series)
-    most = 6 if peak >> FRACTION_BITS > 1 << 29 else lifting.MAX_LEVELS  # each adds 23 % to a peak
+    most = 6 if peak >> FRACTION_BITS > 1 << 29 else MAX_LEVELS  # each adds 23 % to a peak
     wanted = max(round(math.log2(fs)) + 2, 6)
     return max(0, min(wanted, most, len(series[0]).bit_length() - 2))
 
@@ -151,9 +150,9 @@ class _SecantSearch:
         return self.step != before
 
 
-@inline_kernel
+@kernel
 def _to_errors(decoded: Integers, series: Integers) -> None:
     """Replace decoded values by the errors that are left once samples are rounded to counts."""
     for frame in range(len(series)):
         excess = decoded[frame] - series[frame]
-        decoded[frame] = -((excess + (1 << (FRACTION_BITS - 1))) >> FRACTION_BITS)
+        decoded[frame] = -((excess + HALF_COUNT) >> FRACTION_BITS)

@@ -6,7 +6,8 @@ import numpy as np
 
 from ecgcodec_builtin.codecs.lossy.wavelet.analysis import dead_zone
 from ecgcodec_builtin.codecs.lossy.wavelet.analysis.lead_weights import choose_weights
-from ecgcodec_builtin.codecs.lossy.wavelet.bitstream import lifting, planes, steps
+from ecgcodec_builtin.codecs.lossy.wavelet.bitstream import lifting, planes
+from ecgcodec_builtin.codecs.lossy.wavelet.bitstream.steps import Quantiser
 from ecgcodec_builtin.codecs.lossy.wavelet.bitstream.zones import NO_ZONES, Zones
 from ecgcodec_builtin.integers import Integers
 
@@ -23,9 +24,9 @@ def quantise_row(
     """Quantise one lead, given (weights, predicted coefficients); also return it as decoded."""
     weights, predicted = prediction
     code = dead_zone.step_code(step)
-    decoded, values = predicted.copy(), np.empty_like(coefficients)
-    grid = steps.make_grid(len(values), weights.shape[1] - 1, code, zones, refinements)
-    dead_zone.quantise(coefficients, grid, values, decoded)
+    values, decoded = np.empty_like(coefficients), np.empty_like(coefficients)
+    quantiser = Quantiser(weights.shape[1] - 1, code, zones.ends, refinements)
+    dead_zone.quantise(coefficients, predicted, quantiser, values, decoded)
     return planes.Row(code, refinements, weights, values), decoded
 
 

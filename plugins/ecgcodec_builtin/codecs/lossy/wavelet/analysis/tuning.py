@@ -8,11 +8,7 @@ import numpy as np
 
 from ecgcodec.recording import Samples
 from ecgcodec.registry import Block, Section, Sections, Tuner
-from ecgcodec_builtin.codecs.lossy.shared.fixed_point import (
-    FRACTION_BITS,
-    fixed_point,
-    to_samples,
-)
+from ecgcodec_builtin.codecs.lossy.shared.fixed_point import FRACTION_BITS, fixed_point, to_samples
 from ecgcodec_builtin.codecs.lossy.wavelet.analysis.ordering import tune_in_order
 from ecgcodec_builtin.codecs.lossy.wavelet.analysis.plane_encoder import (
     COARSEST_STEP,

@@ -1,15 +1,12 @@
-"""Decode a block of `wavelet` (spec/codecs/wavelet.md)."""
+"""Decode a block of `wavelet` (spec/codecs/wavelet.md, "Block")."""
 
 from ecgcodec.recording import Samples
 from ecgcodec.registry import BlockShape, Section, Sections
-from ecgcodec_builtin.codecs.lossy.shared.fixed_point import (
-    round_to_samples,
-)
-from ecgcodec_builtin.codecs.lossy.wavelet.bitstream.coefficients import CoefficientModel
+from ecgcodec_builtin.codecs.lossy.shared.fixed_point import round_to_samples
 from ecgcodec_builtin.codecs.lossy.wavelet.bitstream.lead_order import restore_order
-from ecgcodec_builtin.codecs.lossy.wavelet.bitstream.planes import Plane
+from ecgcodec_builtin.codecs.lossy.wavelet.bitstream.planes import PlaneReader
 from ecgcodec_builtin.codecs.lossy.wavelet.bitstream.zones import NO_ZONES, Zones
-from ecgcodec_builtin.integers import Fields, Integers
+from ecgcodec_builtin.integers import Integers
 
 
 def decode_block(sections: Sections, shape: BlockShape) -> Samples:
@@ -17,7 +14,6 @@ def decode_block(sections: Sections, shape: BlockShape) -> Samples:
 
 
 def read_series(sections: Sections, shape: BlockShape, zones: Zones) -> list[Integers]:
-    """Decode the block's plane to fixed-point leads."""
-    model = CoefficientModel(Fields.reader(sections.get(Section.COEFFICIENTS, b"")))
-    plane = Plane.read(model, (shape.leads, shape.frames), zones, adaptive_steps=True)
-    return plane.series(overwrite=True)
+    """Decode the block's plane to fixed-point rows."""
+    reader = PlaneReader(sections.get(Section.COEFFICIENTS, b""))
+    return reader.read(shape.leads, shape.frames, zones, adaptive_steps=True).series()

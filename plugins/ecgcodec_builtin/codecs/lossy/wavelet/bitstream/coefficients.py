@@ -1,167 +1,230 @@
-"""The context model of quantised wavelet coefficients (spec/codecs/wavelet.md)."""
+"""The context model of quantised wavelet coefficients (spec/codecs/wavelet.md, "Values").
+
+The same kernels write and read. `inline_kernel` says why some end by naming their arrays.
+"""
+
+from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
+from ecgcodec.toolkit import kernel
 from ecgcodec.toolkit.entropy_kernels import (
-    Coder,
+    CoderState,
     Stream,
     bit_length,
+    code_bit,
+    code_integer,
     inline_kernel,
     new_integer_model,
 )
-from ecgcodec_builtin.codecs.lossy.wavelet.bitstream.lifting import FIRST, LEVEL, START, STOP
-from ecgcodec_builtin.codecs.lossy.wavelet.bitstream.mixing import (
-    LOGIT_SHIFT,
-    ROW,
-    code_magnitude,
-    code_mixed_bit,
-    log_bucket,
+from ecgcodec_builtin.codecs.lossy.wavelet.bitstream.bands import MAX_LEVELS, band_of
+from ecgcodec_builtin.codecs.lossy.wavelet.bitstream.mixing import CONTEXT_WEIGHT, code_mixed_bit
+from ecgcodec_builtin.codecs.lossy.wavelet.bitstream.zones import ZONE_KINDS, Zones
+from ecgcodec_builtin.integers import Integers
+
+MAX_MAGNITUDE = 1 << 40
+_UNARY_LIMIT = 12
+_GROUP = 8  # values that one flag declares zero
+_QUIET = 512  # the `recent` below which a group has a flag
+_GROUP_FLAG = 4  # A context has four weights for the unary decisions, and then one for this flag.
+
+_MODEL = np.dtype(
+    [
+        ("activity", CONTEXT_WEIGHT, (20, 5)),
+        ("shape", CONTEXT_WEIGHT, (64, 5)),
+        ("phase", CONTEXT_WEIGHT, (MAX_LEVELS + 1, 16 * ZONE_KINDS, 5)),
+        ("lead", CONTEXT_WEIGHT, (56, 5)),
+        ("run", CONTEXT_WEIGHT, (MAX_LEVELS + 1, 9)),
+        ("parent", CONTEXT_WEIGHT, (MAX_LEVELS + 1, 18)),
+        ("beside", CONTEXT_WEIGHT, (9,)),
+        ("family", CONTEXT_WEIGHT, (54,)),
+        ("escape", np.int64, new_integer_model().shape),
+    ]
 )
-from ecgcodec_builtin.codecs.lossy.wavelet.bitstream.zones import Zones
-from ecgcodec_builtin.integers import Fields, Integers
-
-_GROUP = 8  # coefficients that one flag declares zero
-
-# Rows of context weights; the last of a row is for the flag of a group.
-_GROUP_FLAG = 4
-_ACTIVITY = 0  # 20 classes
-_SHAPE = _ACTIVITY + 20  # 4 * 4 * 4 sizes of the neighbours
-_PHASE = _SHAPE + 64  # 13 bands, 3 kinds of beat, 16 phases
-_LEAD = _PHASE + 13 * 48  # 7 sizes in the lead before, 8 of the band's recent past
-_ROWS = _LEAD + 56
-_SIGN_RUN = _ROWS * ROW  # 13 bands, 3 * 3 signs
-_SIGN_PARENT = _SIGN_RUN + 13 * 9  # 13 bands, 2 parities, 3 * 3 signs
-_SIGN_LEAD = _SIGN_PARENT + 13 * 18  # 3 * 3 signs
-_SIGN_SHARED = _SIGN_LEAD + 9  # 2 parities, 3 * 3 * 3 signs
-_WEIGHTS = _SIGN_SHARED + 54
 
 
-class CoefficientModel:
-    """What a section has learnt about its coefficients so far."""
+class RowContext(NamedTuple):
+    """What a row's values are coded in the context of. `previous_row` is empty for the first."""
 
-    def __init__(self, fields: Fields) -> None:
-        self.fields = fields
-        self.step_code = 0
-        self._escapes = new_integer_model()
-        self._weights = np.zeros(_WEIGHTS, dtype=np.int64)
-        # A first guess for short sections: the more activity, the larger the magnitudes.
-        start = self._weights[: _SHAPE * ROW].reshape(-1, ROW)
-        start[:, 0] = (np.arange(_SHAPE) * 6 - 64) << (12 + LOGIT_SHIFT)
-        start[:, 1:4] = ((np.arange(_SHAPE) * 4 - 56) << (12 + LOGIT_SHIFT))[:, None]
-
-    def code(self, values: Integers, previous_row: Integers, table: Integers, zones: Zones) -> None:
-        """Code a series in place. `previous_row` is the series of the lead before, or empty."""
-        coder, stream, model = self.fields.coder, self.fields.stream, (self._weights, self._escapes)
-        beats = zones.anchors, zones.ends, zones.kinds
-        _code_bands(coder, stream, model, (values, previous_row, table), beats)
+    levels: int
+    zones: Zones
+    previous_row: Integers
 
 
-@inline_kernel
-def _code_bands(
-    coder: Coder,
+class _BandContext(NamedTuple):
+    level: int  # 0 for the approximation, which has no phases
+    first: int
+    zones: Zones
+    parents: Integers
+    previous_row: Integers
+
+
+class _Neighbourhood(NamedTuple):
+    """What is known around one value."""
+
+    level: int
+    phase: int
+    parity: int
+    recent: int  # 4096 times the mean of the recent magnitudes
+    previous: tuple[int, int]  # one back, and two back
+    parents: tuple[int, int]  # its parent, and the nearer of that one's neighbours
+    beside: tuple[int, int, int]  # in the row before: one back, here, and one ahead
+
+
+def new_coefficient_model() -> NDArray[np.void]:
+    """Return one record. Its starting logits say: the more activity, the larger the magnitudes."""
+    model = np.zeros(1, _MODEL)
+    logits, activity = model["activity"]["logit"][0], np.arange(20)[:, None]
+    logits[:, :1], logits[:, 1:4] = (6 * activity - 64) << 12, (4 * activity - 56) << 12
+    return model
+
+
+@kernel
+def code_row(
+    coder: CoderState,
     stream: Stream,
-    model: tuple[Integers, Integers],
-    series: tuple[Integers, Integers, Integers],
-    zones: tuple[Integers, Integers, Integers],
+    model: NDArray[np.void],
+    context: RowContext,
+    values: Integers,
 ) -> None:
-    values, previous_row, table = series
-    for number in range(len(table)):
-        start, stop = table[number, START], table[number, STOP]
-        parents = values[table[number - 1, START] if number > 1 else start : start]
-        band = values[start:stop], parents, previous_row[start:stop]
-        level = int(table[number, LEVEL]) if number else 0
-        _code_band(coder, stream, model, band, zones, level, int(table[number, FIRST]))
-
-
-@inline_kernel
-def _at(values: Integers, index: int) -> int:
-    return int(values[np.uint64(index)]) if 0 <= index < len(values) else 0
-
-
-@inline_kernel
-def _sign(value: int) -> int:
-    return (1 if value else 0) + (1 if value < 0 else 0)
+    """Write a row's values, or read them into zeros."""
+    parents = values[:0]
+    for number in range(context.levels + 1):
+        band = band_of(len(values), context.levels, number)
+        own, beside = values[band.start : band.stop], context.previous_row[band.start : band.stop]
+        around = _BandContext(
+            band.level if number else 0, band.first, context.zones, parents, beside
+        )
+        _code_band(coder, stream, model[0], around, own)
+        parents = own if number else parents
 
 
 @inline_kernel
 def _code_band(
-    coder: Coder,
-    stream: Stream,
-    model: tuple[Integers, Integers],
-    series: tuple[Integers, Integers, Integers],
-    zones: tuple[Integers, Integers, Integers],
-    level: int,
-    first: int,
+    coder: CoderState, stream: Stream, model: np.void, context: _BandContext, values: Integers
 ) -> None:
-    """Code one band in place; `level` is 0 for the approximation."""
-    weights = model[0]
-    values, parents, previous_row = series
-    anchors, ends, kinds = zones
-    index = zone = previous1 = previous2 = recent = 0
+    level, first, (anchors, ends, kinds), parents, previous_row = context
+    index = zone = phase = previous1 = previous2 = recent = 0
     while index < len(values):
-        phase = 0
         if level and len(anchors):
-            frame = first + (index << level)
-            while zone + 1 < len(anchors) and frame >= ends[zone]:
+            position = first + (index << level)
+            while zone < len(ends) and position >= ends[zone]:
                 zone += 1
-            offset = (frame - int(anchors[zone])) >> max(level, 2)
+            offset = (position - int(anchors[zone])) >> max(level, 2)
             phase = 16 * int(kinds[zone]) + min(max(offset + 7, 0), 15)
-        phase_row = (_PHASE + 48 * level + phase) * ROW
-
-        if index % _GROUP == 0 and recent < 512 and previous1 == 0 and previous2 == 0:
-            stop = min(index + _GROUP, len(values))
-            above = beside = inside = 0
-            for place in range(index >> 1, (index >> 1) + _GROUP // 2):
-                above |= _at(parents, place)
-            if above == 0:
-                for place in range(index, stop):
-                    beside |= _at(previous_row, place)
-                    inside |= int(values[np.uint64(place)])
-                at = (
-                    (_ACTIVITY + log_bucket(recent)) * ROW + _GROUP_FLAG,
-                    (_SHAPE + level) * ROW + _GROUP_FLAG,
-                    phase_row + _GROUP_FLAG,
-                    (_LEAD + (1 if beside else 0)) * ROW + _GROUP_FLAG,
-                )
-                if not code_mixed_bit(coder, stream, weights, at, 1 if inside else 0):
-                    recent -= (recent + 3) >> 2
-                    index = stop
-                    continue
-                recent += 256
-
-        parity = index & 1
-        parent = _at(parents, index >> 1)
-        parent_neighbour = _at(parents, (index >> 1) + 2 * parity - 1)
-        beside = _at(previous_row, index)
-        near = 6 * abs(previous1) + 3 * abs(previous2) + 3 * abs(parent) + 2 * abs(parent_neighbour)
-        activity = 2 * near + (recent >> 8)
-        shift = max(0, bit_length(activity) - 8)
-        shape = 16 * min(abs(previous1) >> shift, 3) + 4 * min(abs(parent) >> shift, 3)
-        shape += min(abs(parent_neighbour) >> shift, 3)
-        lead = (
-            2 * abs(beside) + abs(_at(previous_row, index - 1)) + abs(_at(previous_row, index + 1))
-        )
-        lead = 8 * min(log_bucket(lead >> shift), 6) + min(bit_length(recent >> (shift + 7)), 7)
-        rows = (
-            (_ACTIVITY + log_bucket(activity >> shift) + (4 if shift else 0)) * ROW,
-            (_SHAPE + shape) * ROW,
-            phase_row,
-            (_LEAD + lead) * ROW,
-        )
-        wanted = int(values[np.uint64(index)])
-        value = magnitude = code_magnitude(coder, stream, model, rows, shift, abs(wanted))
-        if magnitude:
-            family = 9 * parity + 3 * _sign(parent) + _sign(parent_neighbour)
-            agreement = _sign(previous1) * _sign(_at(previous_row, index - 1)) % 3
-            at = (
-                _SIGN_RUN + 9 * level + 3 * _sign(previous1) + _sign(previous2),
-                _SIGN_PARENT + 18 * level + family,
-                _SIGN_LEAD + 3 * _sign(beside) + agreement,
-                _SIGN_SHARED + 3 * family + _sign(previous1),
+        quiet = index % _GROUP == 0 and recent < _QUIET and previous1 == previous2 == 0
+        if quiet and not _any(parents, index >> 1, _GROUP // 2):
+            weights = (
+                model["activity"][_log_bucket(recent), _GROUP_FLAG],
+                model["shape"][level, _GROUP_FLAG],
+                model["phase"][level, phase, _GROUP_FLAG],
+                model["lead"][_any(previous_row, index, _GROUP), _GROUP_FLAG],
             )
-            if code_mixed_bit(coder, stream, weights, at, 1 if wanted < 0 else 0):
-                value = -magnitude
-        values[np.uint64(index)] = value
-        recent += ((magnitude << 12) - recent) >> 4
+            if not code_mixed_bit(coder, stream, weights, _any(values, index, _GROUP)):
+                recent -= (recent + 3) >> 2
+                index += _GROUP
+                continue
+            recent += 256
+        parity = index & 1
+        above = _at(parents, index >> 1), _at(parents, (index >> 1) + 2 * parity - 1)
+        beside = (
+            _at(previous_row, index - 1),
+            _at(previous_row, index),
+            _at(previous_row, index + 1),
+        )
+        near = _Neighbourhood(level, phase, parity, recent, (previous1, previous2), above, beside)
+        wanted = _at(values, index)
+        value = _code_magnitude(coder, stream, model, near, abs(wanted))
+        recent += ((value << 12) - recent) >> 4
+        if value and code_mixed_bit(coder, stream, _sign_weights(model, near), int(wanted < 0)):
+            value = -value
+        values[index] = value
         previous1, previous2 = value, previous1
         index += 1
+
+
+@inline_kernel
+def _code_magnitude(
+    coder: CoderState, stream: Stream, model: np.void, near: _Neighbourhood, wanted: int
+) -> int:
+    """Code the high part of a magnitude in unary, and its `shift` low bits as they are."""
+    shift, activity, shape, lead = _magnitude_contexts(near)
+    magnitude = 0
+    while magnitude < _UNARY_LIMIT:
+        decision = min(magnitude, 3)
+        weights = (
+            model["activity"][np.uint64(activity), decision],
+            model["shape"][np.uint64(shape), decision],
+            model["phase"][np.uint64(near.level), np.uint64(near.phase), decision],
+            model["lead"][np.uint64(lead), decision],
+        )
+        if not code_mixed_bit(coder, stream, weights, int(wanted >> shift > magnitude)):
+            break
+        magnitude += 1
+    if magnitude == _UNARY_LIMIT:
+        excess = (wanted >> shift) - _UNARY_LIMIT
+        magnitude += abs(code_integer(coder, stream, model["escape"], excess))
+    for place in range(shift - 1, -1, -1):
+        bit = code_bit(coder, stream, 32768, (wanted >> place) & 1)
+        magnitude = 2 * min(magnitude, MAX_MAGNITUDE) + bit
+    _ = coder, stream
+    return min(magnitude, MAX_MAGNITUDE)
+
+
+@inline_kernel
+def _magnitude_contexts(near: _Neighbourhood) -> tuple[int, int, int, int]:
+    """Return how many low bits are not modelled, and the contexts of activity, shape and lead."""
+    previous1, previous2 = abs(near.previous[0]), abs(near.previous[1])
+    parent, neighbour = abs(near.parents[0]), abs(near.parents[1])
+    activity = 2 * (6 * previous1 + 3 * previous2 + 3 * parent + 2 * neighbour) + (near.recent >> 8)
+    shift = max(0, bit_length(activity) - 8)
+    shape = (
+        16 * min(previous1 >> shift, 3) + 4 * min(parent >> shift, 3) + min(neighbour >> shift, 3)
+    )
+    beside = abs(near.beside[0]) + 2 * abs(near.beside[1]) + abs(near.beside[2])
+    lead = 8 * min(_log_bucket(beside >> shift), 6) + min(bit_length(near.recent >> (shift + 7)), 7)
+    return shift, _log_bucket(activity >> shift) + (4 if shift else 0), shape, lead
+
+
+@inline_kernel
+def _sign_weights(
+    model: np.void, near: _Neighbourhood
+) -> tuple[np.void, np.void, np.void, np.void]:
+    previous = _sign(near.previous[0])
+    family = 9 * near.parity + 3 * _sign(near.parents[0]) + _sign(near.parents[1])
+    return (
+        model["run"][near.level, 3 * previous + _sign(near.previous[1])],
+        model["parent"][near.level, family],
+        model["beside"][3 * _sign(near.beside[1]) + previous * _sign(near.beside[0]) % 3],
+        model["family"][3 * family + previous],
+    )
+
+
+@inline_kernel
+def _at(values: Integers, index: int) -> int:
+    """Return a value, or 0 for an index that the list does not have."""
+    value = int(values[np.uint64(index)]) if 0 <= index < len(values) else 0
+    _ = values
+    return value
+
+
+@inline_kernel
+def _any(values: Integers, start: int, count: int) -> int:
+    """Return 1 if any of `count` values is not 0."""
+    found = 0
+    for index in range(start, start + count):
+        found |= _at(values, index)
+    return int(found != 0)
+
+
+@inline_kernel
+def _sign(value: int) -> int:
+    return int(value != 0) + int(value < 0)
+
+
+@inline_kernel
+def _log_bucket(value: int) -> int:
+    """Return 0, 1, 2, 3, 4, 4, 5, 5, 6, 6, 6, 6, 7... for 0, 1, 2..."""
+    extra = max(0, bit_length(value) - 2)
+    return 2 * extra + (value >> extra)

@@ -1,15 +1,16 @@
-"""The frames that belong to each beat. They steer the contexts and the step of the wavelet."""
+"""The positions that belong to each beat. They steer the contexts and the step of the wavelet."""
 
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from ecgcodec_builtin.integers import Integers
 
+ZONE_KINDS = 3
 
-@dataclass(frozen=True)
-class Zones:
-    """Zone i ends before frame `ends[i]`; the last one runs to the end of the series."""
+
+class Zones(NamedTuple):
+    """Zone i ends before position `ends[i]`; the last one runs to the end of the series."""
 
     anchors: Integers
     ends: Integers
