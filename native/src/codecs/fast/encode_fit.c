@@ -12,54 +12,77 @@ enum {
 
 /* Four doubles on every path, so that all paths add in the same order. */
 typedef double four_doubles __attribute__((vector_size(32)));
+typedef int32_t four_ints __attribute__((vector_size(16)));
 
-/* A weighted least-squares problem: to predict column `taps` from those before it. */
+/* A weighted least-squares problem: to predict column `taps` from those before it. A column holds
+ * the differences of a lead, some frames after each chosen frame. */
 typedef struct {
-    const int32_t *inputs[COLUMNS]; /* Each column's samples, moved by its lag. */
+    const fast_piece *piece;
+    int leads[COLUMNS], lags[COLUMNS];
     int taps;
     double floor;
 } regression;
 
-static inline int32_t inner_difference(const int32_t *samples, int frame) {
-    return difference(samples[frame], samples[frame - 1]);
+/* Whether every tap of a frame lies between two samples of the piece. */
+static inline bool is_inner(const fast_piece *piece, int frame) {
+    return frame > ORDER && frame + 1 < piece->frames;
 }
 
-static int32_t estimate_activity(const int32_t *samples, int frame) {
+/* `difference_at`, with a short cut for a tap of an inner frame. */
+SPECIALISED int32_t tap_at(const fast_piece *piece, int index, int frame, bool inner) {
+    const int32_t *samples = samples_of(piece, index);
+    return inner ? difference(samples[frame], samples[frame - 1])
+                 : difference_at(piece, index, frame);
+}
+
+SPECIALISED int32_t estimate_activity(const fast_piece *piece, int index, int frame, bool inner) {
     int64_t activity = 0;
-    UNROLLED for (int lag = ORDER; lag > 2; lag--) {
-        int64_t value = inner_difference(samples, frame - lag);
+    IN_FOURS for (int lag = ORDER; lag > 2; lag--) {
+        int64_t value = tap_at(piece, index, frame - lag, inner);
         activity += 9 * (value < 0 ? -value : value) - (activity >> 2);
     }
     return clamp(activity);
 }
 
-/* The value that would be at index `rank` if they were sorted, found a bit at a time. Values are
- * followed by INT32_MAX up to a whole vector. */
-static int32_t select_rank(const int32_t *values, int count, int rank, int bits) {
-    uint32_t found = 0;
+/* Where sorted values are cut: at `value`, after so many that equal it. */
+typedef struct {
+    int32_t value, ties;
+} sorted_cut;
+
+/* The cut before index `rank`, found a bit at a time. Values are followed by INT32_MAX up to a
+ * whole vector. */
+static sorted_cut cut_at(const int32_t *values, int count, int rank, int bits) {
+    sorted_cut cut = {0, rank};
     while (bits--) {
-        uint32_t trial = found | 1U << bits, below = 0;
+        int32_t trial = cut.value | 1 << bits, below = 0;
         vector counts = {0};
         for (int i = 0; i < count; i += LANES) {
             counts -= above(broadcast(trial), load(values + i));
         }
-        UNROLLED for (int i = 0; i < LANES; i++) { below += counts[i]; }
-        found = (int)below <= rank ? trial : found;
+        UNROLLED for (int i = 0; i < LANES; i++) { below += (int32_t)counts[i]; }
+        cut = below <= rank ? (sorted_cut){trial, rank - below} : cut;
     }
-    return (int32_t)found;
+    return cut;
+}
+
+/* Whether the next value, in their first order, falls after the cut. */
+static inline bool passes(sorted_cut *cut, int32_t value) {
+    cut->ties -= value == cut->value;
+    return value > cut->value - (cut->ties < 0);
 }
 
 /* Fill item `at` of each column from up to four frames. */
-static void fill_four(four_doubles columns[COLUMNS][BATCH / 4], int at, const regression *problem,
-                      const int32_t *frames, int count) {
-    int32_t a = frames[0], b = frames[count > 1], c = frames[count > 2 ? 2 : 0];
-    int32_t d = frames[count > 3 ? 3 : 0];
+SPECIALISED void fill_four(four_doubles columns[COLUMNS][BATCH / 4], int at,
+                           const regression *problem, const int32_t *frames, int count,
+                           bool inner) {
     four_doubles size = {0}, present = {1, count > 1, count > 2, count > 3};
     for (int column = 0; column <= problem->taps; column++) {
-        const int32_t *input = problem->inputs[column];
-        columns[column][at] =
-            (four_doubles){inner_difference(input, a), inner_difference(input, b),
-                           inner_difference(input, c), inner_difference(input, d)};
+        four_ints taps = {0};
+        UNROLLED for (int i = 0; i < 4; i++) {
+            int frame = frames[inner || i < count ? i : 0] + problem->lags[column];
+            taps[i] = tap_at(problem->piece, problem->leads[column], frame, inner);
+        }
+        columns[column][at] = __builtin_convertvector(taps, four_doubles);
     }
     UNROLLED for (int lag = 0; lag < 5; lag++) {
         four_doubles own = columns[lag ? ORDER - lag : problem->taps][at];
@@ -123,7 +146,13 @@ static double fit_regime(const regression *problem, const int32_t *frames, int c
     for (int done = 0; done < count;) {
         int fours = 0;
         for (; fours < BATCH / 4 && done < count; fours++, done += 4) {
-            fill_four(columns, fours, problem, frames + done, count - done);
+            const int32_t *four = frames + done;
+            if (done + 4 <= count && is_inner(problem->piece, four[0]) &&
+                is_inner(problem->piece, four[3])) {
+                fill_four(columns, fours, problem, four, 4, true);
+            } else {
+                fill_four(columns, fours, problem, four, count - done, false);
+            }
         }
         add_products(moments, columns, problem->taps, fours);
     }
@@ -133,16 +162,13 @@ static double fit_regime(const regression *problem, const int32_t *frames, int c
 /* The encoder gives a lead a second reference only beside a first. */
 static regression pose_regression(const fast_piece *piece, int index) {
     const fast_lead *lead = &piece->leads[index];
-    regression problem = {.taps = 0};
-    /* Frames count from ORDER, so that no lag points before the samples. */
-    for (int tap = 0; tap < TAPS && has_tap(lead, tap); tap++) {
+    regression problem = {.piece = piece};
+    for (int tap = 0; tap < TAPS && has_tap(lead, tap); tap++, problem.taps++) {
         int across = tap - ORDER;
-        problem.inputs[problem.taps++] =
-            across < 0 ? samples_of(piece, index) + tap
-                       : samples_of(piece, index - lead->references[across / REFERENCE_TAPS]) +
-                             ORDER - 2 + across % REFERENCE_TAPS;
+        problem.leads[tap] = across < 0 ? index : index - lead->references[across / REFERENCE_TAPS];
+        problem.lags[tap] = across < 0 ? across : across % REFERENCE_TAPS - 2;
     }
-    problem.inputs[problem.taps] = samples_of(piece, index) + ORDER;
+    problem.leads[problem.taps] = index;
     return problem;
 }
 
@@ -159,23 +185,29 @@ static void fit_lead(const fast_piece *piece, int index, frame_sample sample) {
     int64_t total = 0;
     uint32_t all_bits = 1;
     for (int i = 0; i < sample.count; i++) {
-        total += activities[i] = estimate_activity(samples_of(piece, index), sample.frames[i]);
+        int frame = sample.frames[i];
+        total += activities[i] = is_inner(piece, frame)
+                                     ? estimate_activity(piece, index, frame, true)
+                                     : estimate_activity(piece, index, frame, false);
         all_bits |= activities[i];
     }
     store(activities + sample.count, broadcast(INT32_MAX));
     problem.floor = (double)total / (6.5 * sample.count) + 0.5;
     int bits = 32 - __builtin_clz(all_bits);
+    uint8_t regimes[MOST_FRAMES] = {0};
     for (int regime = 1; regime < lead->regimes; regime++) {
-        lead->numbers[regime] =
-            select_rank(activities, sample.count, sample.ranks[regime - 1], bits);
+        sorted_cut cut = cut_at(activities, sample.count, sample.ranks[regime - 1], bits);
+        lead->numbers[regime] = cut.value;
+        for (int i = 0; i < sample.count; i++) {
+            regimes[i] += passes(&cut, activities[i]);
+        }
     }
-    int64_t low = threshold(lead, 1), high = threshold(lead, 2);
     double weights[REGIMES][TAPS] = {{0}}, gain = 0;
     for (int regime = 0; regime < lead->regimes; regime++) {
         int count = 0;
         for (int i = 0; i < sample.count; i++) {
-            chosen[count] = sample.frames[i] - ORDER;
-            count += (activities[i] > low) + (activities[i] > high) == regime;
+            chosen[count] = sample.frames[i];
+            count += regimes[i] == regime;
         }
         gain += fit_regime(&problem, chosen, count, weights[regime]) * count / sample.count;
     }
@@ -189,7 +221,7 @@ static void fit_lead(const fast_piece *piece, int index, frame_sample sample) {
     }
 }
 
-/* Fit every lead that has regimes. All the taps of each of `frames` must lie in the piece. */
+/* Fit every lead that has regimes. `frames` lie in the piece, in rising order. */
 ECGZ_API void ECGZ_ON_PATH(ecgz_fit_fast_weights)(const fast_piece *piece, const int32_t *frames,
                                                   int count, const int32_t *ranks) {
     frame_sample sample = {frames, ranks, count < MOST_FRAMES ? count : MOST_FRAMES};

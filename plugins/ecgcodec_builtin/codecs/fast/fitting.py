@@ -26,35 +26,37 @@ _FEWEST_FRAMES = 100
 
 def fit_predictors(samples: Samples, start: int = 0) -> Leads:
     """Fit predictors to all the samples, for a piece that begins at frame `start`."""
-    samples, leads = np.ascontiguousarray(samples, np.int32), new_leads(samples[:, start])
+    samples, leads = np.ascontiguousarray(samples, np.int32), new_leads(samples[:, 0])
     if samples.shape[1] >= _FEWEST_FRAMES:
         if len(leads) == 2:
             leads["references"][1] = 1, 0
         elif len(leads) > 2:
             _choose_references(samples, leads)
         _fit_weights(samples, leads)
+    leads["last_sample"] = samples[:, start]
+    np.copyto(leads["numbers"][:, 0], samples[:, start], where=leads["mode"] == DIFFERENCE)
     return leads
 
 
 @lru_cache(maxsize=16)
-def _spread(frames: int, count: int, first: int = 0) -> Int64:
-    """Choose frames from `first` on, moved inwards where a tap would lie outside the block."""
-    if count >= frames - first:
-        return np.arange(ORDER + 1, frames - 1, dtype=np.int64)
-    index = np.arange(count)
+def _spread(frames: int, count: int) -> Int64:
+    """Choose up to `count` of the frames."""
+    index = np.arange(min(count, frames), dtype=np.int64)
+    if count >= frames:
+        return index
     # The golden ratio jitters them, so that mains interference cannot alias.
-    jittered = (index + index * index * 0.6180339887 % 1) / count * (frames - first)
-    return np.asarray(first + jittered.astype(np.int64)).clip(ORDER + 1, frames - 2)
+    return np.asarray((index + index * index * 0.6180339887 % 1) / count * frames, np.int64)
 
 
 def _differences(samples: Samples, frames: Int64) -> Floats:
-    """Return the differences at some frames, wrapped to 32 bits as the coder does."""
-    return (samples.take(frames, axis=-1) - samples.take(frames - 1, axis=-1)).astype(np.float64)
+    """Return the differences at some frames as the coder has them: wrapped, and 0 outside."""
+    now, before = (samples.take(at, axis=-1, mode="clip") for at in (frames, frames - 1))
+    return (now - before).astype(np.float64)
 
 
 def _choose_references(samples: Samples, leads: Leads) -> None:
     """Find the derived leads, and give each other lead the two that explain most of it."""
-    frames = _spread(samples.shape[1], SURVEY_FRAMES, 1)
+    frames = _spread(samples.shape[1] - 1, SURVEY_FRAMES) + 1
     differences = _differences(samples, frames)
     derived = _find_derived(samples.take(frames, axis=1).astype(np.float64), differences, leads)
     bends = differences - _differences(samples, frames - 1)
@@ -139,8 +141,9 @@ def _fit_lead(piece: Piece, index: int, frames: Int64, ranks: list[int]) -> None
     for differences in own[:8]:
         activity += 9 * np.abs(differences) - activity // 4
     activity = np.minimum(activity, 2**31 - 1)
-    thresholds = lead["numbers"][1 : 1 + len(ranks)] = np.sort(activity)[ranks]
-    regimes = (activity > thresholds[:, None]).sum(axis=0)
+    order = activity.argsort(kind="stable")
+    lead["numbers"][1 : 1 + len(ranks)] = activity[order[ranks]]
+    regimes = np.searchsorted(ranks, order.argsort(), "right")
     # A frame counts less as its differences grow, so that QRS complexes do not rule the fit.
     sizes = activity.mean() / 6.5 + 0.5 + np.abs(own[-5:]).sum(axis=0)
     table = np.vstack([own[:-1], *across, own[-1]]) / sizes
