@@ -1,14 +1,17 @@
 """C on each path, Python and the reference decoder agree on `fast` and `live`."""
 
+import ctypes
 import sys
 from pathlib import Path
 
 import numpy as np
+import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from ecgcodec import native
 from ecgcodec.errors import DamagedError
+from ecgcodec.native.library import _Block
 from ecgcodec.registry import Block, BlockShape, NoOptions, Section, join_pieces
 from ecgcodec.testing.strategies import damage, damaged, sample_arrays
 from ecgcodec_builtin.codecs.fast import dispatch
@@ -128,9 +131,54 @@ def test_blocks_with_any_predictors_decode_to_their_samples(block):
     assert decoded(codec, sections, samples.shape) == samples.tolist()
 
 
+def hurt(sections, edits, which):
+    number = list(sections)[which % len(sections)]
+    return {**sections, number: damaged(sections[number], edits)}
+
+
 @settings(max_examples=200)
 @given(BLOCKS, damage(), st.integers(0, 1))
 def test_damaged_blocks_give_the_same_samples_or_are_refused_by_all(block, edits, which):
     codec, sections, samples = block
-    number = list(sections)[which % len(sections)]
-    decoded(codec, {**sections, number: damaged(sections[number], edits)}, samples.shape)
+    decoded(codec, hurt(sections, edits, which), samples.shape)
+
+
+@pytest.mark.parametrize("path", native.paths())
+@pytest.mark.parametrize(("name", "strategy"), [("fast", fast_blocks()), ("live", live_blocks())])
+@settings(max_examples=25)
+@given(data=st.data())
+def test_blocks_decode_side_by_side_as_they_do_alone(path, name, strategy, data):
+    drawn = data.draw(st.lists(strategy, min_size=2, max_size=10))
+    blocks, outputs, expected = (_Block * len(drawn))(), [], []
+    for block, (codec, sections, samples) in zip(blocks, drawn, strict=True):
+        stored = (
+            sections if data.draw(st.integers(0, 3)) else hurt(sections, data.draw(damage()), 1)
+        )
+        expected.append(
+            samples.tolist() if stored is sections else decoded(codec, stored, samples.shape)
+        )
+        outputs.append(np.empty_like(samples))
+        block.samples, (block.leads, block.frames) = outputs[-1].ctypes.data, samples.shape
+        for number, section in stored.items():
+            block.sections[number] = (section, len(section))
+    with native.using(path):
+        native.function(f"decode_{name}", None, ctypes.c_void_p, ctypes.c_size_t)(
+            blocks, len(blocks)
+        )
+    found = [None if b.status else out.tolist() for b, out in zip(blocks, outputs, strict=True)]
+    assert found == expected
+
+
+@pytest.mark.parametrize("nibbles", range(8))
+@pytest.mark.parametrize("extra", [0, -1])
+def test_escapes_that_no_encoder_writes_decode_alike(nibbles, extra):
+    """Their extra bits are more than the residual needs, or take it past 32 bits."""
+    escape, states = fast.table(27)  # The context of the first scale.
+    state, width = next(
+        (at, w) for at, (s, w, base) in enumerate(states) if s == escape and not base
+    )
+    fields = [(state << 1 | 1, 11), (0, width), (nibbles, 3), (extra, 4 * nibbles + 4)]
+    bits = "".join(f"{value % 2**count:0{count}b}" for value, count in reversed(fields))
+    bits += "0" * (-len(bits) % 8)
+    sections = {7: bytes.fromhex("4000000000"), 5: int(bits, 2).to_bytes(len(bits) // 8, "little")}
+    assert decoded(FAST, sections, (1, 1)) is not None

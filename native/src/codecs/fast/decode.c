@@ -30,8 +30,7 @@ static bool take_number(ecgz_bytes *data, int32_t *number) {
     return false;
 }
 
-/* Read a lead's predictor, and start its sequence afresh. Fails on a broken rule of "Parameters".
- */
+/* Read a lead's predictor ("Parameters"), and start its sequence afresh. Fails if invalid. */
 static bool take_predictor(ecgz_bytes *data, fast_lead *lead, int index) {
     if (data->size < 2) {
         return false;
@@ -97,9 +96,21 @@ static void dequantise(const fast_piece *piece) {
     }
 }
 
+static void decode_indices(fast_piece *pieces, size_t count) {
+#if SIDE_BY_SIDE
+    if (count > 1) {
+        ECGZ_ON_PATH(ecgz_fast_read_residuals)(pieces, count);
+        ECGZ_ON_PATH(ecgz_fast_restore_samples)(pieces, count);
+        return;
+    }
+#endif
+    for (size_t i = 0; i < count; i++) {
+        ECGZ_ON_PATH(ecgz_fast_decode_alone)(&pieces[i]);
+    }
+}
+
 static void decode_pieces(fast_piece *pieces, size_t count) {
-    ECGZ_ON_PATH(ecgz_fast_read_residuals)(pieces, count);
-    ECGZ_ON_PATH(ecgz_fast_restore_samples)(pieces, count);
+    decode_indices(pieces, count);
     for (size_t i = 0; i < count; i++) {
         if (!pieces[i].refusal) {
             carry_over(&pieces[i]);

@@ -18,8 +18,7 @@ enum {
     TILE = 256 /* Frames that are predicted at a time, so that they stay in the L1 cache. */
 };
 
-/* A lead's predictor, and what it carries from piece to piece. LEAD in leads.py is the same record.
- */
+/* A lead's predictor, and what it carries from piece to piece. It is LEAD of leads.py. */
 typedef struct {
     int32_t mode, regimes, shift;
     int32_t references[2]; /* Distances in leads, or 0 for none. */
@@ -113,6 +112,14 @@ static inline int32_t *start_of(const lead_tile *tile) {
     return samples_of(tile->piece, tile->lead) + tile->start;
 }
 
+static inline int32_t sample_before(const lead_tile *tile) {
+    return tile->start ? start_of(tile)[-1] : lead_of(tile)->last_sample;
+}
+
+static inline void copy_own_past(const lead_tile *tile, int32_t *differences) {
+    copy_differences(tile->piece, tile->lead, tile->start - ORDER, tile->start, differences);
+}
+
 /* The differences of a reference that a tile's taps cover. They are 0 if it is absent. */
 static inline void copy_reference(const lead_tile *tile, int which, int32_t *differences) {
     int distance = lead_of(tile)->references[which];
@@ -134,16 +141,23 @@ static inline void carry_over(const fast_piece *piece) {
     }
 }
 
-/* The value that a zigzagged residual stands for, given a prediction in half counts. */
+/* The value that a zigzagged residual stands for, given a prediction in half counts. The
+ * spec's cases come to (half_prediction - residual) / 2 where that is whole, and else to
+ * (half_prediction + residual + 1) / 2. */
 static inline int32_t add_residual(uint32_t residual, int32_t half_prediction) {
-    uint32_t distance = residual >> 1 ^ -(residual & 1);
-    return (int32_t)((half_prediction >> 1) + 1U + (distance ^ ((half_prediction & 1) - 1U)));
+    int64_t upwards = -(int64_t)((half_prediction ^ residual) & 1);
+    return (int32_t)((half_prediction - (residual ^ upwards)) >> 1);
 }
 
-/* The two stages of decoding. The first leaves each lead's weights in its predictor, and its
- * residuals in place of its samples. Both pass over those that are
- * refused. */
+/* Restoring leads side by side repays its cost only with eight lanes. */
+#define SIDE_BY_SIDE (LANES == 8)
+
+/* The two stages of decoding several pieces. The first leaves each lead's weights in its predictor,
+ * and its residuals in place of its samples. Both pass over the pieces that are refused. */
 void ECGZ_ON_PATH(ecgz_fast_read_residuals)(fast_piece *pieces, size_t count);
 void ECGZ_ON_PATH(ecgz_fast_restore_samples)(const fast_piece *pieces, size_t count);
+
+/* Both stages at once, which is quicker for one piece. */
+void ECGZ_ON_PATH(ecgz_fast_decode_alone)(fast_piece *piece);
 
 #endif

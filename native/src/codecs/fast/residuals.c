@@ -1,105 +1,12 @@
-/* Read the verbatim leads and the tANS stream (spec/codecs/fast.md, "Decoding a sequence").
+/* Read the verbatim leads and the tANS stream (spec/codecs/fast.md, "The stream").
  *
  * A residual does not depend on any prediction, but its table look-ups wait for those of the one
- * before. So the streams of several pieces are read side by side. */
-#include "codecs/fast/piece.h"
-#include "codecs/fast/tables.h"
+ * before. So the streams of several pieces are read side by side. A piece alone has its samples
+ * restored during that wait. */
+#include "codecs/fast/prediction.h"
+#include "codecs/fast/tans.h"
 
-enum {
-    MOST_STREAMS = 3, /* As many as x86-64 has registers for. */
-    BURST = 5         /* Symbols between refills: their bits fit the 57 that `peek` gives. */
-};
-
-/* A stream, and the sequence that is being read from it. */
-typedef struct {
-    ecgz_bytes data;
-    uint64_t position; /* In bits. It may pass the end, after which all bits are 0. */
-    uint64_t state, scale;
-    fast_piece *piece;
-    int lead, left;
-    int32_t *residuals;
-} tans_reader;
-
-static uint64_t last_bytes(ecgz_bytes data, uint64_t start) {
-    uint64_t word = 0;
-    for (uint64_t at = start; at < data.size; at++) {
-        word |= (uint64_t)data.data[at] << 8 * (at - start);
-    }
-    return word;
-}
-
-/* At least 57 bits from a position on. */
-static inline uint64_t peek(ecgz_bytes data, uint64_t position) {
-    uint64_t word = 0;
-    if (__builtin_expect(position / 8 + 8 > data.size, 0)) {
-        return last_bytes(data, position / 8) >> position % 8;
-    }
-    memcpy(&word, data.data + position / 8, 8);
-#if __BYTE_ORDER__ == __ORDER_BIG_ENDIAN__
-    word = __builtin_bswap64(word);
-#endif
-    return word >> position % 8;
-}
-
-/* Read any residual. It takes at most 10 + 3 + 35 bits. */
-SPECIALISED uint32_t read_residual(tans_reader *reader) {
-    const tans_tables *tables = ecgz_fast_tables;
-    unsigned raw = raw_bits(reader->scale), extra = raw;
-    unsigned context = tables->contexts[reader->scale >> 3 >> raw];
-    state_entry entry = tables->decoding[context][reader->state];
-    uint64_t word = peek(reader->data, reader->position), symbol = entry.symbol,
-             width = entry.width;
-    reader->state = entry.base + low_bits(word, width);
-    if (symbol == ESCAPE) {
-        symbol = tables->alphabets[context];
-        extra = raw + 4 * (word >> width & 7) + 4;
-        extra = extra < 35 ? extra : 35;
-        width += 3;
-    }
-    uint32_t residual = (symbol << raw) + low_bits(word >> width, extra);
-    reader->position += width + extra;
-    reader->scale = next_scale(reader->scale, residual);
-    return residual;
-}
-
-/* The part of a reader that stays in registers. `window` has the next bits, under a 1 that started
- * at the top, so that its leading zeros count the bits taken. */
-typedef struct {
-    uint64_t state, scale, reduced, window;
-} tans_registers;
-
-static inline tans_registers take_up(const tans_reader *reader) {
-    uint64_t window = peek(reader->data, reader->position) | UINT64_C(1) << 63;
-    return (tans_registers){reader->state, reader->scale, reader->scale >> 3, window};
-}
-
-static inline void put_down(tans_reader *reader, tans_registers held) {
-    reader->position += __builtin_clzll(held.window);
-    reader->state = held.state;
-    reader->scale = held.scale;
-}
-
-/* `read_residual`, shortened for a residual that is its symbol. */
-SPECIALISED uint32_t read_common(tans_reader *reader, tans_registers *held,
-                                 const tans_tables *tables, bool alone) {
-    /* A stream alone waits for its next look-up, so `reduced` takes a shorter way to scale >> 3. */
-    uint64_t reduced = alone ? held->reduced : held->scale >> 3;
-    if (__builtin_expect(reduced < SCALE_LIMIT, 1)) {
-        const state_entry *entry = &tables->rows[reduced][held->state];
-        uint64_t symbol = entry->symbol, width = entry->width;
-        if (__builtin_expect(symbol != ESCAPE, 1)) {
-            held->state = entry->base + low_bits(held->window, width);
-            held->window >>= width;
-            held->reduced = ((held->scale - reduced) >> 3) + 4 * symbol;
-            held->scale += 32 * symbol - reduced;
-            return symbol;
-        }
-    }
-    put_down(reader, *held);
-    uint32_t residual = read_residual(reader);
-    *held = take_up(reader);
-    return residual;
-}
+enum { MOST_STREAMS = 3 }; /* As many as x86-64 has registers for. */
 
 SPECIALISED void read_bursts(tans_reader *readers, int streams, int bursts) {
     const tans_tables *tables = ecgz_fast_tables;
@@ -175,8 +82,7 @@ static void read_weights(tans_reader *reader) {
     }
 }
 
-/* Go on to the sequence of the next lead that has one. After the last, check the end of the stream.
- */
+/* Go on to the next lead that has a sequence. After the last, check the end of the stream. */
 static bool next_sequence(tans_reader *reader) {
     fast_piece *piece = reader->piece;
     if (reader->position > 8 * (uint64_t)reader->data.size) {
@@ -226,6 +132,7 @@ static bool finish_sequence(tans_reader *reader) {
     return next_sequence(reader);
 }
 
+#if SIDE_BY_SIDE
 void ECGZ_ON_PATH(ecgz_fast_read_residuals)(fast_piece *pieces, size_t count) {
     tans_reader readers[MOST_STREAMS];
     int streams = 0;
@@ -239,6 +146,58 @@ void ECGZ_ON_PATH(ecgz_fast_read_residuals)(fast_piece *pieces, size_t count) {
             if (readers[i].left < BURST && !finish_sequence(&readers[i])) {
                 readers[i] = readers[--streams];
             }
+        }
+    }
+}
+#endif
+
+SPECIALISED void decode_tile(tans_reader *reader, const lead_tile *tile, int references) {
+    const tans_tables *tables = ecgz_fast_tables;
+    serial_tile fixed;
+    serial_state state = start_serial(&fixed, tile);
+    int32_t *samples = start_of(tile);
+    ptrdiff_t t = 0, count = tile->count;
+    for (; t + BURST <= count; t += BURST) {
+        tans_registers held = take_up(reader);
+        UNROLLED for (ptrdiff_t at = 0; at < BURST; at++) {
+            uint32_t residual = read_common(reader, &held, tables, true);
+            samples[t + at] = next_sample(&state, &fixed, t + at, residual, references);
+        }
+        put_down(reader, held);
+    }
+    for (; t < count; t++) {
+        samples[t] = next_sample(&state, &fixed, t, read_residual(reader), references);
+    }
+    lead_of(tile)->activity = state.activity;
+}
+
+static void decode_differences(tans_reader *reader) {
+    const int32_t *references = reader->piece->leads[reader->lead].references;
+    while (reader->left) {
+        int count = reader->left <= TILE ? reader->left : TILE / BURST * BURST;
+        lead_tile tile = {reader->piece, reader->lead, reader->piece->frames - reader->left, count};
+        if (references[1]) {
+            decode_tile(reader, &tile, 2);
+        } else if (references[0]) {
+            decode_tile(reader, &tile, 1);
+        } else {
+            decode_tile(reader, &tile, 0);
+        }
+        reader->left -= count;
+    }
+}
+
+void ECGZ_ON_PATH(ecgz_fast_decode_alone)(fast_piece *piece) {
+    tans_reader reader;
+    for (bool more = open_stream(&reader, piece); more;) {
+        lead_tile whole = {piece, reader.lead, 0, piece->frames};
+        if (lead_of(&whole)->mode == MODE_DIFFERENCE) {
+            decode_differences(&reader);
+            more = finish_sequence(&reader);
+        } else {
+            read_side_by_side(&reader, 1);
+            more = finish_sequence(&reader);
+            restore_derived(&whole);
         }
     }
 }

@@ -1,9 +1,10 @@
-/* Turn residuals into samples, in place (spec/codecs/fast.md, "A difference lead", "A derived
- * lead").
+/* Turn the residuals of several pieces into samples, in place.
  *
  * A difference is predicted from the one before it, so vector lanes hold different leads, of any of
  * the pieces. Each lead moves on a tile at a time, and stays behind its references. */
-#include "codecs/fast/piece.h"
+#include "codecs/fast/prediction.h"
+
+#if SIDE_BY_SIDE
 
 enum {
     FEWEST_FRAMES = 24,             /* Fewer do not repay the setting up of lanes. */
@@ -12,73 +13,43 @@ enum {
     REFERENCE_FRAMES = TILE + LANES /* TILE + REFERENCE_TAPS - 1, likewise. */
 };
 
-static int32_t sample_before(const lead_tile *tile) {
-    return tile->start ? start_of(tile)[-1] : lead_of(tile)->last_sample;
-}
-
-static void copy_own_past(const lead_tile *tile, int32_t *differences) {
-    copy_differences(tile->piece, tile->lead, tile->start - ORDER, tile->start, differences);
-}
-
-SPECIALISED uint32_t dot(const int32_t *weights, const int32_t *differences, int count) {
-    uint32_t total = 0;
-    UNROLLED for (int tap = 0; tap < count; tap++) {
-        total += (uint32_t)weights[tap] * differences[tap];
-    }
-    return total;
-}
-
-/* Restore a tile of a difference lead, as the spec states it. */
 static void restore_differences(const lead_tile *tile) {
-    fast_lead *lead = lead_of(tile);
-    int32_t own[ORDER + TILE], first[REFERENCE_FRAMES], second[REFERENCE_FRAMES];
-    copy_own_past(tile, own);
-    copy_reference(tile, 0, first);
-    copy_reference(tile, 1, second);
+    serial_tile fixed;
+    serial_state state = start_serial(&fixed, tile);
     int32_t *samples = start_of(tile);
-    uint32_t sample = sample_before(tile);
-    int64_t activity = lead->activity, low_threshold = threshold(lead, 1),
-            high_threshold = threshold(lead, 2);
     for (int t = 0; t < tile->count; t++) {
-        const int32_t *weights =
-            lead->weights[(activity > low_threshold) + (activity > high_threshold)];
-        uint32_t prediction = dot(weights + ORDER, first + t, REFERENCE_TAPS) +
-                              dot(weights + ORDER + REFERENCE_TAPS, second + t, REFERENCE_TAPS) +
-                              dot(weights, own + t, ORDER);
-        activity = next_activity(activity, own[ORDER + t - 2]);
-        own[ORDER + t] = add_residual(samples[t], (int32_t)prediction >> lead->shift);
-        sample += own[ORDER + t];
-        samples[t] = (int32_t)sample;
+        samples[t] = next_sample(&state, &fixed, t, samples[t], 2);
     }
-    lead->activity = activity;
+    lead_of(tile)->activity = state.activity;
 }
 
-/* `add_residual` in every lane, by a way that is short from the prediction on. */
-static inline vector add_residuals(vector residuals, vector prediction, vector shift) {
-    vector distances = residuals >> 1 ^ -(residuals & 1);
-    vector offsets = choose(prediction << (31 - shift), distances + 1, -distances);
-    return SHIFT_DOWN(prediction, (signed_vector)shift + 1) + offsets;
+static inline vector magnitude(vector lanes) { return (vector)_mm256_abs_epi32((__m256i)lanes); }
+
+/* Each lane holds two signed 16-bit numbers: low * low + high * high. */
+static inline vector multiply_pairs(vector a, vector b) {
+    return (vector)_mm256_madd_epi16((__m256i)a, (__m256i)b);
 }
 
-static void restore_derived(const lead_tile *tile) {
-    const fast_lead *lead = lead_of(tile);
-    int32_t *samples = start_of(tile);
-    const int32_t *y = samples - lead->references[0] * tile->piece->stride;
-    const int32_t *z = samples - lead->references[1] * tile->piece->stride;
-    uint32_t n0 = lead->numbers[0], n1 = lead->numbers[1], n2 = lead->numbers[2];
-    int t = 0, count = tile->count, shift = lead->shift;
-    for (; t + LANES <= count; t += LANES) {
-        vector prediction = n0 * load(y + t) + n1 * load(z + t) + n2;
-        store(samples + t, add_residuals(load(samples + t), prediction, broadcast(shift)));
+SPECIALISED void transpose(vector rows[LANES]) {
+    vector twos[LANES], fours[LANES];
+    UNROLLED for (int i = 0; i < LANES; i += 2) {
+        twos[i] = SHUFFLE(rows[i], rows[i + 1], 0, 8, 1, 9, 4, 12, 5, 13);
+        twos[i + 1] = SHUFFLE(rows[i], rows[i + 1], 2, 10, 3, 11, 6, 14, 7, 15);
     }
-    for (; t < count; t++) {
-        samples[t] = add_residual(samples[t], (int32_t)(n0 * y[t] + n1 * z[t] + n2) >> shift);
+    UNROLLED for (int i = 0; i < LANES; i += 2) {
+        int from = (i & 4) + (i & 2) / 2;
+        fours[i] = SHUFFLE(twos[from], twos[from + 2], 0, 1, 8, 9, 4, 5, 12, 13);
+        fours[i + 1] = SHUFFLE(twos[from], twos[from + 2], 2, 3, 10, 11, 6, 7, 14, 15);
+    }
+    UNROLLED for (int i = 0; i < 4; i++) {
+        rows[i] = SHUFFLE(fours[i], fours[i + 4], 0, 1, 2, 3, 8, 9, 10, 11);
+        rows[i + 4] = SHUFFLE(fours[i], fours[i + 4], 4, 5, 6, 7, 12, 13, 14, 15);
     }
 }
 
-/* Tiles of difference leads, one a lane. Steps and weights are held as pairs of 16 bits, which
- * halves the multiplications: item t of a series has difference t in its low half and difference t
- * + 1 in its high. */
+/* Tiles of difference leads, one a lane. Differences and weights are held as pairs of 16 bits,
+ * which halves the multiplications. An item of a series has one difference in its low half and the
+ * next in its high. */
 typedef struct {
     vector weights[WEIGHT_VECTORS];
     vector own[HISTORY + TILE];
@@ -157,8 +128,7 @@ SPECIALISED void predict_lanes(lane_tiles *lanes, int frames, int regimes, int r
         vector busy = above(activity, lanes->high_threshold);
         vector prediction = {0};
         UNROLLED for (int tap = ORDER + references * REFERENCE_TAPS - 2; tap >= 0; tap -= 2) {
-            /* The newest differences come last, so that the other products need not wait for them.
-             */
+            /* The newest differences come last, so that the other products need not wait. */
             int at = tap < ORDER ? ORDER - 2 - tap : tap, across = at - ORDER;
             vector weights = choose(active, lanes->weights[TAPS + at], lanes->weights[at]);
             weights = regimes > 2 ? choose(busy, lanes->weights[2 * TAPS + at], weights) : weights;
@@ -282,3 +252,5 @@ void ECGZ_ON_PATH(ecgz_fast_restore_samples)(const fast_piece *pieces, size_t co
         }
     }
 }
+
+#endif
