@@ -1,6 +1,6 @@
 """Source formats: size against xz, the speed of text against numpy, and memory on a large EDF.
 
-    python -m benchmarks.formats [sizes] [text] [memory] [--write]
+    python -m benchmarks.formats [sizes] [flac] [text] [memory] [--write]
 
 The last needs 5 GB of scratch space and some minutes, so it runs only when it is named.
 """
@@ -54,6 +54,30 @@ def sizes() -> None:
     harness.publish(PAGE, "totals", harness.table(headings, totals))
     headings = ["File", "Bytes", "xz -9", "ecgcodec", "÷ xz"]
     harness.publish(PAGE, "files", harness.table(headings, rows))
+
+
+def flac() -> None:
+    rows = []
+    for header in harness.headers("icu"):
+        recording = ecgcodec.read(header)
+        assert recording.envelope is not None
+        files = [file.content.read() for file in recording.envelope.files if file.content]
+        streams = [data for data in files if data.startswith(b"fLaC")]
+        source, packed = sum(map(len, files)), ecgcodec.compress(recording)
+        works: dict[str, Any] = {
+            "libFLAC": partial(harness.flac_decode, streams),
+            "restore": partial(restore, packed),
+        }
+        peer, ours = harness.best_times(works, rounds=5).values()
+        figures = (f"{source:,}", f"{len(packed):,}", f"{len(packed) / source:.3f}")
+        rows.append([f"`icu/{header.stem}`", *figures, f"{1000 * peer:.0f}", f"{ours / peer:.1f}"])
+    headings = ["Record", "Bytes", "ecgcodec", "÷ source", "libFLAC, ms", "Restore ÷ libFLAC"]
+    harness.publish(PAGE, "flac", f"{harness.table(headings, rows)}\n\n{harness.machine()}.")
+
+
+def restore(packed: bytes) -> None:
+    with tempfile.TemporaryDirectory() as folder:
+        ecgcodec.restore(packed, folder, threads=1)
 
 
 def loadtxt_options(path: Path) -> dict[str, Any]:
@@ -153,6 +177,6 @@ def memory() -> None:
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore", ecgcodec.EcgCodecWarning)
-    named = [part for part in (sizes, text, memory) if part.__name__ in sys.argv]
-    for part in named or (sizes, text):
+    named = [part for part in (sizes, flac, text, memory) if part.__name__ in sys.argv]
+    for part in named or (sizes, flac, text):
         part()

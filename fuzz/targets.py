@@ -7,9 +7,11 @@ import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
+from itertools import islice
 from pathlib import Path
 from typing import IO
 
+import numpy as np
 from construct import ConstructError
 from zlib_ng.zlib_ng import crc32
 
@@ -31,6 +33,9 @@ from ecgcodec.decode.stored_file import open_stored
 from ecgcodec.errors import BrokenPluginError, EcgCodecError
 from ecgcodec.recording import BytesBlob, Recording
 from ecgcodec.registry import FormatPlugin, installed
+from ecgcodec_builtin.formats.wfdb.flac import choices
+from ecgcodec_builtin.formats.wfdb.flac.frames import frames
+from ecgcodec_builtin.formats.wfdb.flac.headers import stream_info
 
 VECTORS = Path(__file__).resolve().parent.parent / "spec" / "vectors"
 # Uncompiled kernels are slow, and a short payload may rightly hold millions of samples.
@@ -176,6 +181,23 @@ def _source(name: str) -> Target:
     return Target(run, seeds)
 
 
+def flac(data: bytes) -> None:
+    """The input is a FLAC stream. What our parser takes must rebuild, or be refused as damage."""
+    file = BytesBlob(data)
+    if (info := stream_info(file)) and (blocks := list(islice(frames(file, info), 16))):
+        samples = np.hstack([frame.samples for frame in blocks]).astype(np.int32)
+        part = choices.make_part(file, range(samples.shape[1]))
+        with _our_errors():
+            b"".join(choices.rebuild(part, lambda start, stop: samples[:, start:stop]))
+    channels = info.channels if info else 1
+    _source("wfdb").run(b"r %d\n" % channels + b"r.dat 524\n" * channels + b"\f" + data)
+
+
+def _flac_seeds() -> Iterator[bytes]:
+    streams = (seed.partition(b"\f")[2] for seed in _source("wfdb").seeds())
+    return (stream for stream in streams if stream.startswith(b"fLaC"))
+
+
 def manifest(data: bytes) -> None:
     """The input is the frozen archive's catalog, which gets a right checksum."""
     data = data[:60] + crc32(data[:60] + data[64:]).to_bytes(4, "big") + data[64:]
@@ -200,6 +222,7 @@ TARGETS = {
     "file": Target(raw_file, _files("*.ecgz")),
     "payload": Target(payload, _payload_seeds),
     "payload-uncompiled": Target(payload, _payload_seeds),
+    "flac": Target(flac, _flac_seeds),
     "manifest": Target(manifest, _files("archive-v1/manifest.sqlite")),
     **{
         name: _source(name)

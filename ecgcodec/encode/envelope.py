@@ -1,8 +1,9 @@
 """Prove, before anything is stored, that an envelope and the samples give the source back."""
 
+from contextlib import suppress
 from dataclasses import replace
 
-from ecgcodec.errors import BrokenPluginError, warn
+from ecgcodec.errors import BrokenPluginError, MissingPluginError, VersionError, warn
 from ecgcodec.progress import Progress
 from ecgcodec.recording import Blob, Envelope, Recording, SourceFile
 from ecgcodec.registry import FormatPlugin, resolve
@@ -16,6 +17,10 @@ def verify_rebuild(recording: Recording, envelope: Envelope, progress: Progress)
 
     A recording with a history has other samples than its files, so those get no patch.
     """
+    if recording.history and envelope.format is not None:
+        # Without its plugin, a stored envelope is carried over whole.
+        with suppress(MissingPluginError, VersionError):
+            envelope = resolve(FormatPlugin, envelope.format).worker.after_change(envelope)
     stored, exact = as_stored(envelope), not recording.history
     reproducible = envelope.reproducible
     files = []

@@ -39,7 +39,7 @@ class Envelope:
 
     Parts hold whatever `rebuild` needs beyond samples and verbatim files: headers, padding,
     unparsed bytes. They are compressed for the plugin. `reproducible` is false where
-    `rebuild` makes valid files but not the same bytes, as with FLAC. A lossless encode then
+    `rebuild` makes valid files but not the same bytes, as with gzip. A lossless encode then
     stores every file verbatim, and samples are read from those. The core fills in `format`
     and `options`, the format's read options as JSON. A plugin may give `format` itself, with an
     earlier version that suffices. The envelope of an array has no files, and one part for its

@@ -32,6 +32,10 @@ class Format(ABC):
         note of each step if there is room for one.
         """
 
+    def after_change(self, envelope: Envelope) -> Envelope:
+        """Return the envelope to store with changed samples, less what only exact ones need."""
+        return envelope
+
     def notes(self, envelope: Envelope) -> Notes:
         """Return the comments and annotations in the envelope, so that none is stored twice."""
         return Notes()

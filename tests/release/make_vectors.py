@@ -29,6 +29,8 @@ from ecgcodec.recording import ArraySource, PluginId
 from ecgcodec.registry import CodecPlugin, installed, registered
 from ecgcodec.testing import freeze_vectors, synthetic_ecg
 from ecgcodec.testing.vectors import add_vector
+from ecgcodec_builtin.formats.wfdb.flac.sndfile import write_flac
+from flac_streams import flac_bytes, flac_record
 from records import BITS, bodies, contents, flipped, join, write_record
 from sources import OPTIONS, SAMPLES, edf_bytes, waves
 
@@ -116,7 +118,17 @@ def source_formats(scratch):
     yield "source-wfdb-skew-tail-patch", ecgcodec.compress(ecgcodec.read(header), level="fast")
     fields = {"fmt": ["516"], "adc_gain": [200], "baseline": [0], "d_signal": waves(99, 1)}
     wfdb.wrsamp("flac", 360, ["mV"], ["II"], write_dir=str(scratch), **fields)
-    yield "source-wfdb-embedded", ecgcodec.compress(ecgcodec.read(scratch / "flac.hea"))
+    yield "source-wfdb-embedded", embedded(ecgcodec.read(scratch / "flac.hea"))
+    samples = waves(1500).astype(int)
+    samples[300:700], samples[700:1100] = 3, samples[700:1100] * 4
+    streams = {
+        "libflac": (b"".join(write_flac([waves(9000).astype("i4")], 2, 16)), "516"),
+        "every-choice": (flac_bytes(samples, 12, (192, 16, 257, 20, 64, 36, 48)), "516"),
+        "offset-tail": (flac_bytes(samples, 16, (32,)) + b"tail", "516x7:14+40"),
+    }
+    for name, (data, storage) in streams.items():
+        recording = ecgcodec.read(flac_record(scratch / name, data, 2, storage))
+        yield f"source-wfdb-flac-{name}", ecgcodec.compress(recording, level="fast")
 
 
 def records(scratch):

@@ -31,7 +31,7 @@ from ecgz_reference.framing import Type, read_records  # noqa: E402
 from ecgz_reference.header import Flag  # noqa: E402
 
 LISTING = json.loads((SPEC / "vectors/vectors.json").read_text())
-UNREAD = ("source-text-series", "source-text-blocks", "source-text-lists")
+UNREAD = ("source-wfdb-flac", "source-text-series", "source-text-blocks", "source-text-lists")
 KINDS = {
     "DamagedError": "damaged",
     "IncompleteError": "incomplete",
@@ -218,7 +218,7 @@ def test_embedded_edf_gives_the_same_samples_at_the_same_frames(tmp_path, case):
 @pytest.mark.parametrize(
     "name",
     [
-        name
+        marked(name)
         for name in LISTING
         if name.startswith(("source-wfdb", "source-edf")) and "lossy" not in name
     ],

@@ -10,7 +10,7 @@ import pytest
 import ecgcodec
 import sources
 from ecgcodec.errors import EcgCodecWarning
-from ecgcodec_builtin.formats.wfdb.flac import write_flac
+from ecgcodec_builtin.formats.wfdb.flac.sndfile import write_flac
 from records import contents, write_record
 from sources import waves
 

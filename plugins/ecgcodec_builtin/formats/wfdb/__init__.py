@@ -4,6 +4,7 @@ import re
 
 from ecgcodec.registry import FormatPlugin
 
+ID = 1
 # Any comments, a record line, then a signal line that names a file and a storage format.
 _HEADER = re.compile(
     rb"(?:\xef\xbb\xbf)?(?:[ \t]*(?:#[^\r\n]*)?[\r\n])*"
@@ -22,7 +23,8 @@ def recognise(name: str, head: bytes) -> int:
 PLUGINS = (
     FormatPlugin(
         name="wfdb",
-        id=1,
+        id=ID,
+        version=2,
         summary="PhysioNet's WFDB records, with their annotation files",
         load="ecgcodec_builtin.formats.wfdb.format:Wfdb",
         recognise=recognise,

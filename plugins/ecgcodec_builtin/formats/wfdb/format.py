@@ -2,11 +2,12 @@
 
 import os
 from collections.abc import Iterable
+from dataclasses import replace
 from typing import Any
 
-from ecgcodec.recording import Envelope, Folder, Notes, Patient, Recording, SourceFile
+from ecgcodec.recording import Envelope, Folder, Notes, Patient, PluginId, Recording, SourceFile
 from ecgcodec.registry import Format
-from ecgcodec_builtin.formats.wfdb import neighbours, rebuild
+from ecgcodec_builtin.formats.wfdb import ID, neighbours, rebuild
 from ecgcodec_builtin.formats.wfdb.annotations import parse_annotations, to_annotations
 from ecgcodec_builtin.formats.wfdb.export import export_records
 from ecgcodec_builtin.formats.wfdb.header import parse_header
@@ -19,6 +20,11 @@ def _is_header(envelope: Envelope, file: SourceFile) -> bool:
     return file.name == envelope.files[0].name or file.name.endswith(".hea")
 
 
+def _without_choices(envelope: Envelope) -> Envelope:
+    """Version 2 only adds the choices of FLAC files, so without them release 1.0 can restore."""
+    return replace(envelope, parts=envelope.parts[:2], format=PluginId(ID, version=1))
+
+
 class Wfdb(Format):
     """Headers and annotation files are kept as they are; signal files are made from samples."""
 
@@ -29,9 +35,9 @@ class Wfdb(Format):
             SourceFile(name, blob, True) for name, blob in (record.headers | annotators).items()
         ]
         files += [SourceFile(name, file.blob) for name, (file, _) in record.files.items()]
-        uses = list(record.files.values())
-        reproducible = not any(file.compressed for file, _ in uses)
-        envelope = Envelope(tuple(files), make_parts(uses), reproducible)
+        envelope = Envelope(tuple(files), make_parts(list(record.files.values())))
+        if not any(file.compressed for file, _ in record.files.values()):
+            envelope = _without_choices(envelope)
         return Recording(record.signals(), start_time=record.header.start_time, envelope=envelope)
 
     def rebuild(
@@ -43,6 +49,9 @@ class Wfdb(Format):
         if _is_header(envelope, file):
             return [rebuild.changed_header(recording, content, read_recipes(recording, envelope))]
         return content.chunks()
+
+    def after_change(self, envelope: Envelope) -> Envelope:
+        return _without_choices(envelope)
 
     def notes(self, envelope: Envelope) -> Notes:
         name = envelope.files[0].name

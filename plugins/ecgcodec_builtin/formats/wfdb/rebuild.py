@@ -2,12 +2,14 @@
 
 import re
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from itertools import accumulate
 
 import numpy as np
 
 from ecgcodec.recording import Blob, Recording, Samples, Step
-from ecgcodec_builtin.formats.wfdb.flac import write_flac
+from ecgcodec_builtin.formats.shared.template import require
+from ecgcodec_builtin.formats.wfdb.flac.sndfile import write_flac
 from ecgcodec_builtin.formats.wfdb.header import SIGNAL_LINE, base_name, parse_header
 from ecgcodec_builtin.formats.wfdb.packing import DIFFERENCES, FLAC_FORMATS, PACKINGS, pack
 from ecgcodec_builtin.formats.wfdb.recipe import Recipe
@@ -27,6 +29,9 @@ def interleave(signals: Sequence[Samples], per_frame: Sequence[int]) -> Samples:
 
 def signal_file(recording: Recording, recipe: Recipe) -> Iterator[bytes]:
     storage = _storage(recording, recipe)
+    if storage in FLAC_FORMATS and not recording.history:
+        yield from _original_flac(recording, recipe)
+        return
     if storage in FLAC_FORMATS:
         tables = (np.stack(signals, axis=1) for signals in recipe.signals(recording))
         yield from write_flac(tables, len(recipe.columns), PACKINGS[storage].bits)
@@ -40,6 +45,19 @@ def signal_file(recording: Recording, recipe: Recipe) -> Iterator[bytes]:
         yield from recipe.tail.chunks()
 
 
+def _original_flac(recording: Recording, recipe: Recipe) -> Iterable[bytes]:
+    from ecgcodec_builtin.formats.wfdb.flac import choices
+
+    def window(start: int, stop: int) -> Samples:
+        (per_frame,) = {column.per_frame for column in recipe.columns}
+        require(0 <= start < stop <= recipe.frames * per_frame, "FLAC frames beyond the samples")
+        first, skip = divmod(start, per_frame)
+        rows = recipe.window(recording, first, -(-stop // per_frame))
+        return np.stack([row[skip : skip + stop - start] for row in rows])
+
+    return choices.rebuild(recipe.choices, window)
+
+
 def _differences(recording: Recording, recipe: Recipe) -> Iterator[list[Samples]]:
     before = [np.array([column.initial]).astype(np.int32) for column in recipe.columns]
     for signals in recipe.signals(recording):
@@ -48,7 +66,14 @@ def _differences(recording: Recording, recipe: Recipe) -> Iterator[list[Samples]
 
 
 def _storage(recording: Recording, recipe: Recipe) -> int:
-    """Changed samples can step further than format 8 holds."""
+    """Changed samples can step further than format 8 holds, and a FLAC file can be too deep."""
+    if recipe.format in FLAC_FORMATS and recording.history:
+        column = recipe.columns[0]
+        segments = recording.signals[column.signal].segments
+        starts = accumulate((segment.length for segment in segments), initial=0)
+        own = (s for s, start in zip(segments, starts, strict=False) if start == column.start)
+        if any(segment.high > PACKINGS[recipe.format].high for segment in own):
+            return _WIDE_FORMAT
     if recipe.format == DIFFERENCES and recording.history:
         steps = (signal for signals in _differences(recording, recipe) for signal in signals)
         if any(signal.min() < -128 or signal.max() > 127 for signal in steps):
@@ -102,7 +127,7 @@ def _fields(recording: Recording, recipe: Recipe) -> list[dict[str, object]]:
 def _edit(line: bytes, values: dict[str, object]) -> bytes:
     text = line.decode("latin-1")
     match = SIGNAL_LINE.fullmatch(text.rstrip("\r\n\0\x1a"))
-    if match and values["format"] in FLAC_FORMATS:
+    if match and int(match["format"]) in FLAC_FORMATS:
         values = values | {"layout": re.sub(r"\+\d+", "", match["layout"])}
     for name in ("checksum", "initial", "layout", "format"):
         if match and name in values and match[name] is not None:

@@ -21,12 +21,14 @@ from ecgcodec.recording import (
     Samples,
     read_stored,
 )
-from ecgcodec_builtin.formats.wfdb.packing import DIFFERENCES, PACKINGS
+from ecgcodec_builtin.formats.wfdb.flac.stream import Choices
+from ecgcodec_builtin.formats.wfdb.packing import DIFFERENCES, FLAC_FORMATS, PACKINGS
 from ecgcodec_builtin.formats.wfdb.signal_file import SignalFile
 
 _SAMPLES_PER_CHUNK = 1 << 20
 _MAX_SAMPLES_PER_FRAME = 1 << 22
 _MAX_SIGNALS = 1 << 14
+_NOTHING = BytesBlob(b"")
 
 
 class Column(NamedTuple):
@@ -47,15 +49,16 @@ class Recipe:
     prologue: Blob
     skewed: Blob
     tail: Blob
+    choices: Blob
 
     def signals(self, recording: Recording) -> Iterator[list[Samples]]:
         """Yield each column's samples as they lie in the file, some frames at a time."""
         width = sum(column.per_frame for column in self.columns)
         step = (_SAMPLES_PER_CHUNK // width // 6 + 1) * 6  # Whole groups in every format.
         for start in range(0, self.frames, step):
-            yield self._window(recording, start, min(start + step, self.frames))
+            yield self.window(recording, start, min(start + step, self.frames))
 
-    def _window(self, recording: Recording, start: int, stop: int) -> list[Samples]:
+    def window(self, recording: Recording, start: int, stop: int) -> list[Samples]:
         alike: dict[tuple[int, int, int], list[int]] = {}
         for number, column in enumerate(self.columns):
             alike.setdefault((column.start, column.per_frame, column.skew), []).append(number)
@@ -76,9 +79,9 @@ class Recipe:
         return [rows[number] for number in range(len(self.columns))]
 
 
-def make_parts(files: Sequence[tuple[SignalFile, list[tuple[int, int]]]]) -> tuple[Blob, Blob]:
-    """Return the envelope's parts: the recipes as JSON, and the bytes that they refer to."""
-    rows, extras = [], []
+def make_parts(files: Sequence[tuple[SignalFile, list[tuple[int, int]]]]) -> tuple[Blob, ...]:
+    """Return the recipes as JSON, the bytes that they refer to, and each FLAC file's choices."""
+    rows, extras, choices = [], [], []
     for file, places in files:
         runs: list[list[int]] = []
         skewed = b""
@@ -97,25 +100,29 @@ def make_parts(files: Sequence[tuple[SignalFile, list[tuple[int, int]]]]) -> tup
         prologue, tail = file.blob.slice(0, before), file.blob.slice(end)
         rows.append([file.format, file.frames, prologue.size, tail.size, runs])
         extras += [prologue, BytesBlob(skewed), tail]
-    return BytesBlob(json.dumps(rows, separators=(",", ":")).encode()), JoinedBlob(extras)
+        if file.compressed:
+            held = range(file.offset, file.offset + file.frames * file.lines[0].per_frame)
+            choices.append(Choices(file.blob, held))
+    return BytesBlob(json.dumps(rows, separators=(",", ":")).encode()), JoinedBlob(extras), *choices
 
 
 def read_recipes(recording: Recording, envelope: Envelope) -> dict[str, Recipe]:
     """Return the recipe of each file that is not verbatim."""
     names = [file.name for file in envelope.files if not file.verbatim]
     try:
-        text, extras = envelope.parts
-        recipes, position = {}, 0
+        text, extras, *rest = envelope.parts
+        recipes, position, choices = {}, 0, iter(rest)
         for name, (storage, frames, before, after, runs) in zip(
             names, _rows(text.read()), strict=True
         ):
             columns = [
-                Column(first + i, *rest) for count, first, *rest in runs for i in range(count)
+                Column(first + i, *same) for count, first, *same in runs for i in range(count)
             ]
             blobs = []
             for size in (before, 4 * sum(c.skew * c.per_frame for c in columns), after):
                 blobs.append(extras.slice(position, position + size))
                 position += size
+            blobs.append(next(choices, _NOTHING) if storage in FLAC_FORMATS else _NOTHING)
             recipes[name] = Recipe(storage, frames, columns, *blobs)
             _check(recipes[name], recording)
         if position != extras.size:

@@ -46,6 +46,8 @@ class Channel:
         gain = line.gain * (unit_factor(self.line.unit, line.unit) or 1)
         low, high = file.packing.low, file.packing.high
         limits = (None, 1 - 2**31, 2**31 - 1) if file.format == DIFFERENCES else (low, low, high)
+        if file.too_deep:
+            limits = None, -(2**31), 2**31 - 1
         self.segments.append(Segment(frame * line.per_frame, length, gain, line.baseline, *limits))
         self.lines.append(line)
         if length:

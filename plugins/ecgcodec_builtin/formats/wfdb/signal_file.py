@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from ecgcodec.errors import SourceError, warn
 from ecgcodec.recording import Blob
-from ecgcodec_builtin.formats.wfdb import flac
+from ecgcodec_builtin.formats.wfdb.flac.stream import Stream
 from ecgcodec_builtin.formats.wfdb.header import SignalLine
 from ecgcodec_builtin.formats.wfdb.packing import (
     DIFFERENCES,
@@ -54,6 +54,12 @@ class SignalFile:
         uneven = self.compressed and any(line.per_frame != lines[0].per_frame for line in lines)
         if uneven or any(line.format != self.format for line in lines):
             raise SourceError(f"its signals in {lines[0].file} differ in format; correct it")
+        self._stream = Stream(blob, shown, len(lines)) if self.compressed else None
+        self.too_deep = bool(self._stream and self._stream.depth > self.packing.bits)
+        if self.too_deep:
+            warn(
+                f"{shown}: has more bits than format {self.format}, so no value marks a lost sample"
+            )
         held = self._frames_held()
         self.frames = min(held, stated or held)
         self.end = min(self.offset + self.packing.bytes_for(self.frames * self.width), blob.size)
@@ -84,17 +90,14 @@ class SignalFile:
         return line.zero if line.initial is None else line.initial
 
     def _frames_held(self) -> int:
-        if not self.compressed:
+        if not self._stream:
             return self.packing.samples_in(max(self.blob.size - self.offset, 0)) // self.width
-        if not self.blob.size:
-            return 0
         # For FLAC, the offset counts samples.
-        length = flac.flac_length(self.blob, self.shown, len(self.lines), self.packing.bits)
-        return max(length - self.offset, 0) // self.lines[0].per_frame
+        return max(self._stream.length - self.offset, 0) // self.lines[0].per_frame
 
     def _read(self, start: int, stop: int) -> Integers:
-        if self.compressed:
-            table = self._decompress(start, stop)
+        if self._stream:
+            table = self._decompress(self._stream, start, stop)
         elif self.format == DIFFERENCES:
             origin = start - start % self._step
             self._levels = self._levels or self._find_levels()
@@ -112,10 +115,10 @@ class SignalFile:
         samples = unpack(self.format, self.blob.read(*span))
         return samples[skip : skip + last - first].reshape(-1, self.width)
 
-    def _decompress(self, start: int, stop: int) -> Integers:
+    def _decompress(self, stream: Stream, start: int, stop: int) -> Integers:
         count, per_frame = len(self.lines), self.lines[0].per_frame
         span = (self.offset + frame * per_frame for frame in (start, stop))
-        samples = flac.read_flac(self.blob, self.shown, count, self.packing.bits, *span)
+        samples = stream.read(*span)
         return samples.reshape(-1, per_frame, count).transpose(0, 2, 1).reshape(-1, self.width)
 
     def _integrate(self, differences: Integers, before: NDArray[Any]) -> Integers:

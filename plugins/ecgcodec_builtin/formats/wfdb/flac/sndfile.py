@@ -1,4 +1,4 @@
-"""FLAC signal files, through libsndfile. Their bytes cannot be made again, only their samples."""
+"""Read and write streams of 8, 16 or 24 bits through libsndfile."""
 
 import io
 import tempfile
@@ -11,7 +11,7 @@ import numpy as np
 from ecgcodec.errors import EcgCodecError, SourceError
 from ecgcodec.recording import Blob, Samples
 
-_BITS = {"PCM_S8": 8, "PCM_16": 16, "PCM_24": 24}
+DEPTHS = {"PCM_S8": 8, "PCM_16": 16, "PCM_24": 24}
 # libsndfile fails on reads of 2**24 samples or more.
 _FRAMES_PER_READ = 1 << 20
 _STREAM_RATE = 96000  # WFDB ignores it.
@@ -39,50 +39,45 @@ class _Stream(io.RawIOBase):
 
 
 @contextmanager
-def _opened(blob: Blob, shown: str, channels: int, bits: int) -> Iterator[Any]:
+def _opened(blob: Blob, shown: str, channels: int) -> Iterator[Any]:
     import soundfile
 
     class Reader(soundfile.SoundFile):  # type: ignore[misc]
         def seekable(self) -> bool:
-            """Stop the seek after each read, which fails at an end that the file does not state."""
+            """Stop the seek after each read, which decodes a frame for nothing."""
             return False
 
     stream = _Stream(blob)
     try:
         with Reader(stream) as file:
-            if file.format != "FLAC" or file.channels != channels or _BITS[file.subtype] > bits:
-                raise SourceError(f"{shown}: is not {channels} channels of {bits}-bit FLAC")
+            if file.format != "FLAC" or file.channels != channels:
+                raise SourceError(f"{shown}: is not {channels} channels of FLAC")
             yield file
     except (soundfile.SoundFileError, KeyError) as error:
         raise stream.error or SourceError(f"{shown}: is no readable FLAC file") from error
 
 
-def flac_length(blob: Blob, shown: str, channels: int, bits: int) -> int:
-    """Return the number of samples a channel that decode, whatever the file claims."""
-    with _opened(blob, shown, channels, bits) as file:
-        claimed = int(file.frames)
-    readable, unreadable = 0, claimed + 1
-    probe = claimed
-    while probe > readable:
-        try:
-            read_flac(blob, shown, channels, bits, probe - 1, probe)
-            readable = probe
-        except SourceError:
-            unreadable = probe
-        probe = (readable + unreadable) // 2
-    return readable
+def flac_length(blob: Blob, shown: str, channels: int) -> int | None:
+    """Return the number of samples a channel that the file states, if the last of them decodes."""
+    with _opened(blob, shown, channels) as file:
+        stated = int(file.frames)
+    try:
+        read_flac(blob, shown, channels, stated - 1, stated)
+    except SourceError:
+        return None
+    return stated
 
 
-def read_flac(blob: Blob, shown: str, channels: int, bits: int, start: int, stop: int) -> Samples:
+def read_flac(blob: Blob, shown: str, channels: int, start: int, stop: int) -> Samples:
     """Return (stop - start, channels) samples."""
     samples = np.empty((stop - start, channels), np.int32)
-    with _opened(blob, shown, channels, bits) as file:
+    with _opened(blob, shown, channels) as file:
         file.seek(start)
         for first in range(0, len(samples), _FRAMES_PER_READ):
             part = samples[first : first + _FRAMES_PER_READ]
             if len(file.read(out=part)) != len(part):
                 raise SourceError(f"{shown}: ends before its sample {stop}; it is damaged")
-        samples >>= 32 - _BITS[file.subtype]
+        samples >>= 32 - DEPTHS[file.subtype]
     return samples
 
 
@@ -90,7 +85,7 @@ def write_flac(tables: Iterable[Samples], channels: int, bits: int) -> Iterator[
     """Yield a FLAC file of (samples, channels) tables."""
     import soundfile
 
-    subtype = next(name for name, width in _BITS.items() if width == bits)
+    subtype = next(name for name, width in DEPTHS.items() if width == bits)
     with tempfile.SpooledTemporaryFile(1 << 26) as spool:
         with soundfile.SoundFile(
             spool, "w", _STREAM_RATE, channels, subtype, format="FLAC"

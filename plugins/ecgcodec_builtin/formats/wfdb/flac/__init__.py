@@ -1,0 +1,1 @@
+"""FLAC signal files (RFC 9639). Only `subframes`, and what imports it, loads numba."""
