@@ -228,4 +228,5 @@ TARGETS = {
         name: _source(name)
         for name in ("wfdb", "edf", "text", "dicom", "muse", "aecg", "ishne", "npy")
     },
+    **{name: _source(name) for name in ("philips", "cardiosoft", "schiller")},
 }

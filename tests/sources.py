@@ -222,6 +222,185 @@ def aecg(folder):
     return _write(folder / "sample_aecg.xml", text.encode())
 
 
+TWELVE_LEADS = ("I", "II", "III", "aVR", "aVL", "aVF", *EIGHT_LEADS[2:])
+
+
+def xli_chunk(lead, end=None):
+    """`end` has the bits after the last code. Devices write 1023, then a 0 up to a byte's end."""
+    lead = [int(value) for value in lead]
+    errors = [2 * y - x - z for x, y, z in zip(lead, lead[1:], lead[2:], strict=False)]
+    words = [word % 65536 for word in (*lead[:2], *(error + 64 for error in errors[1:]), 0)]
+    table, codes, string = {bytes([byte]): byte for byte in range(256)}, [], b""
+    for byte in [word >> 8 for word in words] + [word & 255 for word in words]:
+        if (longer := string + bytes([byte])) not in table:
+            codes.append(table[string])
+            if len(table) < 1023:
+                table[longer] = len(table)
+            longer = bytes([byte])
+        string = longer
+    bits = "".join(f"{code:010b}" for code in (*codes, table[string]))
+    bits += "1" * 10 + "0" * 10 if end is None else end + "0" * 7
+    body = int(bits[: len(bits) // 8 * 8], 2).to_bytes(len(bits) // 8, "big")
+    return struct.pack("<IhH", len(body), 1, errors[0] % 65536) + body
+
+
+def xli_bytes(samples, spare=1, end=None):
+    """Limb leads become residuals, and `spare` leads that are not in use follow."""
+    one, two, three, right, left, foot, *others = samples.T.astype(int)
+    residuals = [two - one - three, -((one + two) // 2) - right]
+    residuals += [(one - three) // 2 - left, (two + three) // 2 - foot]
+    return b"".join(
+        xli_chunk(lead, end) for lead in (one, two, *residuals, *others, *[0 * one] * spare)
+    )
+
+
+def base64_lines(data):
+    return base64.encodebytes(data).decode().strip().replace("\n", "\r\n")
+
+
+def philips_text(rhythm, median, version="1.04", form=None, strip=None):
+    """`form` and `strip` replace the strip's attributes of encoding and its text."""
+    new = version != "1.03"
+    beats = ""
+    for name, lead in zip(TWELVE_LEADS, median.T, strict=False):
+        data = base64_lines(lead.astype("<i2").tobytes())
+        data = f'<qtint>380</qtint><waveform duration="120">{data}</waveform>' if new else data
+        beats += f'<repbeat leadname="{name}" duration="120">{data}</repbeat>\r\n'
+    method = 'compression="XLI"' if new else 'compressflag="True" compressmethod="XLI"'
+    labels = f'numberofleads="12" leadlabels="{" ".join(TWELVE_LEADS)}" resolution="5"' * new
+    step = "resolution" if new else "signalresolution"
+    form = form or f'dataencoding="Base64" {method}'
+    scale = 'samplespersec="1000" resolution="2.5"' * new
+    return (
+        '<?xml version="1.0" encoding="utf-16"?>\r\n<restingecgdata xmlns="urn:synthetic">'
+        f"<documentinfo><documenttype>{'PhilipsECG' if new else 'SierraECG'}</documenttype>"
+        f"<documentversion>{version}</documentversion></documentinfo>\r\n"
+        '<dataacquisition date="2021-03-02" time="10:20:30"><signalcharacteristics>'
+        f"<samplingrate>250</samplingrate><{step}>5</{step}><acquisitiontype>STD-12"
+        "</acquisitiontype><numberchannelsallocated>12</numberchannelsallocated>"
+        "</signalcharacteristics></dataacquisition>\r\n<patient><generalpatientdata><patientid>P1"
+        "</patientid><name><lastname>Doe</lastname><firstname>Jane</firstname></name>"
+        '<age defaultage="50"><dateofbirth>1951-05-02</dateofbirth></age><sex>Female</sex>'
+        "</generalpatientdata></patient>\r\n<interpretations><interpretation><statement>"
+        "<leftstatement>Régulier</leftstatement></statement></interpretation></interpretations>"
+        f'<waveforms><parsedwaveforms {form} {labels} durationperchannel="{4 * len(rhythm)}">'
+        f"{strip or base64_lines(xli_bytes(rhythm))}</parsedwaveforms>\r\n"
+        f'<repbeats dataencoding="Base64" {scale}>{beats}</repbeats></waveforms></restingecgdata>'
+    )
+
+
+def philips(folder):
+    """Version 1.04 in UTF-16. The strip fills LZW's table, and the beats end in padding."""
+    median = waves(120, 3, seed=1)
+    median[100:] = 32767
+    rhythm = waves(600, 12)
+    rhythm[:, 11] += (np.arange(600) ** 3 % 1009).astype(np.int16)
+    return _write(folder / "sample_philips.xml", philips_text(rhythm, median).encode("utf-16"))
+
+
+def comma_lines(values, count, gap=",\r\n\t\t"):
+    tokens = [str(value) for value in values]
+    return gap.join(",".join(tokens[at : at + count]) for at in range(0, len(tokens), count))
+
+
+CARDIOSOFT_SCALE = (
+    '<SampleRate units="Hz">250</SampleRate><Resolution units="uVperLsb">5</Resolution>\r\n'
+)
+
+
+def cardiosoft_leads(samples):
+    return f"<ChannelSampleCountTotal>{len(samples)}</ChannelSampleCountTotal>" + "".join(
+        f'<WaveformData lead="{name}">\t\t{comma_lines(lead, 300)}</WaveformData>\r\n'
+        for name, lead in zip(TWELVE_LEADS, samples.T, strict=False)
+    )
+
+
+def cardiosoft_full_disclosure(samples, more=""):
+    """`more` follows the whole seconds."""
+    leads = samples.shape[1]
+    seconds = comma_lines(samples.reshape(-1, 250, leads).swapaxes(1, 2).ravel(), 250, ",\r\n")
+    return (
+        "<FullDisclosure><StartTime><Minute>1</Minute><Second>2.5</Second></StartTime>"
+        f"{CARDIOSOFT_SCALE}<LeadOrder>{','.join(TWELVE_LEADS[:leads])}</LeadOrder>"
+        f"<FullDisclosureData>\r\n{seconds},\r\n{more}\t<SampleCountTotal>"
+        f"{samples.size + more.count(',')}</SampleCountTotal></FullDisclosureData></FullDisclosure>"
+    )
+
+
+def cardiosoft_text(body):
+    return (
+        '<?xml version="1.0" encoding="ISO8859-1" ?>\r\n<CardiologyXML><ObservationDateTime>'
+        "<Hour>10</Hour><Minute>20</Minute><Second>30</Second><Day>2</Day><Month>3</Month>"
+        "<Year>2021</Year></ObservationDateTime>\r\n<PatientInfo><PID>P1</PID><Name><FamilyName>Doe"
+        "</FamilyName><GivenName>Jane</GivenName></Name><BirthDateTime><Day>2</Day><Month>5</Month>"
+        "<Year>1951</Year></BirthDateTime><Gender>FEMALE</Gender></PatientInfo><Interpretation>"
+        "<Diagnosis><DiagnosisText>Régulier</DiagnosisText></Diagnosis></Interpretation>\r\n"
+        f"{body}</CardiologyXML>\r\n"
+    )
+
+
+def cardiosoft(folder):
+    """A resting ECG: median beats, a strip with one beat's time, and a full disclosure."""
+    body = (
+        f"<RestingECGMeasurements><MedianSamples>{CARDIOSOFT_SCALE}"
+        f"{cardiosoft_leads(waves(120, 3, seed=1))}</MedianSamples></RestingECGMeasurements>"
+        f"<StripData>{CARDIOSOFT_SCALE}{cardiosoft_leads(waves(700, 3))}<ArrhythmiaResults>"
+        '<Time units="ms">240</Time><BeatClass>dominant</BeatClass></ArrhythmiaResults></StripData>'
+        f"{cardiosoft_full_disclosure(waves(750, 3, seed=2))}"
+    )
+    return _write(folder / "sample_cardiosoft.xml", cardiosoft_text(body).encode("latin-1"))
+
+
+def schiller(folder):
+    """Average beats, then the rhythm, each lead on one line."""
+
+    def wavedata(kind, samples):
+        channels = "".join(
+            f"<channel><name>{name}</name><data>{comma_lines(lead, len(lead))}</data><datastype>"
+            f"COMMASEPARATE</datastype><samplecount>{len(lead)}</samplecount></channel>\r\n"
+            for name, lead in zip(("I", "II", "AVR"), samples.T, strict=True)
+        )
+        return (
+            f"<wavedata><type>{kind}</type><resolution><samplerate><exponent>1</exponent><value>250"
+            "</value></samplerate><yres><unitperbit>5.0</unitperbit><units>UV</units></yres>"
+            f"</resolution>\r\n{channels}</wavedata>"
+        )
+
+    root = "com.xiriuz.sema.xml.schillerEDI.SchillerEDI"
+    text = (
+        f'<?xml version="1.0" encoding="UTF-8"?>\r\n<{root}><patdata><id>P1</id><lastname>Doe'
+        "</lastname><firstname>Jane</firstname><birthdate>19510502</birthdate><gender>FEMALE"
+        "</gender></patdata><examdescript><startdatetime><date>20210302</date><time>102030000"
+        "</time></startdatetime></examdescript><eventdata><event><offset>0</offset>"
+        f"{wavedata('ECG_AVERAGES', waves(120, 3, seed=1))}{wavedata('ECG_RHYTHMS', waves(700, 3))}"
+        "<textdata><type>INTERPRETATION</type><textdata>Régulier</textdata></textdata></event>"
+        f"</eventdata></{root}>"
+    )
+    return _write(folder / "sample_schiller.xml", text.encode("utf-8-sig"))
+
+
+def philips_variants():
+    """Other forms of a Philips strip, by name. Each holds `waves(50, 12)`."""
+    rhythm, median = waves(50, 12), waves(20, 2, seed=1)
+    listed = [*rhythm.T.ravel(), *[0] * 50]
+    forms = {
+        "1.03": {"version": "1.03"},
+        "no-end-code": {"strip": base64_lines(xli_bytes(rhythm, spare=0, end=""))},
+        "uncompressed": {
+            "form": 'dataencoding="Base64"',
+            "strip": base64_lines(np.array(listed, "<i2").tobytes()),
+        },
+        "plain": {
+            "version": "1.03",
+            "form": 'dataencoding="Plain" compressflag="False" compressmethod="XLI"',
+            "strip": comma_lines(listed, 26, "\n").replace(",", " ") + " ",
+        },
+    }
+    return {
+        name: philips_text(rhythm, median, **form).encode("utf-16") for name, form in forms.items()
+    }
+
+
 def ishne_bytes(samples, stated=None, remark=b"synthetic"):
     def twelve(values):
         return struct.pack("<12h", *values, *[-9] * (12 - len(values)))
@@ -279,6 +458,7 @@ def _write(path, data):
 SAMPLES: dict[str, Callable[[Path], Path]] = {
     build.__name__: build for build in (edf, dicom, muse, aecg, ishne, text, npy)
 }
+SAMPLES |= {build.__name__: build for build in (philips, cardiosoft, schiller)}
 OPTIONS: dict[str, dict[str, int]] = {name: {} for name in SAMPLES} | {"npy": {"fs": 250}}
 
 

@@ -32,7 +32,7 @@ from ecgcodec.testing.vectors import add_vector
 from ecgcodec_builtin.formats.wfdb.flac.sndfile import write_flac
 from flac_streams import flac_bytes, flac_record
 from records import BITS, bodies, contents, flipped, join, write_record
-from sources import OPTIONS, SAMPLES, edf_bytes, waves
+from sources import OPTIONS, SAMPLES, edf_bytes, philips_variants, waves
 
 VECTORS = Path(__file__).resolve().parents[2] / "spec" / "vectors"
 HEADER, MODEL, BLOCK, ENVELOPE = 1, 2, 3, 4
@@ -108,6 +108,8 @@ def source_formats(scratch):
     for name, text in text_layouts().items():
         recording = ecgcodec.read(text.encode(), format="text")
         yield f"source-text-{name}", ecgcodec.compress(recording, level="fast")
+    for name, data in philips_variants().items():
+        yield f"source-philips-{name}", ecgcodec.compress(ecgcodec.read(data), level="fast")
     lists = [b"+%d\x14\x14\0" % onset for onset in (0, 1, 5)]
     data = edf_bytes([("ECG", np.arange(1800) % 7)], 3, lists=lists, kind="EDF+D")
     yield "source-edf-embedded", embedded(ecgcodec.read(data))

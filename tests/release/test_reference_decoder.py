@@ -32,6 +32,8 @@ from ecgz_reference.header import Flag  # noqa: E402
 
 LISTING = json.loads((SPEC / "vectors/vectors.json").read_text())
 UNREAD = ("source-wfdb-flac", "source-text-series", "source-text-blocks", "source-text-lists")
+UNREAD += ("source-cardiosoft.", "source-schiller.", "source-philips.")
+UNREAD += tuple(f"source-philips-{form}" for form in ("1.03", "no-end", "plain", "uncompressed"))
 KINDS = {
     "DamagedError": "damaged",
     "IncompleteError": "incomplete",

@@ -36,6 +36,27 @@ PLUGINS = (
         recognise=recognise.aecg,
     ),
     FormatPlugin(
+        name="philips",
+        id=11,
+        summary="Philips XML 1.03 and 1.04: rhythm strip and representative beats",
+        load=f"{__name__}.markup.philips:Philips",
+        recognise=recognise.philips,
+    ),
+    FormatPlugin(
+        name="cardiosoft",
+        id=12,
+        summary="GE CardioSoft XML: rhythm strips, median beats and full disclosure",
+        load=f"{__name__}.markup.cardiosoft:CardioSoft",
+        recognise=recognise.cardiosoft,
+    ),
+    FormatPlugin(
+        name="schiller",
+        id=13,
+        summary="Schiller SEMA XML: rhythm strip and average beats",
+        load=f"{__name__}.markup.schiller:Schiller",
+        recognise=recognise.schiller,
+    ),
+    FormatPlugin(
         name="ishne",
         id=6,
         summary="ISHNE Holter recordings",

@@ -138,5 +138,4 @@ def _checksum(pieces: Iterable[bytes]) -> int:
 
 def _start_time(head: bytes) -> dt.datetime | dt.time | None:
     (day, month, year), clock = _shorts(head, 138, 3), _shorts(head, 150, 3)
-    of_day = fields.moment_of(2000, 1, 1, *clock)
-    return fields.moment_of(year, month, day, *clock) or (of_day.time() if of_day else None)
+    return fields.start_of(fields.moment_of(year, month, day), clock)

@@ -47,6 +47,18 @@ def aecg(name: str, head: bytes) -> int:
     return _xml(head, "AnnotatedECG") or (10 if only_comments else 0)
 
 
+def philips(name: str, head: bytes) -> int:
+    return _xml(head, "restingecgdata")
+
+
+def cardiosoft(name: str, head: bytes) -> int:
+    return _xml(head, "CardiologyXML")
+
+
+def schiller(name: str, head: bytes) -> int:
+    return _xml(head, r"(?:[\w.]{1,60}\.)?SchillerEDI")
+
+
 def ishne(name: str, head: bytes) -> int:
     return 100 if head.startswith(b"ISHNE1.0") else 0
 

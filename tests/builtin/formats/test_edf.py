@@ -122,13 +122,14 @@ def test_lossy_restore_opens_in_a_strict_reader_and_keeps_other_signals(tmp_path
 
 def test_real_files_agree_with_edfio(data_dir):
     warnings.simplefilter("ignore")
-    for path in sorted((data_dir / "edf").iterdir()):
+    for path in sorted(data_dir.glob("edf*/*")):
         ours = ecgcodec.read(path)
         theirs = (edfio.read_bdf if path.suffix == ".bdf" else edfio.read_edf)(path)
         for one, other in zip(ours.signals, theirs.signals, strict=True):
             assert (one.name, one.unit) == (other.label.strip(), other.physical_dimension.strip())
             assert one.fs == pytest.approx(other.sampling_frequency)
-            np.testing.assert_allclose(one.physical, other.data, atol=1e-6 / abs(one.gain))
+            stored = np.concatenate([one.window(s.start, s.stop).physical for s in one.segments])
+            np.testing.assert_allclose(stored, other.data, atol=1e-6 / abs(one.gain))
         # edfio takes the times in annotation lists that lack their closing zero for texts.
         texts = [note.text for note in theirs.annotations if not note.text.startswith("+")]
         assert sorted(note.text for note in ours.annotations) == sorted(texts)

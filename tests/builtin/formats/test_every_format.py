@@ -90,7 +90,7 @@ def test_damaged_source_is_a_clear_error_or_rebuilds(kind, path):
         except EcgCodecError:
             continue
         read += 1
-        if recording.envelope.reproducible and kind not in ("muse", "aecg"):
+        if recording.envelope.reproducible and path.suffix != ".xml":
             assert rebuilt(recording) == data
     assert read
 
@@ -110,7 +110,10 @@ def test_malformed_layout_is_reported_as_damage(source, value):
         rebuilt(source.replace(envelope=dataclasses.replace(source.envelope, parts=(broken,))))
 
 
-@pytest.mark.parametrize("folder", ["edf", "dicom", "xml", "text"])
+@pytest.mark.parametrize(
+    "folder",
+    ["edf", "edf-gaps", "dicom", "xml", "philips", "cardiosoft", "schiller", "ishne", "text"],
+)
 def test_real_files_are_read_as_signals_and_rebuilt_from_them(data_dir, folder):
     warnings.simplefilter("ignore")
     paths = sorted((data_dir / folder).iterdir())

@@ -25,7 +25,7 @@ def edited(path, old, new):
     return path
 
 
-@pytest.mark.parametrize("kind", ["edf", "ishne"])
+@pytest.mark.parametrize("kind", ["edf", "ishne", "philips", "cardiosoft", "schiller"])
 def test_age_is_that_at_the_start_of_the_recording(kind, tmp_path):
     assert patient_of(sources.SAMPLES[kind](tmp_path)) == JANE
 
@@ -59,6 +59,7 @@ def test_wfdb_comments_are_read_in_the_style_of_each_database(comments, expected
         ("X X X X", Patient()),
         ("", Patient()),
         ("X", Patient()),
+        ("--- X X ***", Patient()),
         ("Bed 4, ward B", Patient(id="Bed 4, ward B")),
         ("P1 M 31-FEB-1951 X", Patient(id="P1", sex="M")),
         ("X X 01-JAN-1900 X", Patient(birth_date=dt.date(1900, 1, 1))),

@@ -8,7 +8,8 @@ from fractions import Fraction
 
 from ecgcodec.recording import Annotation, Kind, Notes, Patient, Segment, Signal, unit_factor
 from ecgcodec_builtin.formats.markup.digit_runs import read_digits
-from ecgcodec_builtin.formats.markup.document import Findings, XmlFormat
+from ecgcodec_builtin.formats.markup.document import XmlFormat
+from ecgcodec_builtin.formats.markup.findings import Findings
 from ecgcodec_builtin.formats.markup.tree import Element
 from ecgcodec_builtin.formats.shared import fields
 from ecgcodec_builtin.formats.shared.patients import patient_of
@@ -125,8 +126,8 @@ def _add_lead(
     signal = Signal(
         name=name,
         rate=rate,
-        segments=(Segment(first, digits.count, gain, baseline, lag=float(start - first)),),
-        source=digits,
+        segments=(Segment(first, digits.frames, gain, baseline, lag=float(start - first)),),
+        source=digits.source,
         unit=fields.unit_name(scale["unit"]) if step else "",
         bits=digits.bits,
         calibrated=bool(step),

@@ -5,51 +5,30 @@ import re
 from abc import abstractmethod
 from bisect import bisect_left
 from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass, field
 from itertools import accumulate
 from typing import Any
 
 from ecgcodec.errors import SourceError, warn
 from ecgcodec.recording import (
-    Blob,
     BytesBlob,
     Envelope,
     Folder,
     Notes,
     Patient,
     Recording,
-    Signal,
     SourceFile,
 )
 from ecgcodec.registry import Format
 from ecgcodec_builtin.formats.markup.base64_runs import write_base64, write_crc32
 from ecgcodec_builtin.formats.markup.digit_runs import write_digits
+from ecgcodec_builtin.formats.markup.findings import Findings
 from ecgcodec_builtin.formats.markup.tree import Element, declared_encoding, parse
+from ecgcodec_builtin.formats.markup.xli import write_xli
 from ecgcodec_builtin.formats.shared import encodings, fields, template
 
 _NOTICE_COMMENT = re.compile(rb"<!-- (%b[ -~]*?) -->" % fields.NOTICE.encode())
 _NOTICE_BYTES = 1000
-_WRITERS = {"base64": write_base64, "crc32": write_crc32, "digits": write_digits}
-
-
-@dataclass
-class Findings:
-    """What has been found so far in the document `file`. `starts` are those of its groups."""
-
-    file: Blob
-    shown: str
-    signals: list[Signal] = field(default_factory=list)
-    cuts: list[template.Cut] = field(default_factory=list)
-    deviations: list[str] = field(default_factory=list)
-    starts: dict[str, dt.datetime] = field(default_factory=dict)
-
-    def add(self, signal: Signal, *cuts: template.Cut) -> None:
-        number = len(self.signals)
-        self.cuts += [cut._replace(run={**cut.run, "signal": number}) for cut in cuts]
-        self.signals.append(signal)
-
-    def new_group(self, name: str) -> str:
-        return fields.unique_name(name, [signal.group for signal in self.signals])
+_WRITERS = {"base64": write_base64, "crc32": write_crc32, "digits": write_digits, "xli": write_xli}
 
 
 class XmlFormat(Format):

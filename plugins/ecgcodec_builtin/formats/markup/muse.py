@@ -2,14 +2,14 @@
 
 import datetime as dt
 import math
-import re
 import zlib
 from collections.abc import Callable
 from fractions import Fraction
 
-from ecgcodec.recording import Annotation, ArraySource, Kind, Notes, Patient, Segment, Signal
+from ecgcodec.recording import Annotation, Kind, Notes, Patient, Segment, Signal
 from ecgcodec_builtin.formats.markup import base64_runs
-from ecgcodec_builtin.formats.markup.document import Findings, XmlFormat
+from ecgcodec_builtin.formats.markup.document import XmlFormat
+from ecgcodec_builtin.formats.markup.findings import Findings
 from ecgcodec_builtin.formats.markup.tree import Element
 from ecgcodec_builtin.formats.shared import fields
 from ecgcodec_builtin.formats.shared.patients import patient_of, years_of
@@ -33,11 +33,9 @@ class Muse(XmlFormat):
 
     def start_time(self, root: Element) -> dt.datetime | dt.time | None:
         test = root.first("TestDemographics")
-        clock = _numbers(test.first("AcquisitionTime"))
-        if len(clock) not in (2, 3) or not (of_day := fields.moment_of(2000, 1, 1, *clock)):
-            return None
+        clock = fields.integers_in(test.first("AcquisitionTime").text)
         day = _day(test.first("AcquisitionDate"))
-        return dt.datetime.combine(day, of_day.time()) if day else of_day.time()
+        return fields.start_of(day, clock) if len(clock) <= 3 else None
 
     def find_patient(self, root: Element) -> Patient:
         person = root.first("PatientDemographics")
@@ -59,15 +57,10 @@ class Muse(XmlFormat):
         return Notes([statement.text for statement in statements if statement.text], beats)
 
 
-def _numbers(element: Element) -> list[int]:
-    return [int(number) for number in re.findall(r"\d{1,4}", element.text)]
-
-
 def _day(element: Element) -> dt.datetime | None:
     """Read a date that starts with its month, or with its year."""
-    if len(date := _numbers(element)) != 3:
-        return None
-    return fields.moment_of(*(date if date[0] > 31 else (date[2], date[0], date[1])))
+    date = fields.integers_in(element.text)
+    return fields.day_of(date if date[:1] > [31] else [*date[2:], *date[:2]])
 
 
 def _type(waveform: Element) -> str:
@@ -97,33 +90,30 @@ def _add_lead(lead: Element, group: str, rate: Fraction, found: Findings) -> Non
             f"{group} lead {name} holds no base64 samples, and is kept but not read"
         )
         return
-    samples, cut = read
-    if lead.number("LeadSampleCountTotal") not in (None, len(samples)):
-        found.deviations.append(
-            f"{group} lead {name} misstates its length of {len(samples)} samples"
-        )
+    (cut,), frames = read.cuts, read.frames
+    if lead.number("LeadSampleCountTotal") not in (None, frames):
+        found.deviations.append(f"{group} lead {name} misstates its length of {frames} samples")
     if lead.number("FirstSampleBaseline"):
         found.deviations.append(f"{group} lead {name} is read without its FirstSampleBaseline")
     if lead.first("LeadOff").text.upper() in ("TRUE", "1"):
         found.deviations.append(f"{group} lead {name} is marked as off")
     position = _first_position(lead, rate, f"{group} lead {name}", found.deviations)
-    step, bits = lead.number("LeadAmplitudeUnitsPerBit"), 8 * int(width)
-    low, high = -(1 << bits - 1), (1 << bits - 1) - 1
+    step, low, high = lead.number("LeadAmplitudeUnitsPerBit"), -read.limit, read.limit - 1
     first, gain = math.floor(position), float(1 / step) if step else 1.0
     signal = Signal(
         name=name,
         rate=rate,
-        segments=(Segment(first, len(samples), gain, 0, None, low, high, float(position % 1)),),
-        source=ArraySource(samples[None]),
+        segments=(Segment(first, frames, gain, 0, None, low, high, float(position % 1)),),
+        source=read.source,
         unit=fields.unit_name(lead.first("LeadAmplitudeUnits").text or "uV") if step else "",
-        bits=bits,
+        bits=read.bits,
         calibrated=bool(step),
         kind=Kind.ECG,
         group=group,
     )
     cuts, stated = [cut], lead.first("LeadDataCRC32")
     if stated.text:
-        crc = zlib.crc32(base64_runs.item_bytes(cut.run, signal))
+        crc = zlib.crc32(base64_runs.item_bytes(cut.run, [signal]))
         origin, content = stated.content(found.file)
         start = origin + content.read().find(stated.text.encode())
         if start >= origin and stated.text in (str(crc), str(crc - (crc >> 31 << 32))):

@@ -24,7 +24,9 @@ _HIDDEN = b"\x7f#"
 _REFERENCE = re.compile(r"\x7f#(?:x0*([0-9a-fA-F]{1,6})|0*([0-9]{1,7}));")
 _TAG_END = re.compile(rb"""(?:[^>"']++|"[^"]*+"|'[^']*+')*+>""")
 _ALIASES = {"windows-874": "cp874", "windows-31j": "cp932"}
-_SAMPLE_TAGS = ("WaveFormData", "digits")
+# The text of these is samples, which are read from the file's bytes.
+_SAMPLE_TAGS = {"WaveFormData", "digits", "WaveformData", "FullDisclosureData", "data"}
+_SAMPLE_TAGS |= {"parsedwaveforms", "repbeat", "waveform"}
 _MAX_DEPTH = 200
 _HEAD_BYTES = 4096
 

@@ -49,6 +49,23 @@ def moment_of(*fields: int) -> dt.datetime | None:
         return None
 
 
+def integers_in(text: str) -> list[int]:
+    """Return the parts of a date or a time of day, whatever stands between them."""
+    return [int(part) for part in re.findall(r"\d{1,4}", text)]
+
+
+def day_of(parts: Sequence[int]) -> dt.datetime | None:
+    """Return the day with this year, month and day, if there is one."""
+    return moment_of(*parts) if len(parts) == 3 else None
+
+
+def start_of(day: dt.datetime | None, clock: Sequence[int]) -> dt.datetime | dt.time | None:
+    """Join a day and its hour, minute and so on. Without the day, return the time of day."""
+    if len(clock) < 2 or not (of_day := moment_of(2000, 1, 1, *clock)):
+        return None
+    return dt.datetime.combine(day, of_day.time()) if day else of_day.time()
+
+
 def stamp_of(text: str) -> dt.datetime | None:
     """Read YYYYMMDDHHMMSS.FFF+ZZZZ, as in DICOM and HL7. The result is local time."""
     if not (match := _STAMP.fullmatch(text.strip())):
@@ -61,7 +78,7 @@ def seconds_between(first: dt.datetime, second: dt.datetime) -> Fraction:
     return Fraction((second - first) // dt.timedelta(microseconds=1), 10**6)
 
 
-def later_by(moment: dt.datetime | None, seconds: Fraction) -> dt.datetime | None:
+def later_by(moment: dt.datetime | None, seconds: Fraction | int) -> dt.datetime | None:
     """Return the moment so many seconds later, if there is one."""
     try:
         return moment and moment + dt.timedelta(seconds=float(seconds))
