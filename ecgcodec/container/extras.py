@@ -30,6 +30,7 @@ _LOSS_RECORD = whole(_LOSSES)
 _HISTORY = whole(table(kind=Uint, method=Text, setting=Text, leads=_LOSSES))
 ARRAY_LAYOUT = whole(named(dimensions=Uint, dtype=Text, biased=Uint, floats=Data))
 _GROUP_STARTS = whole(table(group=Text, start=Text))
+_STACK = whole(named(frames=Uint))
 _KINDS: tuple[Any, ...] = ("loss", "filter")
 
 
@@ -62,6 +63,8 @@ def pack_extras(recording: Recording) -> dict[int, bytes]:
         if start != recording.start_time
     ]:
         extras[Extra.GROUP_STARTS] = _GROUP_STARTS.pack(own)
+    if recording.record_frames:
+        extras[Extra.STACK] = _STACK.pack({"frames": recording.record_frames})
     if recording.history:
         extras[Extra.HISTORY] = _HISTORY.build(
             [
@@ -86,6 +89,11 @@ def parse_group_starts(extras: Mapping[int, bytes]) -> dict[str, StartTime]:
         return {}
     rows = parse(_GROUP_STARTS, extras[Extra.GROUP_STARTS], "the groups' start times")
     return {group: _time(text) if text else None for group, text in rows}
+
+
+def parse_record_frames(extras: Mapping[int, bytes]) -> int:
+    stack = extras.get(Extra.STACK)
+    return 0 if stack is None else int(parse(_STACK, stack, "the length of its records").frames)
 
 
 def _time(text: str) -> StartTime:

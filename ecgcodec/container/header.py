@@ -57,6 +57,7 @@ class Extra(IntEnum):
     ARRAY = 4
     GROUP_STARTS = 5
     ONLY_COPY = 7
+    STACK = 9
 
 
 class Lead(NamedTuple):

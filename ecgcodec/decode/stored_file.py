@@ -70,6 +70,7 @@ class StoredFile:
                 name=extras.parse_name(header.extras),
                 start_time=extras.parse_start_time(header.extras),
                 group_starts=extras.parse_group_starts(header.extras),
+                record_frames=extras.parse_record_frames(header.extras),
                 history=self.history,
             )
         if header.flags & (Flag.NOTES | Flag.LIVE):

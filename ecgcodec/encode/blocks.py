@@ -9,7 +9,7 @@ import numpy as np
 from ecgcodec.container.blocks import StoredBlock, sample_check
 from ecgcodec.decode.blocks import decode_block
 from ecgcodec.encode.plan import Plan
-from ecgcodec.encode.tracks import Cut, Track, block_frames, cut_track
+from ecgcodec.encode.tracks import Cut, Track, block_frames, cut_at, cut_track, record_edges
 from ecgcodec.errors import BrokenPluginError, DamagedError, InputError
 from ecgcodec.recording import Samples, Signal, read_stored, unit_factor
 from ecgcodec.registry import Block, Codec, CodecPlugin, Sections
@@ -32,8 +32,11 @@ class TrackEncoder:
     def __init__(self, plan: Plan, track: Track, codec: Choice) -> None:
         self.track, (self.plugin, self.options) = track, codec
         self.frames = block_frames(track, plan.tracks, self.plugin.block_seconds)
+        self.record_edges = record_edges(track, plan.recording.record_frames)
 
     def cuts(self) -> Iterator[Cut]:
+        if self.record_edges:
+            return cut_at(self.track, self.record_edges, self.frames)
         return cut_track(self.track, self.frames)
 
     @cached_property

@@ -11,7 +11,7 @@ from ecgcodec.encode.blocks import Encoded, TrackEncoder, read_block, verify_blo
 from ecgcodec.encode.plan import Plan
 from ecgcodec.encode.rate_control.target import Scale, Target
 from ecgcodec.encode.rate_control.tuning import Attempt, encode_within
-from ecgcodec.encode.tracks import Cut, Track, even_cuts
+from ecgcodec.encode.tracks import Cut, Track, cut_at
 from ecgcodec.recording import Segment, unit_factor
 from ecgcodec.registry import Block, CodecPlugin, Sections, find
 from ecgcodec.registry.discovery import policy
@@ -42,9 +42,7 @@ class LossyTrackEncoder(TrackEncoder):
             for start, (a, b) in zip(self._starts[1:-1], pairwise(signal.segments), strict=True)
             if _scale_of(a) != _scale_of(b)
         }
-        for first, last in pairwise([0, *sorted(changes), self._starts[-1]]):
-            for start, stop in even_cuts(last - first, self.frames):
-                yield Cut(self.track, first + start, first + stop)
+        return cut_at(self.track, sorted(changes.union(self.record_edges)), self.frames)
 
     def encode(self, cut: Cut, verify: bool) -> Encoded:
         target, block = self._with_target(cut, self.model)

@@ -17,4 +17,9 @@ def strip(recording: Recording) -> Recording:
     labelled: list[Annotation] = [
         replace(note, text="") for note in recording.annotations if note.label not in ("", '"')
     ]
-    return Recording(recording.signals, annotations=labelled, history=recording.history)
+    return Recording(
+        recording.signals,
+        annotations=labelled,
+        history=recording.history,
+        record_frames=recording.record_frames,
+    )

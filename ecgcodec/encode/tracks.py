@@ -2,9 +2,9 @@
 
 import heapq
 import math
-from collections.abc import Hashable, Iterator, Sequence
+from collections.abc import Hashable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from itertools import pairwise
+from itertools import chain, pairwise
 from typing import NamedTuple
 
 from ecgcodec.recording import Signal
@@ -15,6 +15,8 @@ _TRACK_SIGNALS = 32
 _STRETCH_SAMPLES = 1 << 21
 # At a slow rate a block spans more than its codec asks for, or framing would outweigh samples.
 _LEAST_FRAMES = 1 << 13
+# Records shorter than this, such as single beats, cost more in framing than they gain alone.
+_LEAST_STACK_FRAMES = 1000
 
 
 @dataclass(frozen=True)
@@ -80,6 +82,22 @@ def cut_track(track: Track, frames: int) -> Iterator[Cut]:
         return (Cut(track, *ends) for ends in even_cuts(stored, frames))
     # The odd block runs while the other threads idle, so it is the one to keep short.
     return (Cut(track, start, min(start + frames, stored)) for start in range(0, stored, frames))
+
+
+def record_edges(track: Track, record_frames: int) -> range:
+    """Return where the later records of a stack start a block. Short records share one."""
+    signal = track.signals[0]
+    if not record_frames or signal.stored != signal.length:
+        return range(0)
+    step = record_frames * math.ceil(_LEAST_STACK_FRAMES / record_frames)
+    return range(step, signal.stored, step)
+
+
+def cut_at(track: Track, edges: Iterable[int], frames: int) -> Iterator[Cut]:
+    """Yield blocks of at most `frames`, none of which crosses one of the rising `edges`."""
+    for first, last in pairwise(chain([0], edges, [track.signals[0].stored])):
+        for start, stop in even_cuts(last - first, frames):
+            yield Cut(track, first + start, first + stop)
 
 
 def in_time_order(cuts: Sequence[Iterator[Cut]]) -> Iterator[Cut]:

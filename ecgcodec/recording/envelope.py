@@ -40,7 +40,8 @@ class Envelope:
     Parts hold whatever `rebuild` needs beyond samples and verbatim files: headers, padding,
     unparsed bytes. They are compressed for the plugin. `reproducible` is false where
     `rebuild` makes valid files but not the same bytes, as with gzip. A lossless encode then
-    stores every file verbatim, and samples are read from those. The core fills in `format`
+    stores every file verbatim, and samples are read from those. `rounded` says that the samples
+    are floats of the source that had to be rounded. The core fills in `format`
     and `options`, the format's read options as JSON. A plugin may give `format` itself, with an
     earlier version that suffices. The envelope of an array has no files, and one part for its
     shape and dtype.
@@ -51,6 +52,7 @@ class Envelope:
     reproducible: bool = True
     format: PluginId | None = None
     options: str = ""
+    rounded: bool = False
 
     def verbatim(self, name: str) -> Blob:
         """Return the bytes of a verbatim file."""

@@ -36,6 +36,7 @@ class Recording:
     A recording never changes. Its methods return new ones, which drop the envelope, since they
     no longer match the source files. `start_time` is a time of day where the date is unknown.
     It is that of the first group, and of any other that `group_starts` leaves out.
+    With `record_frames`, it is a stack: separate records of that many frames, end to end.
     """
 
     def __init__(
@@ -49,8 +50,9 @@ class Recording:
         history: Iterable[Step] = (),
         envelope: Envelope | None = None,
         group_starts: Mapping[str, StartTime] | None = None,
+        record_frames: int = 0,
     ) -> None:
-        self._signals = tuple(signals)
+        self._signals, self._record_frames = tuple(signals), record_frames
         self._group_starts = dict(group_starts or {})
         if self._group_starts and self._signals:
             first = self._group_starts.pop(self._signals[0].group, None)
@@ -102,6 +104,17 @@ class Recording:
         return {name: tuple(s for s in self._signals if s.group == name) for name in names}
 
     @property
+    def record_frames(self) -> int:
+        """The frames in each record of a stack, or 0 if this is no stack."""
+        return self._record_frames
+
+    @property
+    def record_count(self) -> int:
+        """The number of records in a stack. Any other recording is one record."""
+        is_stack = self._record_frames and self._signals
+        return -(-self._signals[0].length // self._record_frames) if is_stack else 1
+
+    @property
     def duration(self) -> float:
         """The length of the longest signal, in seconds."""
         return max((signal.length / signal.fs for signal in self._signals), default=0.0)
@@ -137,6 +150,7 @@ class Recording:
             "annotations": self._annotations,
             "history": self._history,
             "group_starts": starts,
+            "record_frames": self._record_frames,
         }
         return Recording(**kept | changes)
 
@@ -183,6 +197,15 @@ class Recording:
             raise InputError(f"there is no group {name!r}; the groups are: {known}")
         return self.select([i for i, signal in enumerate(self._signals) if signal.group == name])
 
+    def record(self, number: int) -> "Recording":
+        """Return one of `record_count` records, counted from 0, without reading it."""
+        if not 0 <= number < self.record_count:
+            raise InputError(f"there is no record {number}; they are 0 to {self.record_count - 1}")
+        frames = self._record_frames
+        if not frames:
+            return self
+        return self.window(sampfrom=number * frames, sampto=(number + 1) * frames)
+
     def window(
         self,
         start: Seconds | None = None,
@@ -215,6 +238,7 @@ class Recording:
             start_time=_later(self._start_time, origin),
             group_starts={name: _later(at, origin) for name, at in self._group_starts.items()},
             annotations=Deferred(inside),
+            record_frames=0,
         )
 
     def load(self) -> "Recording":

@@ -28,3 +28,5 @@ class NpyOptions:
     fs: float | None = option(None, "the sampling rate in Hz", low=1e-6)
     unit: str | None = option(None, "the unit of the values, such as mV")
     axis: int | None = option(None, "the axis of time; the longer one by default", low=0)
+    records: int | None = option(None, "the axis of records; the first of three by default", low=0)
+    gain: float | None = option(None, "the counts for each unit, in place of the file's", low=1e-12)

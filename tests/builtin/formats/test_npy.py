@@ -2,7 +2,9 @@ import numpy as np
 import pytest
 
 import ecgcodec
-from ecgcodec.errors import SourceError, UsageError
+from ecgcodec.decode.stored_file import open_stored
+from ecgcodec.errors import InputError, SourceError, UsageError
+from ecgcodec_builtin.formats.arrays import items
 from sources import npy_bytes, rebuilt, waves
 
 LEADS = waves(700, 3)
@@ -64,3 +66,60 @@ def test_axis_of_length_one_means_nothing(axes, order):
     recording = ecgcodec.read(data, fs=500)
     np.testing.assert_array_equal(recording.digital, samples)
     assert rebuilt(recording) == data
+
+
+def stack(records=4, frames=1200, leads=3):
+    return np.stack([waves(frames, leads, seed) * (seed + 1) for seed in range(records)])
+
+
+@pytest.mark.filterwarnings("ignore:.*(is a stack|no place|not the original)")
+@pytest.mark.parametrize("keywords", [{"level": "fast"}, {"max_error": 2}], ids=str)
+def test_each_record_of_a_stack_is_a_block_and_is_read_alone(keywords, tmp_path):
+    data = npy_bytes(records := stack())
+    packed = ecgcodec.compress(ecgcodec.read(data, fs=250), **keywords)
+    assert open_stored(packed).container.blocks[0]["start"].tolist() == [0, 1200, 2400, 3600]
+    again = ecgcodec.read(packed)
+    assert (again.record_count, again.record_frames, again.record(2).record_count) == (4, 1200, 1)
+    bound = keywords.get("max_error", 0)
+    np.testing.assert_allclose(again.select([1]).record(2).digital, records[2, :, 1:2], atol=bound)
+    for path in (
+        *ecgcodec.restore(packed, tmp_path),
+        *ecgcodec.export(again, tmp_path / "x", "npy"),
+    ):
+        np.testing.assert_allclose(np.load(path), records, atol=bound)
+    with pytest.raises(InputError, match="0 to 3"):
+        again.record(4)
+
+
+@pytest.mark.filterwarnings("ignore:.*is a stack")
+def test_short_records_share_a_block():
+    packed = ecgcodec.compress(ecgcodec.read(npy_bytes(stack(9, 300)), fs=250), level="fast")
+    assert open_stored(packed).container.blocks[0]["start"].tolist() == [0, 1200, 2400]
+
+
+@pytest.mark.filterwarnings("ignore:.*is a stack")
+@pytest.mark.parametrize(
+    ("shape", "options"),
+    [((40, 1, 100, 2), {}), ((40, 100, 1), {}), ((40, 100), {"records": 0})],
+    ids=str,
+)
+def test_stack_is_found_beside_an_axis_of_length_one_or_by_the_option(shape, options):
+    records = waves(int(np.prod(shape)), 1).reshape(shape)
+    recording = ecgcodec.read(npy_bytes(records), fs=250, format_options=options)
+    assert recording.record_count == 40
+    np.testing.assert_array_equal(recording.record(7).digital, records[7].reshape(100, -1))
+
+
+def test_odd_floats_keep_their_bits_in_every_piece_of_a_long_array(monkeypatch):
+    monkeypatch.setattr(items, "_PIECE_ITEMS", 300)
+    values = LEADS / 200
+    values[[5, 350, 699], 1], values[400, 1], values[[6, 600], 2] = np.nan, -np.inf, -0.0
+    assert rebuilt(ecgcodec.read(npy_bytes(values), fs=250)) == npy_bytes(values)
+
+
+@pytest.mark.filterwarnings("ignore:.*too coarse")
+def test_step_of_half_floats_is_found_although_large_values_blur_it():
+    values = (LEADS * 7 * 0.0008 + np.arange(700)[:, None] % 7 * 0.0008).astype(np.float16)
+    recording = ecgcodec.read(npy_bytes(values), fs=250)
+    assert {round(signal.gain) for signal in recording.signals} == {1250}
+    assert rebuilt(recording) == npy_bytes(values)

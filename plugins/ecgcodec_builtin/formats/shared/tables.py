@@ -62,6 +62,13 @@ def physical_pieces(
         yield positions, values
 
 
+def array_shape(recording: Recording, signals: Sequence[Signal]) -> tuple[int, ...]:
+    """Return (frames, leads), after the number of records if the recording is a stack."""
+    length, frames = max(signal.length for signal in signals), recording.record_frames
+    is_stack = frames and not length % frames
+    return (length // frames, frames, len(signals)) if is_stack else (length, len(signals))
+
+
 def warn_of_losses(recording: Recording, target: str, *always: str) -> None:
     """Say what a plain table leaves out."""
     lags = any(segment.lag for signal in recording.signals for segment in signal.segments)

@@ -37,9 +37,9 @@ class Text(Format):
         parts = tuple(templates.TemplatePart(table, encoding) for table in found)
         starts = {group: start for table in found for group, start in table.starts.items()}
         is_plain = len(found) == found[0].series_count == 1
-        envelope = Envelope(
-            (SourceFile(name, blob),), parts, not rounded, _FIRST_VERSION if is_plain else None
-        )
+        version = _FIRST_VERSION if is_plain else None
+        files = (SourceFile(name, blob),)
+        envelope = Envelope(files, parts, not rounded, version, rounded=bool(rounded))
         annotations = [note for table in found for note in annotations_of(table, signals[0].group)]
         return Recording(
             signals,

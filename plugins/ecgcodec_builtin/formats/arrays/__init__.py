@@ -1,0 +1,1 @@
+"""Files of bare arrays, as research data sets come: NumPy, MAT and HDF5."""
