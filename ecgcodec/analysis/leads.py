@@ -1,7 +1,8 @@
 """The leads that an analysis reads, from an array or a recording, in overlapping stretches."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
+from itertools import chain, pairwise
 from typing import Any
 
 import numpy as np
@@ -18,6 +19,7 @@ Lead = str | int | None
 _LOWEST_HZ = 50  # a QRS complex falls between the samples of anything slower
 _MOST_LEADS = 512
 _MARGIN_S = 45  # more than the default detector looks to either side
+_LONG_GAP_S = 2 * _MARGIN_S
 _LONGEST_S, _SHORTEST_S = 1900, 120
 _STRETCH_SAMPLES = 4_000_000
 _USUAL_LEADS = ("ii", "mlii", "lead ii", "ecg ii")
@@ -49,25 +51,47 @@ class Leads:
     unit: str = "counts"
     positions: tuple[int, ...] = ()
     """Where they are among a recording's signals."""
+    long_gaps: Sequence[tuple[int, int]] = ()
+
+    def runs(self) -> Iterator[tuple[int, int]]:
+        """Yield the start and stop of what lies between the long gaps."""
+        edges = [0, *chain.from_iterable(self.long_gaps), self.frames]
+        return (run for run in zip(edges[::2], edges[1::2], strict=True) if run[0] < run[1])
 
     def stretches(self) -> Iterator[Stretch]:
-        """Cover the leads with stretches of equal length, none much above 32 MB."""
+        """Cover each run with stretches of equal length, none much above 32 MB."""
         longest = np.clip(
             _STRETCH_SAMPLES / self.count, _SHORTEST_S * self.fs, _LONGEST_S * self.fs
         )
-        pieces, margin = -(-self.frames // int(longest)), int(_MARGIN_S * self.fs)
-        for piece in range(pieces):
-            start, stop = (self.frames * edge // pieces for edge in (piece, piece + 1))
-            first = max(start - margin, 0)
-            samples = self.read(first, min(stop + margin, self.frames))
-            valid = np.isfinite(samples)
-            for row in np.flatnonzero(~valid.all(1)):
-                known = np.flatnonzero(valid[row])
-                everywhere = np.arange(samples.shape[1])
-                samples[row] = (
-                    np.interp(everywhere, known, samples[row, known]) if len(known) else 0
-                )
-            yield Stretch(samples, valid, first, start, stop)
+        margin = int(_MARGIN_S * self.fs)
+        for begin, end in self.runs():
+            pieces = -(-(end - begin) // int(longest))
+            for start, stop in pairwise(
+                begin + (end - begin) * i // pieces for i in range(pieces + 1)
+            ):
+                first = max(start - margin, begin)
+                samples = self.read(first, min(stop + margin, end))
+                yield Stretch(samples, _bridge(samples), first, start, stop)
+
+
+def _bridge(samples: Values) -> NDArray[np.bool_]:
+    """Draw straight lines across missing samples, and return which were there."""
+    valid = np.isfinite(samples)
+    for row in np.flatnonzero(~valid.all(1)):
+        known, everywhere = np.flatnonzero(valid[row]), np.arange(samples.shape[1])
+        samples[row] = np.interp(everywhere, known, samples[row, known]) if len(known) else 0
+    return valid
+
+
+def _long_gaps(signals: Sequence[Signal]) -> list[tuple[int, int]]:
+    """Return where no lead has a sample, for so long that neither side helps to read the other."""
+    frames, gaps, end = signals[0].length, [], 0
+    spans = {(s.start, s.stop) for signal in signals for s in signal.segments if s.length}
+    for start, stop in [*sorted(spans), (frames, frames)]:
+        if min(start, frames) - end > _LONG_GAP_S * signals[0].fs:
+            gaps.append((end, min(start, frames)))
+        end = max(end, stop)
+    return gaps
 
 
 def leads_of(source: Any, fs: float | None, lead: Lead) -> Leads:
@@ -126,6 +150,7 @@ def _of_recording(recording: Recording, lead: Lead) -> Leads:
         main.name,
         unit,
         tuple(positions),
+        _long_gaps(signals),
     )
 
 

@@ -1,6 +1,6 @@
 """The table of beats: waves, intervals, amplitudes and labels."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import Any
 
 import numpy as np
@@ -49,14 +49,25 @@ def measure_beats(
     """
     leads = leads_of(recording, fs, lead)
     parts = measure_stretches(leads, detector, delineator, classifier, weights)
-    beats = np.concatenate([np.empty(0, BEAT), *parts])
-    if leads.count > 1 and len(beats) > 1 and (beats["qrs_onset"] < 0).all():
+    return np.concatenate([np.empty(0, BEAT), *warn_of_no_waves(parts, leads)])
+
+
+def warn_of_no_waves(parts: Iterable[Beats], leads: Leads) -> Iterator[Beats]:
+    """Pass the parts of a table on, and warn at its end if other leads would have served better."""
+    count, measured = 0, False
+    for beats in parts:
+        count, measured = count + len(beats), measured or bool((beats["qrs_onset"] >= 0).any())
+        yield beats
+    if leads.count > 1 and count > 1 and not measured:
         warn(f"lead {leads.name} shows no waves, so none is measured; name another as the lead")
-    return beats
 
 
 def measure_stretches(
-    leads: Leads, detector: str, delineator: str, classifier: str, weights: WeightsSource | None
+    leads: Leads,
+    detector: str = "default",
+    delineator: str = "default",
+    classifier: str = "aami",
+    weights: WeightsSource | None = None,
 ) -> Iterator[Beats]:
     """Yield the table of beats, a stretch at a time."""
     marker, marker_options = choose(DelineatorPlugin, delineator)

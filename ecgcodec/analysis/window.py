@@ -1,10 +1,17 @@
 """The beats of a window, measured among those around it."""
 
 import math
+from collections.abc import Iterator
 from fractions import Fraction
 from typing import Any
 
-from ecgcodec.analysis.measurement import MARKS, Beats, measure_beats
+from ecgcodec.analysis.leads import leads_of
+from ecgcodec.analysis.measurement import (
+    MARKS,
+    Beats,
+    measure_stretches,
+    warn_of_no_waves,
+)
 from ecgcodec.recording import Recording
 from ecgcodec.recording.windows import position
 
@@ -13,11 +20,12 @@ _CONTEXT_S = 60  # A beat is labelled by how it differs from those around it.
 
 def beats_around(
     recording: Recording, lead: int, start: float, stop: float, **plugins: Any
-) -> Beats:
-    """Return the beats of some seconds and of their context, counted from the recording's start."""
+) -> Iterator[Beats]:
+    """Yield the beats of some seconds and of their context, counted from the recording's start."""
     begin, signal = max(math.floor(start) - _CONTEXT_S, 0), recording.signals[lead]
-    beats = measure_beats(recording.window(begin, stop + _CONTEXT_S), lead, **plugins)
-    for name in ("sample", *MARKS):
-        beats[name][beats[name] >= 0] += position(Fraction(begin), signal.rate)
-    beats["time_s"] = beats["sample"] / signal.fs
-    return beats
+    leads = leads_of(recording.window(begin, stop + _CONTEXT_S), None, lead)
+    for beats in warn_of_no_waves(measure_stretches(leads, **plugins), leads):
+        for name in ("sample", *MARKS):
+            beats[name][beats[name] >= 0] += position(Fraction(begin), signal.rate)
+        beats["time_s"] = beats["sample"] / signal.fs
+        yield beats

@@ -11,10 +11,13 @@ from ecgcodec.container.framing import resembles_container
 from ecgcodec.encode.encoder import Encoder
 from ecgcodec.encode.files import write_file
 from ecgcodec.encode.settings import Settings, SettingsKeywords
-from ecgcodec.errors import InputError, OutputError, UsageError
+from ecgcodec.errors import InputError, OutputError, UsageError, warn
 from ecgcodec.recording import Recording
 from ecgcodec.storage.files import FileBlob
 from ecgcodec.storage.outputs import StrPath, writing
+
+# A body-surface map has some hundred leads, but is never this short.
+_MOST_LIKELY_LEADS = 64
 
 
 class Keywords(SettingsKeywords, ArrayKeywords, total=False):
@@ -30,7 +33,14 @@ def _prepare(
     }
     settings = Settings.of(rest)
     if not isinstance(data, Recording):
-        return plan_array(data, fs, settings, described)
+        recording, settings = plan_array(data, fs, settings, described)
+        frames, leads = recording.signals[0].length, len(recording.signals)
+        if 0 < frames < leads and leads > _MOST_LIKELY_LEADS and "leads" not in described:
+            warn(
+                f"the shape {(frames, leads)} looks like (leads, frames), but is stored as "
+                f"{leads} leads of {frames} frames, which hardly compress; transpose it"
+            )
+        return recording, settings
     if fs is not None or described:
         raise UsageError(f"a recording has its own {next(iter(described), 'fs')}; leave it out")
     return data, settings

@@ -12,6 +12,7 @@ from ecgcodec.archive.catalog.pending import Pending, Stage
 from ecgcodec.archive.packing import Task, pack_shard
 from ecgcodec.archive.plan import Planner
 from ecgcodec.archive.runners import Runner
+from ecgcodec.archive.stale import stale_files
 from ecgcodec.archive.store import SHARDS_A_RUN, Store
 from ecgcodec.encode.originals import require_portable
 from ecgcodec.encode.settings import Settings
@@ -75,6 +76,8 @@ def convert(
         summary = Summary(store.begin_run(root, last_run))
         planner = Planner(root, store, catalog)
         access, summary.errors = planner.pending.access, planner.pending.faults
+        if settings.lossy and catalog.shards():
+            catalog.publish(store, [access])  # Workers ask it what is stored exactly.
         numbers = count(summary.run * SHARDS_A_RUN + 1)
         files, total = planner.find_pending()
         unreported = 0
@@ -102,6 +105,8 @@ def convert(
         catalog.add_new_shards(store)
         catalog.publish(store, [access])
         _describe(catalog, store, summary)
+        if summary.run > 1:
+            _warn_of_superseded(catalog, summary.run)
         if not summary.errors:
             store.end_run(root)
     return summary
@@ -130,6 +135,18 @@ def _report_missing(pending: Pending, summary: Summary) -> int:
                 f"{shown}: changed while it was read; run again when it is at rest"
             )
     return missing
+
+
+def _warn_of_superseded(catalog: Catalog, run: int) -> None:
+    """Batches that use the same names hide each other from a plain restore."""
+    count, first = catalog.superseded(run)
+    if count:
+        warn(
+            f"{count:,} files, such as {first!r}, supersede others of the same path; "
+            f"`ecgcodec archive restore --as-of {run - 1}` gives the earlier ones"
+        )
+        for message in stale_files(catalog, max(catalog.shards()), run * SHARDS_A_RUN).values():
+            warn(message)
 
 
 def _describe(catalog: Catalog, store: Store, summary: Summary) -> None:

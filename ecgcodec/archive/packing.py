@@ -5,11 +5,12 @@ import posixpath
 import tempfile
 import warnings
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import closing, contextmanager, nullcontext
 from dataclasses import dataclass, field, replace
 from itertools import groupby, zip_longest
 from pathlib import Path
 
+from ecgcodec.archive.catalog.catalog import Catalog
 from ecgcodec.archive.catalog.pending import Stage
 from ecgcodec.archive.entries import Kind, PathInfo
 from ecgcodec.archive.plan import Batch
@@ -62,8 +63,14 @@ class Outcome:
 
 def pack_shard(task: Task) -> Outcome:
     """Write the task's shard. A file that fails is reported; an output that fails is raised."""
-    with NewFile(task.store.shard_path(task.number), [task.access]) as output:
-        packer = Packer(task, ShardWriter(output, task.number))
+    catalog = task.store.catalog_path
+    with (
+        NewFile(task.store.shard_path(task.number), [task.access]) as output,
+        closing(Catalog(catalog))
+        if task.settings.lossy and catalog.exists()
+        else nullcontext() as earlier,
+    ):
+        packer = Packer(task, ShardWriter(output, task.number), earlier)
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always", EcgCodecWarning)
             packer.pack()
@@ -78,7 +85,8 @@ def pack_shard(task: Task) -> Outcome:
 
 
 class Packer:
-    def __init__(self, task: Task, shard: ShardWriter) -> None:
+    def __init__(self, task: Task, shard: ShardWriter, earlier: Catalog | None) -> None:
+        self._earlier = earlier
         self.shard, self.outcome = shard, Outcome(task.number)
         self._task, self._batch = task, task.batch
         self._shards = str(task.store.shards)
@@ -135,6 +143,9 @@ class Packer:
             if last_stage:
                 warn(f"{error} (kept as bytes)")
             return False
+        if settings.lossy and (exact := self._stored_exactly(parent, recording)):
+            warn(f"{folder.describe(exact)}: is stored exactly already, so {name} stays exact too")
+            settings = Settings(threads=1)
         for attempt in (settings, Settings(threads=1))[: 1 + settings.lossy]:
             try:
                 self._add(parent, recording, attempt, plugin.name, settings.level == "fast")
@@ -144,6 +155,17 @@ class Packer:
             except EcgCodecError as error:
                 warn(f"{folder.describe(name)}: {error} (kept without loss)")
         return False
+
+    def _stored_exactly(self, parent: bytes, recording: Recording) -> str | None:
+        """Return a file of the recording whose very bytes an earlier run stored without loss."""
+        if self._earlier is None or recording.envelope is None:
+            return None
+        for file in recording.envelope.files:
+            entry = self._earlier.latest(posixpath.join(parent, os.fsencode(file.name)))
+            exact = entry.files[0].digest if entry and not entry.lossy else None
+            if exact and file.content and sha256_of(file.content) == exact:
+                return file.name
+        return None
 
     def _reading(self, plugin: FormatPlugin) -> ReadOptions:
         """A tree holds many formats, so each takes only the options that it has."""

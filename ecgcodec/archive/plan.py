@@ -4,7 +4,6 @@ import os
 import posixpath
 from collections.abc import Iterator
 from dataclasses import dataclass, field
-from functools import cached_property
 from pathlib import Path
 
 from ecgcodec.archive.catalog.draft import Draft
@@ -14,6 +13,7 @@ from ecgcodec.archive.store import Store
 from ecgcodec.registry import FormatPlugin, installed
 from ecgcodec.sources.formats import HEAD_BYTES
 from ecgcodec.storage.files import first_bytes
+from ecgcodec.storage.forks import cached_property
 
 # A million ten-second records make about 250 shards, and a kill repeats under a minute.
 _MOST_TASK_BYTES = 512 << 20

@@ -6,23 +6,25 @@ import tempfile
 import threading
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack
-from functools import cached_property
 from pathlib import Path
 from typing import IO, Any, Self, TypeVar
 
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
+from ecgcodec.analysis.conversion import physical_values
 from ecgcodec.api.rdsamp import samples_and_fields
 from ecgcodec.api.reader import Reader
 from ecgcodec.archive.catalog.catalog import REINDEX, Catalog
 from ecgcodec.archive.catalog.draft import checked_catalog
-from ecgcodec.archive.entries import Entry, Kind
+from ecgcodec.archive.catalog.records import Records
+from ecgcodec.archive.entries import Kind
 from ecgcodec.archive.members import pieces
 from ecgcodec.archive.store import Store
-from ecgcodec.errors import DamagedError, InputError, SourceError, warn
-from ecgcodec.recording import Recording
+from ecgcodec.errors import DamagedError, InputError, SourceError, UsageError, warn
+from ecgcodec.recording import Recording, unit_factor
 from ecgcodec.recording.windows import Leads, Seconds
+from ecgcodec.storage.forks import cached_property
 from ecgcodec.storage.origin import Origin
 from ecgcodec.storage.outputs import StrPath
 
@@ -30,6 +32,7 @@ Key = int | np.integer[Any] | StrPath
 T = TypeVar("T")
 
 _SPOOL_BYTES = 1 << 26
+_VOLTS = {1: "V", 1e-3: "mV", 1e-6: "µV", 1e-9: "nV"}
 
 
 class _NotFound(InputError, KeyError, IndexError):
@@ -48,14 +51,16 @@ class Archive:
         path = self._store.catalog_path
         if self._store.unfinished():
             warn(f"{folder}: is unfinished, so records may be missing; run convert again")
-        if not path.exists():
+        self._checked = not path.exists()
+        if self._checked:
             warn(f"{path}: is missing, which makes opening slow; {REINDEX}")
             rebuilt = self._stack.enter_context(checked_catalog(self._store, []))
             rebuilt.number_records()
             path = rebuilt.path
         self._file, self._owner = Origin(path), os.getpid()
-        self._sessions: dict[int, tuple[Catalog, threading.Lock]] = {}
-        self._count: int = self._ask(Catalog.record_count)
+        self._sessions: dict[int, tuple[Records, threading.Lock]] = {}
+        self._count: int = self._ask(lambda records: records.count)
+        self._units: set[str] = set()
 
     def __len__(self) -> int:
         return self._count
@@ -63,10 +68,13 @@ class Archive:
     @cached_property
     def names(self) -> list[str]:
         """The relative path that opens each recording, sorted. Its index is the position."""
-        return list(map(os.fsdecode, self._ask(Catalog.record_paths)))
+        return list(map(os.fsdecode, self._ask(Records.paths)))
 
     def __contains__(self, name: object) -> bool:
-        return isinstance(name, str | os.PathLike) and len(self._named(name)) == 1
+        return (
+            isinstance(name, str | os.PathLike)
+            and len(self._ask(Records.named, _encoded(name))) == 1
+        )
 
     def __iter__(self) -> Iterator[Recording]:
         return (self[position] for position in range(len(self)))
@@ -83,12 +91,21 @@ class Archive:
         start: Seconds | None = None,
         stop: Seconds | None = None,
         dtype: DTypeLike = "float64",
+        unit: str | None = None,
+        fs: float | None = None,
     ) -> NDArray[Any]:
-        """Return a new (frames, leads) array: physical values as floats, or digital as integers."""
+        """Return a new (frames, leads) array: physical values as floats, or digital as integers.
+
+        Physical values can be had in one `unit`, such as "mV", and resampled to `fs` hertz.
+        """
         reader = self._reader(key)
         recording = reader.read(start or 0, stop, leads=leads)
         if np.dtype(dtype).kind == "f":
-            return recording.physical.astype(dtype)
+            if unit is None:
+                self._note_units(recording)
+            return physical_values(recording, unit, fs).astype(dtype)
+        if unit is not None or fs is not None:
+            raise UsageError("unit and fs change the stored integers; ask for a float dtype")
         values = recording.digital.astype(dtype)
         if values.dtype.kind not in "iu" or not np.array_equal(values, recording.digital):
             raise InputError(f"{key}: its samples do not fit {values.dtype}; use int32 or a float")
@@ -110,10 +127,12 @@ class Archive:
 
     def open(self, path: StrPath) -> IO[bytes]:
         """Return any file of the tree as a binary file object, already checked."""
-        entry = self._ask(Catalog.latest, _encoded(path))
+        entry = self._ask(Records.latest, _encoded(path))
         if entry is None or entry.files[0].kind != Kind.FILE:
             raise _NotFound(f"{self._store.root}: holds no file {os.fspath(path)!r}")
-        self._confirm(entry)
+        stored = self._store.shard(entry.shard).entry(entry.offset)
+        if stored[:-1] != entry[:-1] or entry.files[0] not in stored.files:
+            raise self._disagrees()
         with ExitStack() as stack:
             spool = stack.enter_context(tempfile.SpooledTemporaryFile(_SPOOL_BYTES))
             for piece in pieces(self._store.member(entry), entry, entry.files[0]):
@@ -125,7 +144,7 @@ class Archive:
     def close(self) -> None:
         self._closed = True
         if session := self._sessions.pop(os.getpid(), None):
-            session[0].close()
+            session[0].catalog.close()
         if self._owner == os.getpid():
             self._stack.close()
 
@@ -148,39 +167,47 @@ class Archive:
                 self._file.check_unchanged()
             except SourceError:
                 raise SourceError(f"{self._store.root}: has changed; open it again") from None
-            self._sessions[os.getpid()] = Catalog(Path(self._file.path)), threading.Lock()
-        catalog, lock = self._sessions[os.getpid()]
+            records = Records(Catalog(Path(self._file.path)), checked=self._checked)
+            self._sessions[os.getpid()] = records, threading.Lock()
+        records, lock = self._sessions[os.getpid()]
         with lock:
-            return question(catalog, *values)
-
-    def _named(self, name: StrPath) -> list[tuple[bytes, int]]:
-        path = _encoded(name)
-        exact: list[tuple[bytes, int]] = self._ask(Catalog.records_between, path, path)
-        near = () if exact else self._ask(Catalog.records_between, path + b".", path + b"/")
-        return exact or [record for record in near if os.path.splitext(record[0])[0] == path]
+            answer = question(records, *values)
+        self._checked = records.checked
+        return answer
 
     def _reader(self, key: Key) -> Reader:
-        if isinstance(key, str | os.PathLike):
-            found = self._named(key)
-            if len(found) != 1:
-                names = " and ".join(os.fsdecode(path) for path, _ in found)
-                advice = f"add the suffix: there are {names}" if found else "see `names`"
-                raise _NotFound(f"{self._store.root}: has no one record {key!r}; {advice}")
-            entry = self._ask(Catalog.record, *found[0])
-        else:
-            if not hasattr(key, "__index__") or not -len(self) <= operator.index(key) < len(self):
-                raise _NotFound(f"{self._store.root}: has {len(self)} records, and none at {key!r}")
-            entry = self._ask(Catalog.record_at, operator.index(key) % len(self))
-        if entry is None:
-            raise DamagedError(f"{self._file.shown}: is damaged; {REINDEX}")
-        self._confirm(entry)
+        shard, offset, path = self._ask(Records.place, self._position(key))
+        entry = self._store.shard(shard).entry(offset)
+        if entry.files[0].path != path:
+            raise self._disagrees()
         return Reader(self._store.member(entry), entry.files[0].name)
 
-    def _confirm(self, listed: Entry) -> None:
-        """Opening does not read the whole catalog, so each entry is checked against its shard."""
-        stored = self._store.shard(listed.shard).entry(listed.offset)
-        if stored[:-1] != listed[:-1] or listed.files[0] not in stored.files:
-            raise DamagedError(f"{self._file.shown}: disagrees with the shards; {REINDEX}")
+    def _position(self, key: Key) -> int:
+        if isinstance(key, str | os.PathLike):
+            found = self._ask(Records.named, _encoded(key))
+            if len(found) != 1:
+                names = " and ".join(os.fsdecode(path) for _, path in found)
+                advice = f"add the suffix: there are {names}" if found else "see `names`"
+                raise _NotFound(f"{self._store.root}: has no one record {key!r}; {advice}")
+            return found[0][0]
+        if not hasattr(key, "__index__") or not -len(self) <= operator.index(key) < len(self):
+            raise _NotFound(f"{self._store.root}: has {len(self)} records, and none at {key!r}")
+        return operator.index(key) % len(self)
+
+    def _disagrees(self) -> DamagedError:
+        return DamagedError(f"{self._file.shown}: disagrees with the shards; {REINDEX}")
+
+    def _note_units(self, recording: Recording) -> None:
+        """Warn once when values in different units of voltage have been handed out."""
+        before = len(self._units)
+        signals = recording.groups[recording.signals[0].group]
+        volts = {s.unit: unit_factor(s.unit, "V") for s in signals if s.calibrated}
+        self._units |= {_VOLTS[factor] for factor in volts.values() if factor}
+        if before < 2 <= len(self._units):
+            warn(
+                f"{self._store.root}: its records are in {' and '.join(sorted(self._units))}, "
+                "which an array does not show; give unit='mV' to get them all in one"
+            )
 
 
 def _encoded(path: StrPath) -> bytes:

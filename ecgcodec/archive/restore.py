@@ -6,19 +6,18 @@ import stat
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
-from functools import lru_cache
 from pathlib import Path
 
 from ecgcodec.archive.catalog.draft import checked_catalog
 from ecgcodec.archive.entries import Entry, Kind, PathInfo
 from ecgcodec.archive.members import fault, pieces, source_file
 from ecgcodec.archive.runners import Runner
-from ecgcodec.archive.selection import Selection, ancestors
+from ecgcodec.archive.selection import Selection, unseen_ancestors
 from ecgcodec.archive.store import Store
 from ecgcodec.decode.restore import Destination
 from ecgcodec.errors import EcgCodecError, OutputError, warn
 from ecgcodec.progress import ByteProgress
-from ecgcodec.storage.outputs import StrPath, path_inside, set_mode_and_time, writing
+from ecgcodec.storage.outputs import OutputFolder, StrPath, set_mode_and_time, writing
 
 # Owners are not kept, so a restored program must not run as whoever restored it.
 _FILE_BITS = 0o777 | stat.S_ISVTX
@@ -70,7 +69,8 @@ def restore(
         chosen = Selection(catalog, patterns, as_of, total.errors)
         fresh = not os.path.isdir(out) or not os.listdir(out)
         size = catalog.total_bytes()
-        folders = _Folders(out, chosen)
+        output = OutputFolder(out)
+        folders = _Folders(output, chosen)
 
         def tasks() -> Iterator[_Task]:
             for entries in filter(None, chosen.by_shard(Kind.FILE)):
@@ -87,15 +87,15 @@ def restore(
         # Links come after files, so that none is written through one. Folders get their times last.
         for info in chosen.each(Kind.FOLDER):
             folders.prepare(info.path)
-            _attempt(total, _make_folder, out, info)
+            _attempt(total, _make_folder, output, info)
         for info in chosen.each(Kind.LINK):
             folders.prepare(posixpath.dirname(info.path))
-            _attempt(total, _make_link, out, info, overwrite)
+            _attempt(total, _make_link, output, info, overwrite)
         for info in reversed(folders.unlocked):
-            _attempt(total, _finish_folder, out, info)
+            _attempt(total, _finish_folder, output, info)
         for info in chosen.each(Kind.FOLDER, deepest_first=True):
             if info.path or fresh:
-                _attempt(total, _finish_folder, out, info)
+                _attempt(total, _finish_folder, output, info)
         total.errors += [
             f"{store.root}: no path matches {pattern!r}; * matches / too"
             for pattern in patterns
@@ -110,14 +110,15 @@ class _Folders:
     `unlocked` are those that an earlier restore left read-only, and that need their mode back.
     """
 
-    def __init__(self, out: str, chosen: Selection) -> None:
+    def __init__(self, out: OutputFolder, chosen: Selection) -> None:
         self.unlocked: list[PathInfo] = []
         self._out, self._chosen = out, chosen
-        self._once = lru_cache(maxsize=4096)(self._make)
+        self._made: set[bytes] = set()
 
     def prepare(self, folder: bytes) -> None:
-        for step in ancestors(folder):
-            self._once(step)
+        for step in unseen_ancestors(folder, self._made):
+            self._make(step)
+            self._made.add(step)
 
     def _make(self, folder: bytes) -> None:
         if (info := self._chosen.folder(folder)) is None:
@@ -125,7 +126,7 @@ class _Folders:
         mode = info.mode & 0o7777
         # What fails here fails again, and is reported, when the folder is used.
         with suppress(OutputError, OSError):
-            path = path_inside(self._out, info.name) if folder else self._out
+            path = self._out.prepare(info.name) if folder else self._out.path
             if not os.path.lexists(path):
                 os.makedirs(path, mode & 0o777 | stat.S_IRWXU)
             elif os.lstat(path).st_mode == stat.S_IFDIR | mode and ~mode & stat.S_IRWXU:
@@ -161,20 +162,21 @@ def _attempt(total: Restored, step: Callable[..., None], *arguments: object) -> 
             total.errors.append(str(error))
 
 
-def _make_folder(out: str, info: PathInfo) -> None:
-    path = path_inside(out, info.name) if info.path else out
+def _make_folder(out: OutputFolder, info: PathInfo) -> None:
+    path = out.prepare(info.name) if info.path else out.path
     with writing(path):
-        os.makedirs(path, exist_ok=True)
+        if not os.path.isdir(path):
+            os.makedirs(path)
 
 
-def _finish_folder(out: str, info: PathInfo) -> None:
-    path = path_inside(out, info.name) if info.path else out
+def _finish_folder(out: OutputFolder, info: PathInfo) -> None:
+    path = out.prepare(info.name) if info.path else out.path
     if os.path.isdir(path) and not os.path.islink(path):
         set_mode_and_time(path, info.mode & 0o7777, info.mtime)
 
 
-def _make_link(out: str, info: PathInfo, overwrite: bool) -> None:
-    path, target = path_inside(out, info.name), os.fsdecode(info.digest)
+def _make_link(out: OutputFolder, info: PathInfo, overwrite: bool) -> None:
+    path, target = out.prepare(info.name), os.fsdecode(info.digest)
     if not target or "\0" in target:
         raise OutputError(f"{path}: the link's target is malformed; restore a backup")
     with writing(path):

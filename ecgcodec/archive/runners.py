@@ -8,12 +8,12 @@ import time
 from collections.abc import Callable, Iterable, Iterator
 from concurrent import futures
 from contextlib import ExitStack
-from functools import partial
 from itertools import chain, islice
 from multiprocessing.connection import wait
 from typing import Any, Self, TypeVar
 
 from ecgcodec.errors import EcgCodecError, MissingPluginError, UsageError
+from ecgcodec.storage import temporaries
 from ecgcodec.storage.processes import ctrl_c_held, usable_cores
 
 T = TypeVar("T")
@@ -31,25 +31,10 @@ def _end_with_parent() -> None:
         parent = multiprocessing.parent_process()
         assert parent is not None
         parent.join()
+        temporaries.remove_all()
         os._exit(1)
 
     threading.Thread(target=watch, daemon=True).start()
-
-
-def _stoppable(work: Callable[[T], R], task: T) -> R:
-    """Run a task in a worker. SIGTERM lets it remove its partial files, and then ends it."""
-
-    def stop(*_: object) -> None:
-        signal.signal(signal.SIGTERM, signal.SIG_IGN)
-        raise KeyboardInterrupt
-
-    try:
-        signal.signal(signal.SIGTERM, stop)
-        return work(task)
-    except KeyboardInterrupt:
-        os._exit(1)
-    finally:
-        signal.signal(signal.SIGTERM, signal.SIG_DFL)
 
 
 def _stop_workers() -> None:
@@ -85,8 +70,6 @@ class Runner:
         if self._executor is None:
             context = multiprocessing.get_context("spawn")
             self._executor = futures.ProcessPoolExecutor(self.workers, context, _end_with_parent)
-        if isinstance(self._executor, futures.ProcessPoolExecutor):
-            work = partial(_stoppable, work)
         pending: set[futures.Future[R]] = set()
         try:
             while True:

@@ -1,20 +1,22 @@
 """Pick the paths and versions of an archive that a restore was asked for."""
 
 import posixpath
-from collections.abc import Iterator, Sequence
+from collections.abc import Container, Iterator, Sequence
 from fnmatch import fnmatchcase
-from functools import lru_cache
 
 from ecgcodec.archive.catalog.catalog import Catalog
 from ecgcodec.archive.entries import Entry, Kind, PathInfo
+from ecgcodec.archive.stale import stale_files
 from ecgcodec.archive.store import SHARDS_A_RUN
+from ecgcodec.errors import warn
 
 
-def ancestors(folder: bytes) -> list[bytes]:
-    """Return the root, each folder on the way to this one, and itself."""
-    folders = [folder]
-    while (parent := posixpath.dirname(folders[-1])) != folders[-1]:
-        folders.append(parent)
+def unseen_ancestors(folder: bytes, seen: Container[bytes]) -> list[bytes]:
+    """Return the folders from the root down to this one that lie below the last that was seen."""
+    folders: list[bytes] = []
+    while folder not in seen and folders[-1:] != [folder]:
+        folders.append(folder)
+        folder = posixpath.dirname(folder)
     return folders[::-1]
 
 
@@ -28,7 +30,8 @@ class Selection:
         self._catalog, self._patterns, self._faults = catalog, patterns, faults
         newest = max(catalog.shards(), default=0)
         self._last = newest if as_of is None else min((as_of + 1) * SHARDS_A_RUN - 1, newest)
-        self._is_replaced = lru_cache(maxsize=4096)(self._replaced)
+        self._stale = stale_files(catalog, self._last)
+        self._blocked = {b"": False}
 
     def by_shard(self, kind: Kind) -> Iterator[list[Entry]]:
         for number in self._catalog.shards():
@@ -60,6 +63,8 @@ class Selection:
                     )
                 else:
                     files.append(file)
+                    if file.path in self._stale:
+                        warn(self._stale[file.path])
         return entry._replace(files=tuple(files))
 
     def _wanted(self, name: str) -> bool:
@@ -74,7 +79,10 @@ class Selection:
         return bool(hits) or not self._patterns
 
     def _is_blocked(self, folder: bytes) -> bool:
-        return any(map(self._is_replaced, ancestors(folder)[1:]))
+        for step in unseen_ancestors(folder, self._blocked):
+            above = self._blocked.get(posixpath.dirname(step), False)
+            self._blocked[step] = above or self._replaced(step)
+        return self._blocked[folder]
 
     def _replaced(self, folder: bytes) -> bool:
         """Tell whether a later run found a file or a link where this folder was."""

@@ -2,14 +2,13 @@
 
 import sys
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import ExitStack, closing, contextmanager
+from contextlib import ExitStack, contextmanager
 from dataclasses import asdict
 from typing import Any
 
 import click
 
 from ecgcodec.archive.audit import audit
-from ecgcodec.archive.catalog.catalog import Catalog
 from ecgcodec.archive.catalog.draft import checked_catalog
 from ecgcodec.archive.convert import Summary, convert
 from ecgcodec.archive.estimate import estimate
@@ -106,21 +105,8 @@ def convert_command(
             return _end(guess.errors)
         with _byte_bar("converting") as progress:
             summary = convert(source, destination, chosen, reading, runner, progress)
-    if summary.run > 1:
-        _warn_of_superseded(destination, summary.run)
     show_json(asdict(summary)) if as_json else show("\n".join(_summary_lines(summary)))
     return _end(summary.errors)
-
-
-def _warn_of_superseded(archive: str, run: int) -> None:
-    """Batches that use the same names hide each other from a plain restore."""
-    with closing(Catalog(Store.existing(archive).catalog_path)) as catalog:
-        count, first = catalog.superseded(run)
-    if count:
-        warn(
-            f"{count:,} files, such as {first!r}, supersede others of the same path; "
-            f"`ecgcodec archive restore --as-of {run - 1}` gives the earlier ones"
-        )
 
 
 def _summary_lines(summary: Summary) -> Iterator[str]:

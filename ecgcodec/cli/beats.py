@@ -4,8 +4,9 @@ import csv
 import io
 import json
 import os
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator, Sequence
 from fractions import Fraction
+from itertools import islice
 from typing import Any
 
 import click
@@ -17,6 +18,7 @@ from ecgcodec.recording.recording import files_of
 
 Rows = Iterable[dict[str, Any]]
 
+_BATCH_ROWS = 4096
 _PLUGIN = "NAME[:KEY=VALUE]"
 _BY_SUFFIX = {".csv": "csv", ".json": "json", ".txt": "table"}
 _COLUMNS = {
@@ -66,10 +68,12 @@ def command(
     """Measure and label every beat. This is no medical device."""
     from ecgcodec.analysis import tables
     from ecgcodec.analysis.leads import leads_of
+    from ecgcodec.analysis.measurement import BEAT
     from ecgcodec.analysis.window import beats_around
     from ecgcodec.errors import located
     from ecgcodec.recording.history import warn_of_history
     from ecgcodec.recording.windows import position
+    from ecgcodec.registry import ClassifierPlugin, choose
     from ecgcodec.storage.outputs import NewFile, refuse_existing
 
     to = _form(to, as_json, output)
@@ -85,25 +89,37 @@ def command(
         main = leads.positions[0]
         recording.window(start, stop)  # Refuses a window that is not in the recording.
         begin, end = start or Fraction(0), Fraction(recording.duration) if stop is None else stop
-        beats = beats_around(recording, main, float(begin), float(end), **plugins)
     first, last = (position(time, recording.signals[main].rate) for time in (begin, end))
-    beats = beats[(beats["sample"] >= first) & (beats["sample"] < last)]
-    rows = tables.plain_rows(beats)
+    counts = []
+
+    def parts() -> Iterator[Any]:
+        with located(source):
+            for beats in beats_around(recording, main, float(begin), float(end), **plugins):
+                inside = beats[(beats["sample"] >= first) & (beats["sample"] < last)]
+                counts.append(len(inside))
+                yield inside
+
+    # A week has most of a million beats, so they are written as they are found.
+    rows = (row for beats in parts() for row in tables.plain_rows(beats))
+    pieces: Iterable[bytes]
     if to == "wfdb":
-        data = tables.annotation_file(beats, recording, main)
-    elif to == "json":
-        data = ("[" + ",".join(f"\n{json.dumps(row)}" for row in rows) + "\n]\n").encode()
+        labels = choose(ClassifierPlugin, plugins["classifier"])[0].labels
+        pieces = [tables.annotation_file(parts(), labels, recording, main)]
+    elif to == "table":
+        pieces = map(str.encode, _table(rows, leads.unit, float(end)))
     else:
-        data = (_csv(rows, beats.dtype.names) if to == "csv" else _table(rows, leads.unit)).encode()
+        pieces = map(str.encode, _json(rows) if to == "json" else _csv(rows, BEAT.names or ()))
     if output:
         with NewFile(output, inputs) as file:
-            file.write(data)
+            for piece in pieces:
+                file.write(piece)
             file.commit(overwrite=force)
     else:
-        click.echo(data.decode(), nl=False)
+        for piece in pieces:
+            click.echo(piece.decode(), nl=False)
     warn_of_history(source, recording.history)
     form = f"; {output} is a WFDB annotation file" if to == "wfdb" else ""
-    say(f"{source}: {len(beats)} beats, measured on lead {leads.name}{form}")
+    say(f"{source}: {sum(counts)} beats, measured on lead {leads.name}{form}")
 
 
 def _form(to: str | None, as_json: bool, output: str | None) -> str:
@@ -118,21 +134,39 @@ def _form(to: str | None, as_json: bool, output: str | None) -> str:
     return _BY_SUFFIX.get(os.path.splitext(output)[1].lower(), "wfdb")
 
 
-def _csv(rows: Rows, names: Any) -> str:
-    text = io.StringIO()
-    writer = csv.DictWriter(text, names, lineterminator="\n")
-    writer.writeheader()
-    writer.writerows(rows)
-    return text.getvalue()
+def _batches(rows: Rows) -> Iterator[list[dict[str, Any]]]:
+    """The first, even if it is empty, comes before any output, and so does a plugin's error."""
+    rest = iter(rows)
+    yield list(islice(rest, _BATCH_ROWS))
+    while batch := list(islice(rest, _BATCH_ROWS)):
+        yield batch
 
 
-def _table(rows: Rows, unit: str) -> str:
+def _json(rows: Rows) -> Iterator[str]:
+    for number, batch in enumerate(_batches(rows)):
+        yield ("," if number else "[") + ",".join(f"\n{json.dumps(row)}" for row in batch)
+    yield "\n]\n"
+
+
+def _csv(rows: Rows, names: Sequence[str]) -> Iterator[str]:
+    for number, batch in enumerate(_batches(rows)):
+        text = io.StringIO()
+        writer = csv.DictWriter(text, names, lineterminator="\n")
+        if not number:
+            writer.writeheader()
+        writer.writerows(batch)
+        yield text.getvalue()
+
+
+def _table(rows: Rows, unit: str, end_s: float) -> Iterator[str]:
     headings = [printable(title.format(unit=unit)) for title, _ in _COLUMNS.values()]
-    cells = (
-        [
-            "-" if row[name] is None else format(row[name], form)
-            for name, (_, form) in _COLUMNS.items()
-        ]
-        for row in rows
-    )
-    return "".join(f"{line}\n" for line in table(headings, cells) if line)
+    headings[0] = headings[0].ljust(len(f"{end_s:.3f}"))
+    for number, batch in enumerate(_batches(rows)):
+        cells = (
+            [
+                "-" if row[name] is None else format(row[name], form)
+                for name, (_, form) in _COLUMNS.items()
+            ]
+            for row in batch
+        )
+        yield "".join(f"{line}\n" for line in list(table(headings, cells))[2 if number else 1 :])

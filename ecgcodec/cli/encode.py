@@ -13,9 +13,10 @@ from ecgcodec.cli.messages import for_each, progress_bar, say, size_text
 from ecgcodec.decode.stored_file import SUFFIX, open_stored
 from ecgcodec.encode.encoder import Encoder
 from ecgcodec.encode.files import write_file
-from ecgcodec.encode.originals import ingest, remove_sources, require_portable
+from ecgcodec.encode.originals import ingest, other_recording, remove_sources, require_portable
 from ecgcodec.encode.settings import Settings
-from ecgcodec.errors import EcgCodecError, OutputError, SourceError, UsageError, located
+from ecgcodec.errors import OutputError, SourceError, UsageError, located
+from ecgcodec.recording import Recording
 from ecgcodec.sources.formats import ReadOptions, stem_of, with_header_suffix
 from ecgcodec.storage.blobs import origins
 from ecgcodec.storage.files import FileBlob
@@ -52,7 +53,7 @@ def command(
 
     It is lossless unless you give a bound, and every file is decoded and compared before it counts.
     """
-    chosen = Settings(**settings, threads=threads)
+    chosen = Settings(**settings, threads=threads, only_copy=remove)
     chosen.lossless_codec()
     if output == _STDOUT and (remove or len(sources) > 1 or sys.stdout.isatty()):
         raise UsageError("-o - takes one source, a pipe or a file as stdout, and no --rm")
@@ -82,14 +83,6 @@ def _identity(path: str) -> tuple[int, int] | None:
     return None
 
 
-def _source_in(path: str) -> str | None:
-    """Return the name of the source that an .ecgz restores, if it is one and does."""
-    with suppress(EcgCodecError):
-        envelope = open_stored(path).envelope
-        return envelope.files[0].name if envelope else None
-    return None
-
-
 @dataclass
 class _Batch:
     settings: Settings
@@ -114,7 +107,7 @@ class _Batch:
         source = FileBlob(path)
         parent, name = os.path.split(path)
         folder = self.folders.setdefault(parent, DiskFolder(parent))
-        recording = ingest(folder, name, self.reading, self.settings)
+        whole = recording = ingest(folder, name, self.reading, self.settings)
         files = recording.envelope.files if recording.envelope else ()
         inputs = origins([source, *(file.content for file in files)])
         before = sum({origin.path: origin.status.st_size for origin in inputs}.values())
@@ -127,7 +120,7 @@ class _Batch:
             sys.stdout.buffer.write(Encoder(recording, self.settings).to_bytes())
             sys.stdout.buffer.flush()
             return
-        target = self._target(parent, name, files[0].name if files else name)
+        target = self._target(parent, name, whole)
         with located(path), progress_bar(name) as progress:
             write_file(
                 target,
@@ -150,7 +143,7 @@ class _Batch:
             for needed in kept:
                 say(f"{needed}: kept, because another header needs it")
 
-    def _target(self, parent: str, name: str, stored_name: str) -> str:
+    def _target(self, parent: str, name: str, recording: Recording) -> str:
         target = self.output or ""
         derived = self.into_folder or not target
         if derived:
@@ -161,8 +154,9 @@ class _Batch:
             raise OutputError(f"{target}: now holds another source; encode {name} with -o")
         if identity in self.inputs:
             raise OutputError(f"{target}: is also an input; choose another output")
-        # NAME.edf and NAME.csv both become NAME.ecgz, which may be the other's only copy.
-        held = _source_in(target) if derived else None
-        if held and held != stored_name and not os.path.exists(os.path.join(parent, held)):
-            raise OutputError(f"{target}: holds another source, {held}; encode {name} with -o")
+        if derived and (held := other_recording(target, recording, parent)):
+            raise OutputError(
+                f"{target}: holds another recording, {held}, and may be its only copy; "
+                f"encode {name} with -o and a file name of its own"
+            )
         return target

@@ -16,6 +16,16 @@ from ecgcodec.container.timeline import frames_of
 from ecgcodec.errors import DamagedError, IncompleteError
 from ecgcodec.recording import Blob
 
+_ZEROS = 8
+
+
+def may_have_held(lost_bytes: int, whole_bytes: int, whole_seconds: float) -> str:
+    """Estimate what some bytes held, from the part of the file that is whole."""
+    if not whole_seconds:
+        return "which may have held all that was flushed"
+    seconds = float(f"{whole_seconds * lost_bytes / whole_bytes:.2g}")
+    return f"so about {seconds:g} s of samples may be lost"
+
 
 class GrowingContainer(Container):
     """What a file holds so far. `earlier`, a view of the same file, spares reading it all again.
@@ -35,6 +45,20 @@ class GrowingContainer(Container):
         if self.unclosed is not None and entry["offset"] == self.unclosed.offset:
             return self.unclosed.body
         return super().body(entry)
+
+    def dropped(self) -> str:
+        """Say what follows the last whole record, and how much of the recording that may be."""
+        lead, rest = self.header.leads[0], self.blob.size - self.stop
+        held = may_have_held(rest, self.stop - self.first.stop, float(lead.stored / lead.rate))
+        what = f"a torn last record of {rest} bytes"
+        if self.ends_in_zeros():
+            what += ", or several flushes that the disk turned to zeros"
+        return f"{what}, after {float(lead.length / lead.rate):g} s, {held}"
+
+    def ends_in_zeros(self) -> bool:
+        """A write that is under way, or was killed, ends early. Zeros show a fault of the disk."""
+        rest = self.blob.size - self.stop
+        return rest >= _ZEROS and not any(self.blob.read(self.blob.size - _ZEROS))
 
     def _scan(self) -> Entries:
         if not self.header.flags & Flag.LIVE:

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from enum import IntEnum
 from fractions import Fraction
-from functools import cached_property, lru_cache
+from functools import lru_cache
 from itertools import chain, groupby, islice, repeat
 from operator import attrgetter
 from typing import Any, NamedTuple
@@ -17,6 +17,7 @@ from ecgcodec.container.packing import pack, unpack
 from ecgcodec.errors import DamagedError, InputError, VersionError
 from ecgcodec.recording import ArraySource, Kind, SampleSource, Segment, Signal
 from ecgcodec.recording.signal import with_source
+from ecgcodec.storage.forks import cached_property
 
 _LAYOUT = whole(
     named(

@@ -2,6 +2,7 @@
 
 from ecgcodec.container.growing import GrowingContainer
 from ecgcodec.decode.stored_file import StoredFile
+from ecgcodec.errors import warn
 from ecgcodec.recording import Blob
 from ecgcodec.storage.blobs import renewed
 from ecgcodec.storage.opening import Source, open_growing
@@ -33,6 +34,8 @@ class GrowingFile:
         self, blob: Blob, earlier: GrowingContainer | None
     ) -> tuple[GrowingContainer, StoredFile]:
         container = GrowingContainer(blob, self.name, earlier)
+        if earlier is None and container.ends_in_zeros():
+            warn(f"{self.name}: ends in {container.dropped()}")
         return container, StoredFile(
             container, threads=self._threads, decompressor=self._decompressor
         )

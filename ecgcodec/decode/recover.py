@@ -13,12 +13,14 @@ from ecgcodec.container.blocks import Place, parse_block, parse_model
 from ecgcodec.container.envelope import parse_envelope
 from ecgcodec.container.extras import holds_floats
 from ecgcodec.container.framing import RecordType, read_record
+from ecgcodec.container.growing import may_have_held
 from ecgcodec.container.header import Extra, Flag, Header, Lead, parse_header
 from ecgcodec.container.index import ENTRY, Entry, place_of
+from ecgcodec.container.live import parse_live
 from ecgcodec.container.live_salvage import copy_live
 from ecgcodec.container.notes import pack_notes
 from ecgcodec.container.reader import Container
-from ecgcodec.container.salvage import own_records
+from ecgcodec.container.salvage import own_records, whole_part
 from ecgcodec.container.streams import ChunkedBlob, is_whole_stream
 from ecgcodec.container.writer import ContainerWriter, Sink
 from ecgcodec.errors import DamagedError, EcgCodecError, InputError, VersionError, located
@@ -55,7 +57,13 @@ def recover(source: Source, target: StrPath, *, overwrite: bool = False) -> list
     with NewFile(target, statuses([blob])) as output:
         with located(name):
             lost = _Remains(blob, name).write(output.write)
-        Container(output.read_back(), output.path).check()
+        saved = Container(output.read_back(), output.path)
+        saved.check()
+        if lost and saved.header.leads and not any(map(len, saved.blocks)):
+            raise DamagedError(
+                f"{name}: no block of samples is whole, so nothing can be recovered; "
+                "restore a backup"
+            )
         output.commit(overwrite=overwrite)
     return lost
 
@@ -127,9 +135,20 @@ class _Remains:
 
     def _lost_live(self, start: int, stop: int | None) -> Lost:
         names, rate = tuple(lead.name for lead in self._header.leads), self._header.leads[0].rate
-        if stop is None:
-            return Lost(f"anything after {float(start / rate):g} s, where the file breaks off")
-        return Lost("the samples", names, float(start / rate), float(stop / rate))
+        seconds, whole = float(start / rate), self._found[-1].stop
+        if stop is not None:
+            return Lost("the samples", names, seconds, float(stop / rate))
+        what = f"anything after {seconds:g} s, where the file breaks off"
+        if rest := self._blob.size - whole:
+            held = may_have_held(rest, whole - self._found[0].stop, self._seconds())
+            what += f": {rest} bytes, {held}"
+        return Lost(what)
+
+    def _seconds(self) -> float:
+        """Return how long the whole parts of the live blocks are, without their gaps."""
+        blocks = (found.offset for found in self._found if found.type == RecordType.LIVE)
+        frames = sum(parse_live(whole_part(self._blob, at).body).frames for at in blocks)
+        return float(frames / self._header.leads[0].rate)
 
     def _body(self, offset: int) -> bytes:
         return read_record(self._blob, offset).body

@@ -14,7 +14,7 @@ from ecgcodec.registry import FormatPlugin, find, installed
 from ecgcodec.registry.faults import blamed_on
 from ecgcodec.storage.blobs import sha256_of
 from ecgcodec.storage.files import FileBlob
-from ecgcodec.storage.outputs import NewFile, StrPath, path_inside, refuse_existing, writing
+from ecgcodec.storage.outputs import NewFile, OutputFolder, StrPath, refuse_existing, writing
 
 _FORMAT_ALIASES = {"csv": "text"}
 
@@ -29,6 +29,9 @@ class Destination:
     written: set[str] = field(default_factory=set)
     sync: bool = True
 
+    def __post_init__(self) -> None:
+        self._output = OutputFolder(self.folder)
+
     def write(
         self, files: Iterable[tuple[str, Iterable[bytes]]], originals: Sequence[SourceFile] = ()
     ) -> list[Path]:
@@ -36,7 +39,7 @@ class Destination:
         paths, fresh = [], []
         with ExitStack() as stack:
             for name, pieces in files:
-                path = path_inside(self.folder, name)
+                path = self._output.prepare(name)
                 output = stack.enter_context(NewFile(path, self.sources))
                 for piece in pieces:
                     output.write(piece)

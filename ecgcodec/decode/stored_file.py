@@ -4,7 +4,7 @@ import hashlib
 import json
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
-from functools import cached_property, partial
+from functools import partial
 
 from ecgcodec.container import extras
 from ecgcodec.container.envelope import parse_envelope
@@ -24,6 +24,7 @@ from ecgcodec.registry.faults import blamed_on
 from ecgcodec.sources.formats import ReadOptions, envelope_notes, read_source, stem_of, with_notes
 from ecgcodec.sources.patches import apply_patch
 from ecgcodec.storage.folders import BlobFolder
+from ecgcodec.storage.forks import cached_property
 from ecgcodec.storage.opening import Source, open_blob
 
 SUFFIX = ".ecgz"

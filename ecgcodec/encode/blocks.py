@@ -1,7 +1,6 @@
 """Encode the blocks of one track, and check each by decoding it."""
 
 from collections.abc import Iterator, Sequence
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -16,6 +15,7 @@ from ecgcodec.registry import Block, Codec, CodecPlugin, Sections
 from ecgcodec.registry.codecs import implements
 from ecgcodec.registry.faults import blamed_on, checked_sections
 from ecgcodec.registry.policy import Choice
+from ecgcodec.storage.forks import cached_property
 from ecgcodec.toolkit.measures import Distortion
 
 

@@ -8,7 +8,7 @@ from ecgcodec.container import limits
 from ecgcodec.container.envelope import pack_envelope
 from ecgcodec.container.extras import pack_extras, pack_loss
 from ecgcodec.container.framing import RecordType
-from ecgcodec.container.header import Flag, Header, Lead
+from ecgcodec.container.header import Extra, Flag, Header, Lead
 from ecgcodec.container.notes import pack_notes
 from ecgcodec.container.packing import Packing
 from ecgcodec.container.reader import Container
@@ -54,6 +54,7 @@ class Encoder:
         self._packing = packing or Packing(quick=settings.level == "fast")
         envelope = recording.envelope
         self._source = envelope if envelope and envelope.files else None
+        self._extras = {int(Extra.ONLY_COPY): b""} if settings.only_copy else {}
         self._plan = lossless_plan(recording, settings)
         self._progress: Progress = no_progress
         if not self._reaches_ratio():
@@ -95,7 +96,7 @@ class Encoder:
         if envelope is None or recording.history:
             return self._write_coded(sink, envelope)
         if not envelope.reproducible:
-            return _write_embedded(sink, envelope, self._packing)
+            return self._write_embedded(sink, envelope, self._packing)
         if not self._may_be_smaller_whole(envelope):
             return self._write_coded(sink, envelope)
         sink(data := self._smaller_form(envelope))
@@ -148,7 +149,7 @@ class Encoder:
         track_of = {i: track.number for track in self._plan.tracks for i in track.positions}
         leads = tuple(Lead.of(signal, track_of[i]) for i, signal in enumerate(signals))
         flags = Flag.ENVELOPE * bool(envelope) | Flag.NOTES * any(notes)
-        writer = ContainerWriter(sink, Header(leads, flags, pack_extras(recording)))
+        writer = ContainerWriter(sink, Header(leads, flags, pack_extras(recording) | self._extras))
         for encoder in tracks:
             if encoder.model:
                 writer.add_model(encoder.track.number + 1, encoder.model)
@@ -170,6 +171,12 @@ class Encoder:
         writer.finish()
         return writer.size
 
+    def _write_embedded(self, sink: Sink, envelope: Envelope, packing: Packing) -> int:
+        writer = ContainerWriter(sink, Header((), Flag.ENVELOPE | Flag.EMBEDDED, self._extras))
+        writer.add_stream(RecordType.ENVELOPE, pack_envelope(embed(envelope)), packing)
+        writer.finish()
+        return writer.size
+
     def _may_be_smaller_whole(self, envelope: Envelope) -> bool:
         first, *others = envelope.files
         small = first.content is not None and first.size <= _WHOLE_SOURCE_BYTES
@@ -182,7 +189,7 @@ class Encoder:
         # Deflate is the cheap probe: the slower methods seldom reach a third of its size.
         for packing, margin in ((self._packing._replace(quick=True), 3), (self._packing, 1)):
             whole = io.BytesIO()
-            if _write_embedded(whole.write, envelope, packing) > margin * (
+            if self._write_embedded(whole.write, envelope, packing) > margin * (
                 size - _WHOLE_SAVING_BYTES
             ):
                 return coded.getvalue()
@@ -203,10 +210,3 @@ def _discard(data: bytes) -> None:
 
 def _cuts(tracks: Sequence[TrackEncoder]) -> Iterator[Cut]:
     return in_time_order([encoder.cuts() for encoder in tracks])
-
-
-def _write_embedded(sink: Sink, envelope: Envelope, packing: Packing) -> int:
-    writer = ContainerWriter(sink, Header(flags=Flag.ENVELOPE | Flag.EMBEDDED))
-    writer.add_stream(RecordType.ENVELOPE, pack_envelope(embed(envelope)), packing)
-    writer.finish()
-    return writer.size

@@ -1,17 +1,22 @@
 """Ingest a file for encoding, and remove it once its .ecgz is proved to stand in for it."""
 
+import datetime as dt
 import os
+from contextlib import suppress
 
+from ecgcodec.container.extras import parse_start_time
+from ecgcodec.container.header import Extra
 from ecgcodec.container.reader import Container
 from ecgcodec.decode.stored_file import StoredFile, is_container, open_stored
 from ecgcodec.encode.settings import Settings
-from ecgcodec.errors import OutputError, SourceError, UsageError, warn
-from ecgcodec.recording import Recording
+from ecgcodec.errors import EcgCodecError, OutputError, SourceError, UsageError, warn
+from ecgcodec.recording import Recording, SourceFile
 from ecgcodec.registry import CodecPlugin, FormatPlugin, find, resolve
 from ecgcodec.sources.formats import ReadOptions, as_bytes, format_of, read_source
 from ecgcodec.storage.blobs import sha256_of
 from ecgcodec.storage.files import FileBlob
 from ecgcodec.storage.folders import DiskFolder
+from ecgcodec.storage.origin import MissingFileError
 from ecgcodec.storage.outputs import sync_folder
 from ecgcodec.storage.page_cache import drop_from_cache
 
@@ -31,7 +36,7 @@ def ingest(folder: DiskFolder, name: str, reading: ReadOptions, settings: Settin
     try:
         return read_source(folder, name, plugin, reading)
     except SourceError as error:
-        if settings.lossy or not plugin.single_file:
+        if settings.lossy or isinstance(error, MissingFileError):
             raise
         warn(f"{error}; it is stored as bytes, without signals")
         return as_bytes(folder, name)
@@ -44,6 +49,41 @@ def require_portable(settings: Settings, use: str) -> None:
             f"{plugin} decodes in floating point, so other machines may not read its files; "
             f"{use} needs another codec"
         )
+
+
+def other_recording(path: str, recording: Recording, folder: str) -> str | None:
+    """Return the name of what an .ecgz holds, if replacing it with a recording could lose that.
+
+    `folder` is where the recording's source lies.
+    """
+    try:
+        stored = open_stored(path)
+        held = stored.envelope.files if stored.envelope else ()
+    except EcgCodecError:
+        return None
+    marked = Extra.ONLY_COPY in stored.container.header.extras
+    if not held:
+        return "made from another .ecgz" if marked else None
+    new = recording.envelope.files if recording.envelope else ()
+    hashes = {file.sha256 or (file.content and sha256_of(file.content)) for file in new}
+    kept = [file.sha256 in hashes or _is_in(folder, file) for file in held]
+    if all(kept):
+        return None
+    # Without the mark of --rm, this may be an edit of the same source. Release 1.0 left no mark,
+    # so something else must show that: the same place, a file that is the same, or the same start.
+    beside = os.path.samefile(os.path.dirname(path) or ".", folder or ".")
+    start = parse_start_time(stored.container.header.extras)
+    dated = isinstance(start, dt.datetime) and start == recording.start_time
+    edited = os.path.exists(os.path.join(folder, held[0].name)) and (
+        beside or any(kept[1:]) or dated
+    )
+    return None if edited and not marked else held[0].name
+
+
+def _is_in(folder: str, file: SourceFile) -> bool:
+    with suppress(SourceError):
+        return sha256_of(FileBlob(os.path.join(folder, file.name))) == file.sha256
+    return False
 
 
 def remove_sources(

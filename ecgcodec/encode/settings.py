@@ -50,10 +50,12 @@ class Settings:
     lossy_leads: str | Sequence[str | int] | None = None
     threads: int | None = None
     verify: bool = True
+    #: Set by --rm, and never by a keyword: the file then says that it may be the only copy.
+    only_copy: bool = False
 
     @classmethod
     def of(cls, keywords: Mapping[str, Any]) -> "Settings":
-        known = [field.name for field in fields(cls)]
+        known = list(SettingsKeywords.__annotations__)
         for name in keywords:
             if name not in known:
                 raise UsageError(f"there is no setting {name!r}; there are: {', '.join(known)}")

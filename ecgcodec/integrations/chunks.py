@@ -10,7 +10,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ecgcodec.api.reading import decompress
-from ecgcodec.api.writing import compress
+from ecgcodec.arrays.recordings import array_recording
+from ecgcodec.encode.encoder import Encoder
+from ecgcodec.encode.settings import Settings
 from ecgcodec.errors import DamagedError, InputError
 
 # The count stands twice, since no checksum of the .ecgz covers it.
@@ -28,7 +30,8 @@ def pack_chunk(array: NDArray[Any], axis: int, fs: float, level: str) -> bytes:
     if array.size:
         outer = math.prod(array.shape[: axis % array.ndim])
         table = np.moveaxis(array, axis, 0).reshape(array.shape[axis], -1)
-    return np.array([outer, outer], _COUNT).tobytes() + compress(table, fs, level=level, threads=1)
+    encoder = Encoder(array_recording(table, fs), Settings(level=level, threads=1))
+    return np.array([outer, outer], _COUNT).tobytes() + encoder.to_bytes()
 
 
 def unpack_chunk(data: bytes) -> NDArray[Any]:

@@ -1,7 +1,7 @@
 """`xarray.open_dataset("x.ecgz")`: a variable a signal, decoded only where it is indexed."""
 
 import os
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -9,9 +9,9 @@ import xarray
 from numpy.typing import NDArray
 from xarray.backends import BackendArray, BackendEntrypoint
 from xarray.core import indexing
-from xarray.indexes import RangeIndex
 
 import ecgcodec
+from ecgcodec.integrations.xarray_index import Frames, Seconds
 from ecgcodec.recording import Signal
 
 
@@ -29,30 +29,6 @@ class _Physical(BackendArray):
         if isinstance(chosen, int):
             return np.array(self._signal.window(chosen, chosen + 1).physical[0])
         return self._signal.window(chosen.start, chosen.stop).physical[:: chosen.step].copy()
-
-
-class _Seconds(RangeIndex):
-    """A range, since the times of a day would take more memory than its file."""
-
-    def isel(self, indexers: Mapping[Any, Any]) -> Any:
-        index = super().isel(indexers)
-        return _Seconds(index.transform) if isinstance(index, RangeIndex) else index
-
-    def sel(self, labels: dict[Any, Any], method: Any = None, tolerance: Any = None) -> Any:
-        """Keep times within the range, which would take an earlier one to count from its end."""
-        label = labels[self.dim]
-        if isinstance(label, slice):
-            low, high = sorted((self.start, self.stop))
-            start = self.start if label.start is None else min(max(label.start, low), high)
-            stop = self.stop if label.stop is None else min(max(label.stop, low), high)
-            label = slice(start, stop, label.step)
-        else:
-            low, high = sorted((self.start, self.stop - self.step))
-            nearest = np.clip(label, low, high)
-            if method is None and np.any(np.abs(nearest - label) > abs(self.step) / 2):
-                raise KeyError(f"not all of {label} seconds are within the recording")
-            label = nearest
-        return super().sel({self.dim: label}, method or "nearest", tolerance)
 
 
 def _free(name: str, taken: Iterable[str]) -> str:
@@ -90,6 +66,6 @@ class Backend(BackendEntrypoint):
             variables, attrs={"history": "; ".join(map(str, recording.history))}
         )
         for (fs, length), name in dimensions.items():
-            times = _Seconds.linspace(0, length / fs, length, endpoint=False, dim=name)
+            times = Seconds(Frames(range(length), fs, name), name)
             dataset = dataset.assign_coords(xarray.Coordinates.from_xindex(times))
         return dataset.drop_vars(drop_variables or (), errors="ignore")

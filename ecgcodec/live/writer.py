@@ -194,11 +194,12 @@ class Writer:
             raise OutputError("exists already; choose another name, or give resume=True")
         found = self._unfinished(content)
         self._header = resumed_header(found.header, given, self._plugin.name)
+        dropped = content.size > found.stop and found.dropped()
         self._backlog = Backlog(*_extent(found))
         self._log = self._continue(found)
         self._gaps = len(found.header.leads[0].segments)
-        if torn := content.size - found.stop:
-            warn(f"{self.path}: dropped a torn last record of {torn} bytes")
+        if dropped:
+            warn(f"{self.path}: dropped {dropped}")
 
     def _unfinished(self, content: Blob) -> GrowingContainer:
         found = GrowingContainer(content, self.path)

@@ -9,7 +9,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
-from ecgcodec.storage.processes import after_fork
+from ecgcodec.storage.forks import no_fork
 
 
 class _Holders:
@@ -22,7 +22,6 @@ class _Holders:
 
 
 _holders = _Holders()
-after_fork(lambda: setattr(_holders, "lock", threading.Lock()))
 
 
 @contextmanager
@@ -30,14 +29,14 @@ def one_blas_thread() -> Iterator[None]:
     """Limit every BLAS library that is loaded, for the length of a `with` block."""
     from threadpoolctl import threadpool_limits
 
-    with _holders.lock:
+    with no_fork, _holders.lock:
         if not _holders.count:
             _holders.limits = threadpool_limits(1, "blas")
         _holders.count += 1
     try:
         yield
     finally:
-        with _holders.lock:
+        with no_fork, _holders.lock:
             _holders.count -= 1
             if not _holders.count:
                 _holders.limits.restore_original_limits()

@@ -1,6 +1,7 @@
 """Measure each lead's error, a bounded stretch at a time."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -15,6 +16,7 @@ WORST_SECONDS = 10
 BEAT_BEFORE_S, BEAT_AFTER_S = 0.25, 0.45
 
 _STRETCH_SAMPLES = 2_000_000
+_LONG_GAP_S = 60
 _MOST_BINS = 1 << 20
 _CURVE_POINTS = 600
 
@@ -146,15 +148,33 @@ def _sums(errors: Values, starts: Frames, stops: Frames) -> tuple[Values, Values
     )
 
 
+def _filled_spans(pairing: Pairing, longest_s: int, bin_s: int) -> Iterator[tuple[int, int]]:
+    """Yield spans of whole bins, in seconds, that cover every sample and skip the long gaps."""
+    spans = {
+        (int(s.start / signal.rate / bin_s), math.ceil(s.stop / signal.rate / bin_s))
+        for signal in (*pairing.original.signals, *pairing.decoded.signals)
+        for s in signal.segments
+        if s.length
+    }
+    runs: list[list[int]] = []
+    for first, last in sorted(spans):
+        if runs and (first - runs[-1][1]) * bin_s <= _LONG_GAP_S:
+            runs[-1][1] = max(runs[-1][1], last)
+        else:
+            runs.append([first, last])
+    for first, last in runs:
+        for start in range(first * bin_s, last * bin_s, longest_s):
+            yield start, min(start + longest_s, last * bin_s)
+
+
 def errors_by_lead(pairing: Pairing, beats_s: Values, group: str) -> tuple[LeadComparison, ...]:
     """Compare each pair of leads. `beats_s` are the times of the beats in the leads of `group`."""
     signals, duration = pairing.original.signals, pairing.original.duration
     bin_s = max(math.ceil(duration * len(signals) / _MOST_BINS), 1)
     tallies = [_Tally(s, bin_s, beats_s if s.group == group else beats_s[:0]) for s in signals]
     step = bin_s * math.ceil(_STRETCH_SAMPLES / sum(s.fs for s in signals) / bin_s)
-    step = min(step, bin_s * math.ceil(duration / bin_s + 1))
-    for start in range(0, math.ceil(duration), step):
-        window = max(start - 1, 0), start + step + 1
+    for start, stop in _filled_spans(pairing, step, bin_s):
+        window = max(start - 1, 0), stop + 1
         before, after = (
             load_window(pairing.original, *window),
             load_window(pairing.decoded, *window),
@@ -163,5 +183,5 @@ def errors_by_lead(pairing: Pairing, beats_s: Values, group: str) -> tuple[LeadC
             # Popped, so that each lead's floats are freed before the next one's are made.
             (first, was), (_, now) = before.pop(0), after.pop(0)
             if was.stored or now.stored:
-                tally.add(first, was, now, start, start + step)
+                tally.add(first, was, now, start, stop)
     return tuple(tally.result(signals[0].group) for tally in tallies)

@@ -175,8 +175,10 @@ def _class_errors(beats: Beats, leads: Leads, others: Leads) -> tuple[ClassError
     # By lead and class: the number of samples, their sum, its square, and the squared error.
     sums = np.zeros((4, leads.count, len(labels)))
     step = 2**20 // leads.count
-    for start in range(0, leads.frames, step):
-        stop = min(start + step, leads.frames)
+    spans = (
+        (at, min(at + step, end)) for first, end in leads.runs() for at in range(first, end, step)
+    )
+    for start, stop in spans:
         owners = classes[np.searchsorted(starts, np.arange(start, stop), side="right")]
         members = (owners[:, None] == np.arange(len(labels))).astype(np.float64)
         values = leads.read(start, stop)

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ecgcodec.analysis.leads import leads_of
-from ecgcodec.analysis.measurement import Beats
+from ecgcodec.analysis.measurement import BEAT, Beats
 from ecgcodec.analysis.window import beats_around
 from ecgcodec.errors import InputError, UsageError, warn
 from ecgcodec.quality.pairs import Values, full_name, load_window, pair_up
@@ -70,7 +70,9 @@ class _Marks:
 
 def _marks(recording: Recording, lead: str | None, start: float, stop: float) -> _Marks:
     main = leads_of(recording, None, lead).positions[0]
-    return _Marks(main, beats_around(recording, main, start, stop))
+    return _Marks(
+        main, np.concatenate([np.empty(0, BEAT), *beats_around(recording, main, start, stop)])
+    )
 
 
 def _chosen(recording: Recording, leads: Leads | None) -> Recording:

@@ -4,8 +4,9 @@ import operator
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
-from functools import cached_property
 from typing import Any, Generic, NamedTuple, TypeVar, cast, overload
+
+from ecgcodec.storage.forks import cached_property
 
 T = TypeVar("T")
 

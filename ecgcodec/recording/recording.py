@@ -5,7 +5,6 @@ import datetime as dt
 import os
 from collections.abc import Iterable, Mapping, Sequence
 from fractions import Fraction
-from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -22,6 +21,7 @@ from ecgcodec.recording.sources import ArraySource, Samples
 from ecgcodec.recording.tables import digital_table, physical_table, rows_by_count
 from ecgcodec.recording.windows import Leads, Seconds, as_list, find_leads, position, window_times
 from ecgcodec.storage.blobs import statuses
+from ecgcodec.storage.forks import cached_property
 
 if TYPE_CHECKING:
     import pandas

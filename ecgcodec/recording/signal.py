@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
-from functools import cached_property
 from typing import Any, TypeVar
 
 import numpy as np
@@ -12,6 +11,7 @@ from numpy.typing import NDArray
 from ecgcodec.errors import InputError, LimitError
 from ecgcodec.recording.labels import Kind, kind_of
 from ecgcodec.recording.sources import Samples, SampleSource
+from ecgcodec.storage.forks import cached_property
 
 INT32_MIN, INT32_MAX = -(2**31), 2**31 - 1
 

@@ -3,12 +3,12 @@
 import importlib
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any, ClassVar, Generic, TypeVar
 
 from ecgcodec.errors import BrokenPluginError, UsageError
 from ecgcodec.recording import PluginId
 from ecgcodec.registry.options import NoOptions, parse_options
+from ecgcodec.storage.forks import cached_property
 
 Worker = TypeVar("Worker")
 

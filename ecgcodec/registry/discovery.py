@@ -15,6 +15,7 @@ from ecgcodec.errors import BrokenPluginError, MissingPluginError, UsageError, V
 from ecgcodec.recording import PluginId
 from ecgcodec.registry.descriptions import Plugin, StoredPlugin
 from ecgcodec.registry.policy import Policy
+from ecgcodec.storage.forks import no_fork
 
 P = TypeVar("P", bound=Plugin[Any])
 S = TypeVar("S", bound=StoredPlugin[Any])
@@ -57,7 +58,7 @@ class _Registry:
                 self._managers.append((distribution, manager))
 
     def of_kind(self, kind: str) -> list[Plugin[Any]]:
-        with _lock:
+        with no_fork, _lock:
             if kind not in self._found:
                 self._found[kind] = self._ask(kind)
             return self._found[kind] + [plugin for plugin in self.added if plugin.kind == kind]
@@ -96,7 +97,7 @@ _registry: _Registry | None = None
 
 def _current() -> _Registry:
     global _registry
-    with _lock:
+    with no_fork, _lock:
         if _registry is None:
             _registry = _Registry()
         return _registry

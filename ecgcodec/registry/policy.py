@@ -1,6 +1,7 @@
 """What the core asks of the built-in package, so that it need name no plugin. It is private."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping, Sequence
+from fractions import Fraction
 from typing import Any, Protocol
 
 import numpy as np
@@ -22,7 +23,7 @@ class Policy(Protocol):
     LOSSY: int
     """The codec that most bounds get."""
     EXPORT: int
-    """The format that holds any recording, and annotation files."""
+    """The format that holds any recording."""
     HEADER_SUFFIX: str
     """The suffix of a header whose record goes by the name before it."""
 
@@ -38,4 +39,15 @@ class Policy(Protocol):
         """Return what else to try on a block that must fit a size, given the first attempt.
 
         A codec that the user `named` is not exchanged for another.
+        """
+
+    def annotation_file(
+        self,
+        marks: Iterable[tuple[int, str, int]],
+        labels: Iterable[str],
+        rates: Sequence[Fraction],
+    ) -> bytes:
+        """Return a WFDB annotation file of (sample, label, number) marks, given in time order.
+
+        Samples count at the first of the `rates` of the record's signals.
         """

@@ -53,7 +53,10 @@ def format_of(folder: Folder, name: str, reading: ReadOptions) -> FormatPlugin:
         known = ", ".join(plugin.name for plugin in installed(FormatPlugin))
         problem = f"is in none of the known formats ({known})" if head else "is empty"
         advice = f"name its header, {header}" if folder.exists(header) else "check the file"
-        raise SourceError(f"{folder.describe(name)}: {problem}; {advice}")
+        raise SourceError(
+            f"{folder.describe(name)}: {problem}; {advice}, or store it as it is with "
+            "`ecgcodec encode --format bytes`"
+        )
     return plugin
 
 

@@ -7,6 +7,7 @@ from typing import IO, Any
 
 from ecgcodec.errors import InputError, SourceError
 from ecgcodec.storage.blobs import Blob, BytesBlob
+from ecgcodec.storage.forks import no_fork
 from ecgcodec.storage.origin import Origin
 
 
@@ -79,7 +80,7 @@ class StreamBlob(Blob):
         return data
 
     def _renewed(self) -> Blob:
-        with self._lock:
+        with no_fork, self._lock:
             try:
                 self._stream.seek(self._start)
                 later = StreamBlob(self._stream)
@@ -91,7 +92,7 @@ class StreamBlob(Blob):
     def _read_at(self, position: int, count: int) -> bytes:
         if self._positional:
             return os.pread(self._stream.fileno(), count, position)
-        with self._lock:
+        with no_fork, self._lock:
             self._stream.seek(position)
             return self._stream.read(count)
 

@@ -10,6 +10,7 @@ from typing import Any
 from ecgcodec.errors import SourceError
 from ecgcodec.storage.blobs import Blob
 from ecgcodec.storage.files import FileBlob
+from ecgcodec.storage.origin import MissingFileError
 
 # Sources up to this size are read once, which covers all but long recordings.
 _KEEP_BYTES = 1 << 22
@@ -49,7 +50,7 @@ class Folder(ABC):
     def open(self, name: str) -> Blob:
         """Return a file's bytes. Raise `SourceError` if it is missing or outside the folder."""
         if not is_safe_name(name):
-            raise SourceError(
+            raise MissingFileError(
                 f"{name!r} is not inside {self.describe('') or 'the current folder'}; "
                 "move the file there and name it by a relative path"
             )

@@ -6,6 +6,10 @@ import stat
 from ecgcodec.errors import SourceError
 
 
+class MissingFileError(SourceError):
+    """A file that is not there, or out of reach, as against one whose content is at fault."""
+
+
 class Origin:
     """A regular file. `shown` is its path as the user gave it, and `path` the absolute one."""
 
@@ -32,7 +36,7 @@ class Origin:
         try:
             return os.stat(self.path)
         except FileNotFoundError:
-            raise SourceError(f"{self.shown}: no such file; check the name") from None
+            raise MissingFileError(f"{self.shown}: no such file; check the name") from None
         except (OSError, ValueError) as error:
             reason = getattr(error, "strerror", error)
             raise SourceError(f"{self.shown}: cannot read it: {reason}") from error

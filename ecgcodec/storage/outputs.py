@@ -1,14 +1,18 @@
 """Files that appear whole or not at all, and never replace anything unasked."""
 
+import errno
 import os
+import posixpath
 import secrets
 import stat
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from functools import partial
+from pathlib import Path
 from typing import Self
 
 from ecgcodec.errors import OutputError
+from ecgcodec.storage import temporaries
 from ecgcodec.storage.blobs import Blob
 from ecgcodec.storage.files import FileBlob
 from ecgcodec.storage.folders import is_safe_name
@@ -63,6 +67,18 @@ class NewFile:
         mode = 0o666
         for source in self._sources:
             mode &= source.st_mode | 0o600
+        self._mode = mode
+
+    def __enter__(self) -> Self:
+        try:
+            temporaries.add(self.temporary)
+            self._create(self._mode)
+        except BaseException:
+            self.__exit__()
+            raise
+        return self
+
+    def _create(self, mode: int) -> None:
         with writing(self.path):
             opener = partial(os.open, mode=mode)
             self._file = open(self.temporary, "xb", _BUFFER_BYTES, opener=opener)  # noqa: SIM115
@@ -111,26 +127,55 @@ class NewFile:
         os.unlink(self.temporary)
         return True
 
-    def __enter__(self) -> Self:
-        return self
-
     def __exit__(self, *_: object) -> None:
-        with suppress(OSError):
+        with suppress(OSError, AttributeError):
             self._file.close()
-        with suppress(OSError):
-            os.unlink(self.temporary)
+        temporaries.remove(self.temporary)
 
 
-def path_inside(folder: StrPath, name: str) -> str:
-    """Return the path of `name` with its parents made, unless it or a link leaves the folder."""
-    path = os.path.join(folder, name)
-    if is_safe_name(name):
-        root, parent = os.path.realpath(folder), os.path.realpath(os.path.dirname(path))
-        if os.path.commonpath([root, parent]) == root:
-            with writing(path):
-                os.makedirs(parent, exist_ok=True)
-            return path
-    raise OutputError(f"{path}: lies outside the output folder; restore into an empty one")
+class OutputFolder:
+    """A folder that nothing may leave, by its name or through a link.
+
+    It remembers the plain folders that it has seen, so a deep tree is walked only once.
+    """
+
+    def __init__(self, path: StrPath) -> None:
+        self.path = os.fspath(path)
+        self._plain: set[str] = set()
+
+    def prepare(self, name: str) -> str:
+        """Return the path of `name`, with its parents made."""
+        path = os.path.join(self.path, name)
+        with writing(path):
+            if is_safe_name(name) and self._make(posixpath.dirname(name)):
+                return path
+        raise OutputError(f"{path}: lies outside the output folder; restore into an empty one")
+
+    def _make(self, folder: str) -> bool:
+        if not self._plain:
+            os.makedirs(os.path.realpath(self.path), exist_ok=True)
+            self._plain.add("")
+        unseen, linked = [], False
+        while folder not in self._plain:
+            unseen.append(folder)
+            folder = posixpath.dirname(folder)
+        for folder in reversed(unseen):
+            path = os.path.join(self.path, folder)
+            if not os.path.lexists(path):
+                with suppress(FileExistsError):
+                    os.mkdir(path)
+            status = os.lstat(path)
+            # A Windows junction leads elsewhere as a link does.
+            if stat.S_ISLNK(status.st_mode) or getattr(status, "st_reparse_tag", False):
+                linked, target = True, Path(os.path.realpath(path))
+                if not target.is_relative_to(os.path.realpath(self.path)):
+                    return False
+                os.makedirs(target, exist_ok=True)
+            elif not stat.S_ISDIR(status.st_mode):
+                raise NotADirectoryError(errno.ENOTDIR, os.strerror(errno.ENOTDIR))
+            if not linked:
+                self._plain.add(folder)
+        return True
 
 
 def set_mode_and_time(path: str, mode: int | None, mtime_ns: int) -> None:

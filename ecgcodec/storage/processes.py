@@ -1,8 +1,8 @@
-"""Cores, forks and signals, which differ from system to system."""
+"""Cores and signals, which differ from system to system."""
 
 import os
 import signal
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 
 
@@ -10,12 +10,6 @@ def usable_cores() -> int:
     if hasattr(os, "sched_getaffinity"):
         return len(os.sched_getaffinity(0))
     return os.cpu_count() or 1
-
-
-def after_fork(reset: Callable[[], object]) -> None:
-    """Have a forked child call `reset` first, where the system forks at all."""
-    if hasattr(os, "register_at_fork"):
-        os.register_at_fork(after_in_child=reset)
 
 
 @contextmanager

@@ -2,8 +2,11 @@
 
 import logging
 from collections.abc import Callable
+from contextlib import suppress
 from functools import cache
 from typing import Any, TypeVar, cast, overload
+
+from ecgcodec.storage.forks import no_fork
 
 __all__ = ["kernel"]
 
@@ -17,18 +20,20 @@ def kernel(**options: Any) -> Callable[[Function], Function]: ...
 def kernel(function: Any = None, /, **options: Any) -> Any:
     """Compile a function on first use, release the GIL in it and cache it on disk.
 
-    Keywords go to `numba.njit`. A kernel checks no bounds, so validate its inputs first. The
-    cache misses an edit to a callee in another file: clear `__pycache__` after one.
+    Keywords go to `numba.njit`. A kernel checks no bounds, so validate its inputs first. Any
+    change to the kernel's package, or to this toolkit, compiles it anew.
     """
     if function is None:
         return lambda later: kernel(later, **options)
-    njit = _numba().njit
-    options = {"nogil": True, "no_cfunc_wrapper": True} | options
-    try:
-        return njit(**{"cache": True} | options)(function)
-    except RuntimeError:
-        # Neither the install nor the user's cache folder is writable.
-        return njit(**options)(function)
+    cached = options.pop("cache", True)
+    compiled = _numba().njit(**{"nogil": True} | options)(function)
+    # Without a folder to write to, or with a numba whose cache has changed, it is not cached.
+    with suppress(Exception):
+        if cached and compiled is not function:
+            from ecgcodec.toolkit._kernel_cache import KernelCache
+
+            compiled._cache = KernelCache(function, options)
+    return compiled
 
 
 @cache
@@ -36,11 +41,12 @@ def _numba() -> Any:
     import numba
     from numba.core import event
 
-    def announce(_listener: object, _event: object) -> None:
-        _announce_once()
+    def listen(kind: str, start: Callable[[], object], end: Callable[[], object]) -> None:
+        members = {"on_start": lambda *_: start(), "on_end": lambda *_: end()}
+        event.register(kind, type("Listener", (event.Listener,), members)())
 
-    members = {"on_start": announce, "on_end": lambda *_: None}
-    event.register("numba:compile", type("Notice", (event.Listener,), members)())
+    listen("numba:compile", _announce_once, lambda: None)
+    listen("numba:compiler_lock", no_fork.__enter__, no_fork.__exit__)
     return cast(Any, numba)
 
 

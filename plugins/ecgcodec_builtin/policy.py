@@ -1,6 +1,8 @@
 """Which built-in plugin suits a level or a bound. See `ecgcodec.registry.policy`."""
 
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
+from fractions import Fraction
 from typing import Any
 
 import numpy as np
@@ -67,6 +69,14 @@ def retries(tried: Choice, sections: Sections, fits: bool, named: bool) -> list[
         return []
     unguarded = plugin, replace(options, rare_beat_error=_UNGUARDED)
     return [unguarded] if named else [unguarded, _codec(_WAVELET)]
+
+
+def annotation_file(
+    marks: Iterable[tuple[int, str, int]], labels: Iterable[str], rates: Sequence[Fraction]
+) -> bytes:
+    from ecgcodec_builtin.formats.wfdb import export, export_annotations
+
+    return export_annotations.mark_file(marks, labels, rates[0], export.frame_rate(rates))
 
 
 def _suits_prediction(samples: Samples, largest: Vector, variances: Vector) -> bool:

@@ -1,11 +1,14 @@
 import json
 import os
 import shutil
+import sqlite3
+from contextlib import closing
 from pathlib import Path
 
 import pytest
 
 import ecgcodec
+from ecgcodec.archive.catalog.catalog import CRC_AT, checksum
 from ecgcodec.archive.entries import Kind, PathInfo
 from ecgcodec.archive.shards import ShardWriter
 from ecgcodec.archive.store import Store
@@ -131,3 +134,35 @@ def test_reindex_never_forgets_an_earlier_version_unasked(cli, tmp_path, monkeyp
     first_shard().unlink()
     result = cli("archive", "reindex", "a.ecga")
     assert result.exit_code == 1 and "RECORDS" in result.stderr
+
+
+@pytest.mark.parametrize("with_checks", [True, False])
+def test_any_flipped_bit_of_the_manifest_gives_the_right_answer_or_an_error(
+    tree, convert, with_checks
+):
+    convert()
+    if not with_checks:  # As release 1.0 wrote it.
+        with closing(sqlite3.connect(MANIFEST)) as catalog:
+            catalog.execute("DROP TABLE checks")
+        data = bytearray(MANIFEST.read_bytes())
+        data[CRC_AT] = checksum(MANIFEST)
+        MANIFEST.write_bytes(data)
+    questions = [
+        len,
+        lambda archive: [archive[at].name for at in (0, 3, -1)],
+        lambda archive: [name in archive for name in ("p0/r2", "p1/r3", "p1/r4")],
+        lambda archive: archive["p1/r5"].name,
+        lambda archive: archive.names,
+    ]
+    with ecgcodec.Archive("a.ecga") as archive:
+        right = [question(archive) for question in questions]
+    data, errors = MANIFEST.read_bytes(), 0
+    for position in [at for at, byte in enumerate(data) if byte and at >= 100][::7]:
+        MANIFEST.write_bytes(flipped(data, position, position % 3))
+        try:
+            with ecgcodec.Archive("a.ecga") as archive:
+                for question, answer in zip(questions, right, strict=True):
+                    assert question(archive) == answer
+        except DamagedError:
+            errors += 1
+    assert errors

@@ -1,5 +1,6 @@
 import multiprocessing
 import shutil
+import warnings
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
@@ -8,7 +9,7 @@ import wfdb
 
 import ecgcodec
 from ecgcodec.errors import EcgCodecError
-from sources import waves
+from sources import SAMPLES, waves
 
 
 @pytest.fixture
@@ -71,3 +72,16 @@ def test_archive_is_safe_in_threads_and_in_forked_and_spawned_workers(archive):
     assert forked.exitcode == 0
     with multiprocessing.get_context("spawn").Pool(1) as pool:
         np.testing.assert_array_equal(pool.apply(archive.read, (0,)), waves(900) / 200)
+
+
+def test_mixed_units_get_one_warning_until_a_unit_is_given(tree, convert):
+    SAMPLES["muse"](tree).rename(tree / "muse.xml")
+    convert()
+    with ecgcodec.Archive("a.ecga") as archive, warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        in_millivolts = [archive.read(key, unit="mV") for key in ("muse", "p0/r0")]
+        assert not caught
+        plain = [archive.read(key) for key in ("muse", "p0/r0", "muse")]
+    assert len(caught) == 1 and "unit=" in str(caught[0].message)
+    np.testing.assert_allclose(in_millivolts[0] * 1000, plain[0])
+    np.testing.assert_array_equal(in_millivolts[1], plain[1])

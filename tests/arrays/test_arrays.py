@@ -196,3 +196,8 @@ def test_arguments_of_the_wrong_kind_get_our_error(call):
 def test_writing_to_a_text_stream_is_our_error():
     with pytest.raises(ecgcodec.EcgCodecError, match="'wb'"):
         ecgcodec.write(io.StringIO(), np.arange(9), fs=360)
+
+
+def test_an_array_that_looks_transposed_gets_a_warning():
+    with pytest.warns(ecgcodec.EcgCodecWarning, match=r"looks like \(leads, frames\)"):
+        ecgcodec.compress(np.zeros((12, 500), np.int16), 500, level="fast")

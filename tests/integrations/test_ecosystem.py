@@ -85,3 +85,29 @@ def test_xarray_gives_no_other_time_than_was_asked_for(tmp_path):
             dataset.sel(time=outside)
     twice = dataset.sel(time=slice(2, 6)).sel(time=slice(5, None))
     np.testing.assert_array_equal(twice["II"], waves(3600)[1800:2160, 1])
+
+
+@pytest.mark.parametrize(
+    "operation",
+    [
+        lambda a: a[a > 50],
+        lambda a: a[::-1][a[::-1] > 50],
+        lambda a: a[[1, 5, -1]],
+        lambda a: a.where(a > 50, drop=True),
+        lambda a: a[a > 50] + a,
+        lambda a: a[:10] + a[5:20],
+        lambda a: xarray.concat([a[:10], a[500:520], a[[700, 702]]], "time"),
+        lambda a: xarray.concat([a[:10], a[5:20]], "lead", join="outer"),
+        lambda a: a.rename(time="t").sel(t=[1, 2]),
+        lambda a: a.sel(time=xarray.DataArray([1.0, 2.0], dims="beat")),
+        lambda a: a.sel(time=1.001, method="pad"),
+        lambda a: pickle.loads(pickle.dumps(a[a > 50])).copy().roll(time=2, roll_coords=True),
+    ],
+)
+def test_xarray_gives_what_it_gives_with_plain_times(tmp_path, operation):
+    ecgcodec.write(tmp_path / "x.ecgz", waves(3600), leads=["I", "II"], **CONFIG)
+    plain = xarray.DataArray(waves(3600)[:, 0] * 1.0, {"time": np.arange(3600) / 360})
+    result, expected = operation(xarray.open_dataset(tmp_path / "x.ecgz")["I"]), operation(plain)
+    np.testing.assert_array_equal(result, expected)
+    for name in expected.coords:
+        np.testing.assert_array_equal(result[name], expected[name])

@@ -1,4 +1,5 @@
 import json
+import re
 
 import numpy as np
 import pytest
@@ -57,3 +58,13 @@ def test_the_commands_finish_and_describe_a_killed_recording(path, unfinished, e
     facts = json.loads(run(group, ["info", "--json", target]).stdout)
     assert (facts["codecs"], facts["samples"]) == ({"live": 1}, 260)
     assert 0 < facts["sections"]["pieces"] < facts["bytes"]
+
+
+def test_a_zeroed_last_sector_is_reported_with_the_seconds_that_may_be_lost(path, unfinished, ecg):
+    unfinished(np.split(ecg[: 130 * 60], 60), leads=2)
+    path.write_bytes(path.read_bytes()[:-2048] + bytes(2048))
+    with pytest.warns(ecgcodec.EcgCodecWarning, match="turned to zeros") as caught:
+        kept = ecgcodec.open(path, follow=True).duration
+    stated = float(re.search(r"about ([\d.]+) s", str(caught[0].message))[1])
+    assert stated == pytest.approx(60 - kept, rel=0.3)
+    assert "may be lost" in str(ecgcodec.recover(path, path.with_name("saved.ecgz"))[-1])

@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 import ecgcodec
+import ecgcodec.testing
 from ecgcodec.errors import InputError
 from ecgcodec.quality import errors_by_lead
 from ecgcodec.recording import ArraySource, Recording, Segment, Signal
@@ -140,3 +141,21 @@ def test_numbers_without_a_unit_are_compared_as_they_are(change, stored):
 def test_whole_floats_are_values_and_not_counts():
     original = recording(HEART.samples + 1024, gain=1, baseline=1024, unit="uV")
     assert ecgcodec.compare(original, original.physical, beats=False).identical
+
+
+def test_a_long_gap_is_not_read(monkeypatch):
+    samples = ecgcodec.testing.synthetic_ecg(20).recording().signals[0]
+    half = samples.length // 2
+    segments = tuple(
+        dataclasses.replace(samples.segments[0], start=start, length=half)
+        for start in (0, int(samples.fs) * 86_400 * 10)
+    )
+    apart = dataclasses.replace(samples, segments=segments, length=segments[1].stop)
+    laid_out, blank = [], ecgcodec.Signal._blank
+    monkeypatch.setattr(
+        ecgcodec.Signal, "_blank", lambda s, *rest: laid_out.append(s.length) or blank(s, *rest)
+    )
+    recording = ecgcodec.Recording([apart])
+    assert len(ecgcodec.detect_beats(recording)) > 15
+    assert ecgcodec.compare(recording, recording).identical
+    assert 0 < sum(laid_out) < 100 * samples.length

@@ -25,6 +25,7 @@ MODULES = [
     *(
         f"ecgcodec.toolkit.{module.name}"
         for module in pkgutil.iter_modules(ecgcodec.toolkit.__path__)
+        if not module.name.startswith("_")
     ),
 ]
 

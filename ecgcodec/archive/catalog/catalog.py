@@ -13,6 +13,7 @@ from ecgcodec.archive.entries import Entry, Kind, PathInfo
 from ecgcodec.archive.store import SHARDS_A_RUN
 from ecgcodec.errors import DamagedError, SourceError, VersionError
 from ecgcodec.storage.files import FileBlob
+from ecgcodec.storage.forks import no_fork
 
 REINDEX = "`ecgcodec archive reindex` rebuilds it from the shards"
 # Entry ids rise with the shard's number, so that the highest is a path's latest version.
@@ -20,18 +21,13 @@ ENTRIES_A_SHARD = 1 << 16
 APPLICATION_ID = b"ECG1"
 CRC_AT, _APPLICATION_AT = slice(60, 64), slice(68, 72)
 
+_ROWS_AT_ONCE = 256
 COLUMNS = "path, kind, mode, mtime, ctime, size, digest"
 _HAS_MEMBER = f"e.holder = e.id / {ENTRIES_A_SHARD} AND e.size > 0"
 _ROWS = """
 SELECT e.id, e.offset, e.holder, e.start, e.size, e.lossy, e.format, e.folder_length,
     f.path, f.kind, f.mode, f.mtime, f.ctime, f.size, f.digest
 FROM entries e JOIN files f ON f.entry = e.id WHERE {} ORDER BY f.entry, f.number
-"""
-# A path names a recording if it opens the entry that last stored its bytes.
-RECORDS = f"""
-SELECT path, max(entry) AS entry, number = 0 AND format != '' AS opens
-FROM files INDEXED BY by_path JOIN entries e ON e.id = entry
-WHERE holder = entry / {ENTRIES_A_SHARD} AND {{}} GROUP BY path
 """
 
 
@@ -47,16 +43,27 @@ class Catalog:
                 if newer:
                     raise VersionError(f"{path}: is from a newer release; upgrade ecgcodec")
                 raise DamagedError(f"{path}: is damaged; {REINDEX}")
-            connection = sqlite3.connect(
-                f"{path.as_uri()}?immutable=1", uri=True, check_same_thread=False
-            )
+            with no_fork:
+                uri = f"{path.as_uri()}?immutable=1"
+                connection = sqlite3.connect(uri, uri=True, check_same_thread=False)
         self.connection = connection
 
     def rows(self, query: str, *values: object) -> Iterator[Any]:
         try:
-            yield from self.connection.execute(query, values)
-        except (sqlite3.Error, UnicodeError) as error:
+            # SQLite has locks of its own, which all its connections share.
+            with no_fork:
+                cursor = self.connection.execute(query, values)
+            while True:
+                with no_fork:
+                    rows = cursor.fetchmany(_ROWS_AT_ONCE)
+                yield from rows
+                if len(rows) < _ROWS_AT_ONCE:
+                    return
+        except (sqlite3.Error, UnicodeError, MemoryError) as error:
             raise DamagedError(f"{self.path}: is damaged ({error}); {REINDEX}") from error
+
+    def damaged(self) -> DamagedError:
+        return DamagedError(f"{self.path}: is damaged; {REINDEX}")
 
     def value(self, query: str, *values: object) -> Any:
         """Return the first column of the first row, or None."""
@@ -77,7 +84,7 @@ class Catalog:
                 if not all(list(map(type, file)) == [bytes, *[int] * 5, bytes] for file in files):
                     raise TypeError
             except (TypeError, ValueError, OverflowError):
-                raise DamagedError(f"{self.path}: is damaged; {REINDEX}") from None
+                raise self.damaged() from None
             yield Entry(shard, offset, holder, start, size, bool(lossy), str(format), folder, files)
 
     def of_shard(self, shard: int, *, latest_up_to: int | None = None) -> list[Entry]:
@@ -94,27 +101,11 @@ class Catalog:
         newest = "e.id = (SELECT max(entry) FROM files WHERE path = ?1) AND f.path = ?1"
         return next(iter(list(self.entries(newest, path))), None)
 
-    def records_between(self, low: bytes, high: bytes) -> list[tuple[bytes, int]]:
-        """Return the path and entry id of each recording from `low` to `high`."""
-        rows = self.rows(RECORDS.format("path BETWEEN ? AND ?"), low, high)
-        return [(path, entry) for path, entry, opens in rows if opens]
-
     def record_count(self) -> int:
-        return int(self.value("SELECT coalesce(max(position) + 1, 0) FROM records"))
-
-    def record_paths(self) -> list[bytes]:
-        query = "SELECT path FROM records r JOIN files f ON f.entry = r.entry AND number = 0"
-        return [path for (path,) in self.rows(f"{query} ORDER BY position")]
-
-    def record_at(self, position: int) -> Entry | None:
-        """Return a recording's entry, with the file that opens it."""
-        chosen = "e.id = (SELECT entry FROM records WHERE position = ?) AND f.number = 0"
-        return next(iter(list(self.entries(chosen, position))), None)
-
-    def record(self, path: bytes, entry: int) -> Entry | None:
-        """Return the entry of one of `records_between`, with the file that opens it."""
-        chosen = "e.id = ? AND f.number = 0 AND f.path = ?"
-        return next(iter(list(self.entries(chosen, entry, path))), None)
+        count = self.value("SELECT coalesce(max(position) + 1, 0) FROM records")
+        if not isinstance(count, int):
+            raise self.damaged()
+        return count
 
     def info(self, path: bytes, last_shard: int) -> PathInfo | None:
         """Return the latest version of a path that the shards up to one have."""
@@ -158,6 +149,26 @@ class Catalog:
         ((count, first),) = self.rows(query, run * SHARDS_A_RUN * ENTRIES_A_SHARD)
         return count, os.fsdecode(first or b"")
 
+    def replaced_records(self, last_shard: int) -> Iterator[tuple[Entry, Entry]]:
+        """Yield the entries of each recording whose first file was stored again, and the latest."""
+        query = f"""SELECT a.entry, (SELECT max(entry) FROM files b CROSS JOIN entries ON id = entry
+                WHERE b.path = a.path AND entry < ?1 AND holder = entry / {ENTRIES_A_SHARD})
+                AS later
+            FROM entries e CROSS JOIN files a ON a.entry = e.id AND number = 0
+            WHERE format != '' AND later > a.entry"""
+        for pair in self.rows(query, _after(last_shard)):
+            earlier, later = (next(self.entries("e.id = ?", key)) for key in pair)
+            yield earlier, later
+
+    def stored_in(
+        self, low: bytes, high: bytes, last_shard: int
+    ) -> Iterator[tuple[bytes, int, int]]:
+        """Yield the paths between two, each with the shard and place of its latest member."""
+        query = """SELECT path, holder, start, max(entry) FROM files
+            CROSS JOIN entries ON id = entry WHERE path BETWEEN ? AND ?
+            AND entry < ? AND kind = 0 GROUP BY path"""
+        return (row[:3] for row in self.rows(query, low, high, _after(last_shard)))
+
     def missing_from(self, other: "Catalog") -> list[bytes]:
         """Return the paths of which another catalog lacks a version, or has another as latest."""
         versions = "SELECT path, kind, digest, lossy FROM files CROSS JOIN entries e ON id = entry"
@@ -174,7 +185,8 @@ class Catalog:
         return sorted(lost)
 
     def close(self) -> None:
-        self.connection.close()
+        with no_fork:
+            self.connection.close()
 
 
 def _after(shard: int) -> int:

@@ -13,12 +13,12 @@ from ecgcodec.archive.catalog.catalog import (
     APPLICATION_ID,
     CRC_AT,
     ENTRIES_A_SHARD,
-    RECORDS,
     REINDEX,
     Catalog,
     checksum,
     has_right_checksum,
 )
+from ecgcodec.archive.catalog.records import write_checks
 from ecgcodec.archive.entries import Entry
 from ecgcodec.archive.store import Store
 from ecgcodec.errors import OutputError
@@ -36,6 +36,14 @@ CREATE TABLE files (entry INTEGER, number INTEGER, path BLOB, kind INTEGER, mode
     PRIMARY KEY (entry, number)) WITHOUT ROWID;
 CREATE INDEX by_path ON files (path);
 CREATE TABLE records (position INTEGER PRIMARY KEY, entry INTEGER);
+"""
+
+# A path names a recording if it opens the entry that last stored its bytes.
+_RECORDS = f"""
+INSERT INTO records SELECT row_number() OVER (ORDER BY path) - 1, entry FROM (
+    SELECT path, max(entry) AS entry, number = 0 AND format != '' AS opens
+    FROM files INDEXED BY by_path JOIN entries e ON e.id = entry
+    WHERE holder = entry / {ENTRIES_A_SHARD} GROUP BY path) WHERE opens
 """
 
 
@@ -62,10 +70,8 @@ class Draft(Catalog):
 
     def number_records(self) -> None:
         self.connection.execute("DELETE FROM records")
-        self.connection.execute(
-            "INSERT INTO records SELECT row_number() OVER (ORDER BY path) - 1, entry "
-            f"FROM ({RECORDS.format('1')}) WHERE opens"
-        )
+        self.connection.execute(_RECORDS)
+        write_checks(self)
         self.connection.commit()
 
     def publish(self, store: Store, sources: Iterable[os.stat_result]) -> None:

@@ -47,7 +47,7 @@ def export_records(recording: Recording, name: str) -> Files:
             yield from annotation_files(group.annotations, record.name, record.rate, finest)
 
 
-def _frame_rate(rates: Sequence[Fraction]) -> Fraction:
+def frame_rate(rates: Sequence[Fraction]) -> Fraction:
     numerator = math.gcd(*(rate.numerator for rate in rates))
     return Fraction(numerator, math.lcm(*(rate.denominator for rate in rates)))
 
@@ -55,7 +55,7 @@ def _frame_rate(rates: Sequence[Fraction]) -> Fraction:
 def _framed(signals: Sequence[Signal]) -> list[Sequence[Signal]]:
     """Split signals by rate only where their common frame would be absurdly long."""
     rates = list(dict.fromkeys(signal.rate for signal in signals))
-    if not rates or max(rates) / _frame_rate(rates) <= _MAX_PER_FRAME:
+    if not rates or max(rates) / frame_rate(rates) <= _MAX_PER_FRAME:
         return [signals]
     return [[signal for signal in signals if signal.rate == rate] for rate in rates]
 
@@ -65,7 +65,7 @@ class _Record:
 
     def __init__(self, signals: Sequence[Signal], name: str) -> None:
         self.name = name
-        self.rate = _frame_rate([signal.rate for signal in signals] or [_RATE_WITHOUT_SIGNALS])
+        self.rate = frame_rate([signal.rate for signal in signals] or [_RATE_WITHOUT_SIGNALS])
         self._per_frame = [int(signal.rate / self.rate) for signal in signals]
         self._frames = max((math.ceil(s.length * self.rate / s.rate) for s in signals), default=0)
         width, spans = sum(self._per_frame), gaps.filled_spans(signals, self._per_frame)

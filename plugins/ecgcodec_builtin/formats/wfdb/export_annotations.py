@@ -1,8 +1,9 @@
 """Write any annotations as MIT files, one for each annotator."""
 
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from fractions import Fraction
+from itertools import chain
 
 from ecgcodec.errors import warn
 from ecgcodec.recording import Annotation
@@ -31,9 +32,30 @@ def annotation_files(
             warn("WFDB annotations have no duration, so it is added to their text")
         own = _user_codes(members, rate)
         entries = sorted((_entry(member, rate, own) for member in members), key=lambda e: e.tick)
-        labels = {code: label for label, code in own.items()}
-        opening = mit.definitions("" if rate == frame_rate else decimal(rate), labels)
-        yield f"{record}.{suffix}", [mit.pack_annotations([*opening, *entries])]
+        yield f"{record}.{suffix}", [_packed(entries, own, rate, frame_rate)]
+
+
+def mark_file(
+    marks: Iterable[tuple[int, str, int]], labels: Iterable[str], rate: Fraction, frames: Fraction
+) -> bytes:
+    """Return the file of (sample, label, number) marks, without holding them all at once."""
+    own = _user_codes([Annotation(Fraction(1), label) for label in labels], rate)
+    codes = mit.CODES | own
+    entries = (
+        mit.RawAnnotation(tick, codes[label], number=number)
+        if label in codes
+        else _entry(Annotation(tick / rate, label, number=number), rate, own)
+        for tick, label, number in marks
+    )
+    return _packed(entries, own, rate, frames)
+
+
+def _packed(
+    entries: Iterable[mit.RawAnnotation], own: dict[str, int], rate: Fraction, frame_rate: Fraction
+) -> bytes:
+    labels = {code: label for label, code in own.items()}
+    opening = mit.definitions("" if rate == frame_rate else decimal(rate), labels)
+    return mit.pack_annotations(chain(opening, entries))
 
 
 def _user_codes(annotations: Sequence[Annotation], rate: Fraction) -> dict[str, int]:

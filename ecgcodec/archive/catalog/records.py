@@ -1,0 +1,93 @@
+"""Find a recording by position or by path, trusting nothing that a checksum has not covered.
+
+Reading a whole catalog against its checksum would make opening slow, so each recording's row has a
+check of its own. A catalog of release 1.0 has none, and is read whole, once.
+"""
+
+import os
+import struct
+from bisect import bisect_left
+from collections.abc import Iterator
+from functools import lru_cache
+
+from zlib_ng.zlib_ng import crc32
+
+from ecgcodec.archive.catalog.catalog import ENTRIES_A_SHARD, Catalog, has_right_checksum
+from ecgcodec.archive.entries import Entry
+
+_ROW = """SELECT position, r.entry, offset, path{} FROM records r
+    CROSS JOIN entries e ON id = r.entry CROSS JOIN files f ON f.entry = r.entry AND number = 0"""
+_CHECK = ", (SELECT crc FROM checks c WHERE c.position = r.position)"
+
+
+def _crc(count: int, position: int, entry: int, offset: int, path: bytes) -> int:
+    return crc32(struct.pack("<4q", count, position, entry, offset) + path)
+
+
+def write_checks(draft: Catalog) -> None:
+    draft.connection.execute("DROP TABLE IF EXISTS checks")
+    draft.connection.execute("CREATE TABLE checks (position INTEGER PRIMARY KEY, crc INTEGER)")
+    count = draft.record_count()
+    checks = ((row[0], _crc(count, *row)) for row in draft.rows(_ROW.format("")))
+    draft.connection.executemany("INSERT INTO checks VALUES (?, ?)", checks)
+
+
+class Records:
+    """The recordings of a catalog, in the order of their paths."""
+
+    def __init__(self, catalog: Catalog, *, checked: bool = False) -> None:
+        self.catalog, self.checked = catalog, checked
+        listed = catalog.value("SELECT 1 FROM sqlite_master WHERE name = 'checks'")
+        self._query = _ROW.format(_CHECK if listed else ", NULL")
+        self.count = catalog.record_count()
+        # Every search starts at the same few rows.
+        self._row = lru_cache(maxsize=1 << 14)(self._read_row)
+        # Each check covers the count, so any one of them vouches for it.
+        if self.count > 0:
+            self._row(self.count - 1)
+        else:
+            self.check_whole()
+
+    def check_whole(self) -> None:
+        """Check the whole catalog. After that, any of its answers can be trusted."""
+        self.checked = self.checked or has_right_checksum(self.catalog.path)
+        if not self.checked:
+            raise self.catalog.damaged()
+
+    def paths(self) -> list[bytes]:
+        self.check_whole()
+        return [row[3] for row in self.catalog.rows(f"{self._query} ORDER BY position")]
+
+    def named(self, name: bytes) -> list[tuple[int, bytes]]:
+        """Return the position and path of the recording of this path, or of those of this stem."""
+        found = list(self._between(name, name))
+        near = () if found else self._between(name + b".", name + b"/")
+        return found or [(at, path) for at, path in near if os.path.splitext(path)[0] == name]
+
+    def place(self, position: int) -> tuple[int, int, bytes]:
+        """Return the shard and offset of a recording's entry, and its path."""
+        _, entry, offset, path = self._row(position)
+        return entry // ENTRIES_A_SHARD, offset, path
+
+    def latest(self, path: bytes) -> Entry | None:
+        """Return the entry of any file's latest version."""
+        self.check_whole()
+        return self.catalog.latest(path)
+
+    def _between(self, low: bytes, high: bytes) -> Iterator[tuple[int, bytes]]:
+        """A search over checked rows proves an absence too, which SQLite's own index could not."""
+        at = bisect_left(range(self.count), low, key=self._path)
+        while at < self.count and (path := self._path(at)) <= high:
+            yield at, path
+            at += 1
+
+    def _path(self, position: int) -> bytes:
+        return self._row(position)[3]
+
+    def _read_row(self, position: int) -> tuple[int, int, int, bytes]:
+        rows = list(self.catalog.rows(f"{self._query} WHERE position = ?", position))
+        if not rows or list(map(type, row := rows[0][:4])) != [int, int, int, bytes]:
+            raise self.catalog.damaged()
+        if row[0] != position or rows[0][4] != _crc(self.count, *row):
+            self.check_whole()
+        return row[0], row[1], row[2], row[3]
