@@ -26,8 +26,10 @@ def call(program: str, *arguments: object, folder: Path | None = ROOT) -> None:
 
 
 def install(extra: str = "") -> None:
-    """Install the project with an extra, unless that was done for this pyproject.toml."""
-    wanted = hashlib.sha256(bytes(ROOT) + (ROOT / "pyproject.toml").read_bytes()).hexdigest()
+    """Install the project with an extra, unless that was done for these settings and C sources."""
+    sources = [ROOT / "pyproject.toml", *sorted(ROOT.glob("native/*/**/*.[chi]*"))]
+    content = b"".join(source.read_bytes() for source in sources if source.is_file())
+    wanted = hashlib.sha256(bytes(ROOT) + content).hexdigest()
     stamps = {name: ENVIRONMENT / f"installed-{name}" for name in (extra, "dev")}
     if any(stamp.exists() and stamp.read_text() == wanted for stamp in stamps.values()):
         return

@@ -89,6 +89,9 @@ class Reader:
             if not whole:
                 recording = recording.window(start, stop, sampfrom=sampfrom, sampto=sampto)
             fits = sum(signal.stored for signal in recording.signals) <= _LOADED_SAMPLES
+            if fits and isinstance(stored := self._opened, StoredFile):
+                own = (s for s in recording.signals if s.source is stored.source)
+                stored.source.prefetch((s.channel, s.first, s.first + s.stored) for s in own)
             return recording.load() if fits else recording
 
     def close(self) -> None:

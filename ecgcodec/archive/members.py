@@ -2,13 +2,27 @@
 
 import hashlib
 from collections.abc import Iterator
+from typing import NamedTuple
 
 from ecgcodec.archive.entries import Entry, PathInfo
+from ecgcodec.archive.shards import Shard
 from ecgcodec.archive.store import Store
 from ecgcodec.container.framing import RECOVER
 from ecgcodec.decode.stored_file import StoredFile
 from ecgcodec.errors import DamagedError, EcgCodecError
 from ecgcodec.recording import SourceFile
+from ecgcodec.storage.blobs import Blob
+
+
+class Member(NamedTuple):
+    """A recording's member, not yet opened, and the path that opens it."""
+
+    shard: Shard
+    blob: Blob
+    name: str
+
+    def open(self) -> StoredFile:
+        return self.shard.open(self.blob, self.name)
 
 
 def source_file(stored: StoredFile, entry: Entry, info: PathInfo) -> SourceFile:

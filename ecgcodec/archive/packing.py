@@ -216,4 +216,4 @@ class Packer:
                 return open_blob(spool)[0]
 
             stored = Encoder(recording, settings, packing).write(spool.write, written)
-            yield stored or StoredFile(Container(written(), "the new member", packing.dictionary))
+            yield stored or StoredFile(Container(written(), "it", lambda: packing.dictionary))

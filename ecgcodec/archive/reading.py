@@ -4,7 +4,7 @@ import operator
 import os
 import tempfile
 import threading
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import ExitStack
 from pathlib import Path
 from typing import IO, Any, Self, TypeVar
@@ -15,13 +15,15 @@ from numpy.typing import DTypeLike, NDArray
 from ecgcodec.analysis.conversion import physical_values
 from ecgcodec.api.rdsamp import samples_and_fields
 from ecgcodec.api.reader import Reader
+from ecgcodec.archive.batches import BatchRequest
 from ecgcodec.archive.catalog.catalog import REINDEX, Catalog
 from ecgcodec.archive.catalog.draft import checked_catalog
 from ecgcodec.archive.catalog.records import Records
 from ecgcodec.archive.entries import Kind
-from ecgcodec.archive.members import pieces
+from ecgcodec.archive.members import Member, pieces
 from ecgcodec.archive.store import Store
 from ecgcodec.errors import DamagedError, InputError, SourceError, UsageError, warn
+from ecgcodec.parallel.threads import thread_count
 from ecgcodec.recording import Recording, unit_factor
 from ecgcodec.recording.windows import Leads, Seconds
 from ecgcodec.storage.forks import cached_property
@@ -111,6 +113,29 @@ class Archive:
             raise InputError(f"{key}: its samples do not fit {values.dtype}; use int32 or a float")
         return values
 
+    def read_batch(
+        self,
+        keys: Iterable[Key],
+        leads: Leads | None = None,
+        unit: str | None = "mV",
+        fs: float | None = None,
+        start: Seconds = 0,
+        stop: Seconds | None = None,
+        threads: int | None = None,
+    ) -> NDArray[np.float32]:
+        """Return physical values as (records, frames, leads), in one unit and one order of leads.
+
+        The leads default to those of the first record, with the standard twelve in their usual
+        order. Limb leads are derived where they are not stored. With `fs`, records of another rate
+        are resampled. Records that end before `stop`, or before the longest, are padded with NaN.
+        """
+        if isinstance(keys, str | os.PathLike) or not isinstance(keys, Iterable):
+            raise UsageError(f"keys must be a list of positions or paths, such as [{keys!r}]")
+        if not (listed := list(keys)):
+            raise InputError("no record was chosen; give at least one key")
+        request = BatchRequest(self._member(listed[0]), leads, unit, fs, start, stop)
+        return request.read(listed, self._member, thread_count(threads))
+
     def rdsamp(
         self,
         key: Key,
@@ -176,11 +201,16 @@ class Archive:
         return answer
 
     def _reader(self, key: Key) -> Reader:
-        shard, offset, path = self._ask(Records.place, self._position(key))
-        entry = self._store.shard(shard).entry(offset)
-        if entry.files[0].path != path:
+        member = self._member(key)
+        return Reader(member.open(), member.name)
+
+    def _member(self, key: Key) -> Member:
+        position = self._position(key)
+        row = self._ask(lambda records: records.row(position))
+        shard = self._store.shard(row.shard)
+        if (blob := shard.listed_member(row.offset, row.start, row.size, row.digest)) is None:
             raise self._disagrees()
-        return Reader(self._store.member(entry), entry.files[0].name)
+        return Member(shard, blob, os.fsdecode(row.path))
 
     def _position(self, key: Key) -> int:
         if isinstance(key, str | os.PathLike):

@@ -95,7 +95,20 @@ class Shard:
         blob = self.blob.slice(entry.start, entry.start + entry.size)
         if blob.size <= _SMALL_MEMBER_BYTES:
             blob = BytesBlob(blob.read())
-        return StoredFile(Container(blob, name, self.dictionary()), threads=1)
+        return self.open(blob, name)
+
+    def open(self, member: Blob, name: str) -> StoredFile:
+        return StoredFile(Container(member, name, self.dictionary), threads=1)
+
+    def listed_member(self, offset: int, start: int, size: int, digest: bytes) -> Blob | None:
+        """Return a member as the catalog lists it, or None unless the entry before it agrees."""
+        whole = self.blob.slice(offset, start + size)
+        if size <= _SMALL_MEMBER_BYTES:
+            whole = BytesBlob(whole.read())
+        with located(self.path):
+            record = read_record(whole, 0, _tag(self.number))
+        agrees = record.type == ENTRY and record.stop == start - offset and digest in record.body
+        return whole.slice(record.stop) if agrees else None
 
     def dictionary(self) -> bytes:
         """Return the first whole copy. Without one, only members that need it fail."""

@@ -1,28 +1,26 @@
 """Flags that several commands share."""
 
 import functools
-import re
 from collections.abc import Callable, Iterable
 from fractions import Fraction
 from typing import Any
 
 import click
 
-Command = Callable[..., Any]
+from ecgcodec.errors import UsageError
+from ecgcodec.times import parse_seconds
 
-_TIME = re.compile(r"(?:(?:(\d+):)?(\d+):)?(\d+\.?\d*|\.\d+)(ms|s|m|min|h)?")
-_MILLISECONDS = {None: 1000, "s": 1000, "ms": 1, "m": 60_000, "min": 60_000, "h": 3_600_000}
+Command = Callable[..., Any]
 
 
 class _Time(click.ParamType):  # type: ignore[type-arg,unused-ignore]
     name = "time"
 
     def convert(self, value: Any, param: Any, ctx: Any) -> Fraction:
-        match = _TIME.fullmatch(str(value).strip())
-        if not match or (match[2] and match[4]):
-            self.fail(f"{value!r} is no time; write 90, 1.5m or 0:01:30", param, ctx)
-        clock = int(match[1] or 0) * 3600 + int(match[2] or 0) * 60
-        return clock + Fraction(match[3]) * _MILLISECONDS[match[4]] / 1000
+        try:
+            return parse_seconds(value)
+        except UsageError as error:
+            self.fail(str(error), param, ctx)
 
 
 TIME = _Time()
@@ -64,6 +62,7 @@ _SETTINGS: dict[str, tuple[str, dict[str, Any]]] = {
             "help": "Codec option.",
         },
     ),
+    "block": ("--block", {"type": TIME, "help": "Length of a block. Short ones seek faster."}),
     "max_error": ("--max-error", {"metavar": "E", "help": "Lossy: largest error, as 2 or 10uV."}),
     "rms": ("--rms", {"metavar": "E", "help": "Lossy: RMS error, in counts or as 10uV."}),
     "prdn": ("--prdn", {"type": float, "help": "Lossy: error in percent, mean removed."}),

@@ -1,7 +1,7 @@
 """Open a container: check its frame, find its records, and hand out checked bodies."""
 
 from bisect import bisect_left
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
@@ -24,7 +24,7 @@ _STREAM_FLAGS = {RecordType.ENVELOPE: Flag.ENVELOPE, RecordType.NOTES: Flag.NOTE
 class Container:
     """An open .ecgz. With an index, opening reads only the header, the index and the end."""
 
-    def __init__(self, blob: Blob, name: str, dictionary: bytes = b"") -> None:
+    def __init__(self, blob: Blob, name: str, dictionary: Callable[[], bytes] = bytes) -> None:
         self.blob, self.name, self._dictionary = blob, name, dictionary
         with located(name):
             self.version = framing.read_version(blob)
@@ -74,7 +74,7 @@ class Container:
 
     def stream(self, kind: RecordType) -> Blob:
         """Return the envelope's or the notes' bytes."""
-        return ChunkedBlob(self.of_type(kind), self.body, self.name, self._dictionary)
+        return ChunkedBlob(self.of_type(kind), self.body, self.name, self._dictionary())
 
     def records(self) -> Iterator[Record]:
         """Yield every record from the header to the end record, each checked."""

@@ -1,5 +1,6 @@
 """Encode the blocks of one track, and check each by decoding it."""
 
+import math
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
@@ -13,9 +14,11 @@ from ecgcodec.errors import BrokenPluginError, DamagedError, InputError
 from ecgcodec.recording import Samples, Signal, read_stored, unit_factor
 from ecgcodec.registry import Block, Codec, CodecPlugin, Sections
 from ecgcodec.registry.codecs import implements
+from ecgcodec.registry.discovery import policy
 from ecgcodec.registry.faults import blamed_on, checked_sections
 from ecgcodec.registry.policy import Choice
 from ecgcodec.storage.forks import cached_property
+from ecgcodec.times import parse_seconds
 from ecgcodec.toolkit.measures import Distortion
 
 
@@ -31,13 +34,17 @@ class TrackEncoder:
 
     def __init__(self, plan: Plan, track: Track, codec: Choice) -> None:
         self.track, (self.plugin, self.options) = track, codec
-        self.frames = block_frames(track, plan.tracks, self.plugin.block_seconds)
+        seconds, self._asked = self.plugin.block_seconds, plan.settings.block is not None
+        if self._asked:
+            level = self.plugin.id in policy().LEVELS.values()
+            seconds = min(float(parse_seconds(plan.settings.block)), math.inf if level else seconds)
+        self.frames = block_frames(track, plan.tracks, seconds, self._asked)
         self.record_edges = record_edges(track, plan.recording.record_frames)
 
     def cuts(self) -> Iterator[Cut]:
         if self.record_edges:
             return cut_at(self.track, self.record_edges, self.frames)
-        return cut_track(self.track, self.frames)
+        return cut_track(self.track, self.frames, self._asked)
 
     @cached_property
     def model(self) -> Sections:

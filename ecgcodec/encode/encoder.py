@@ -31,10 +31,6 @@ from ecgcodec.registry.discovery import policy
 from ecgcodec.storage.blobs import origins
 from ecgcodec.toolkit.measures import Distortion
 
-# A source this small is also tried whole, since calibration signals and tiny files gain nothing
-# from a codec. It is kept whole only for a clear saving, as its samples then need its parser.
-_WHOLE_SOURCE_BYTES = 1 << 22
-_WHOLE_SAVING_BYTES = 150
 # A ratio that leaves this many bits a sample may well be reached without loss.
 _LOSSLESS_BITS = 1.5
 
@@ -93,14 +89,9 @@ class Encoder:
         recording, envelope = self._plan.recording, self._source
         if envelope is not None:
             envelope = verify_rebuild(recording, envelope, part_of(self._progress, 0, 0.1))
-        if envelope is None or recording.history:
+        if envelope is None or recording.history or envelope.reproducible:
             return self._write_coded(sink, envelope)
-        if not envelope.reproducible:
-            return self._write_embedded(sink, envelope, self._packing)
-        if not self._may_be_smaller_whole(envelope):
-            return self._write_coded(sink, envelope)
-        sink(data := self._smaller_form(envelope))
-        return len(data)
+        return self._write_embedded(sink, envelope)
 
     def _write_coded(self, sink: Sink, envelope: Envelope | None) -> int:
         plan, tracks = self._plan, self._track_encoders()
@@ -171,32 +162,14 @@ class Encoder:
         writer.finish()
         return writer.size
 
-    def _write_embedded(self, sink: Sink, envelope: Envelope, packing: Packing) -> int:
+    def _write_embedded(self, sink: Sink, envelope: Envelope) -> int:
         writer = ContainerWriter(sink, Header((), Flag.ENVELOPE | Flag.EMBEDDED, self._extras))
-        writer.add_stream(RecordType.ENVELOPE, pack_envelope(embed(envelope)), packing)
+        writer.add_stream(RecordType.ENVELOPE, pack_envelope(embed(envelope)), self._packing)
         writer.finish()
         return writer.size
 
-    def _may_be_smaller_whole(self, envelope: Envelope) -> bool:
-        first, *others = envelope.files
-        small = first.content is not None and first.size <= _WHOLE_SOURCE_BYTES
-        chosen = self._settings.codec is not None or self._settings.level == "fast"
-        return small and not others and not chosen
-
-    def _smaller_form(self, envelope: Envelope) -> bytes:
-        coded = io.BytesIO()
-        size = self._write_coded(coded.write, envelope)
-        # Deflate is the cheap probe: the slower methods seldom reach a third of its size.
-        for packing, margin in ((self._packing._replace(quick=True), 3), (self._packing, 1)):
-            whole = io.BytesIO()
-            if self._write_embedded(whole.write, envelope, packing) > margin * (
-                size - _WHOLE_SAVING_BYTES
-            ):
-                return coded.getvalue()
-        return whole.getvalue()
-
     def _verify(self, written: Blob) -> StoredFile:
-        container = Container(written, "the new file", self._packing.dictionary)
+        container = Container(written, "the new file", lambda: self._packing.dictionary)
         container.check()
         stored = StoredFile(container, threads=self._threads)
         if self._source:

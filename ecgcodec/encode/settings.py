@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, fields
+from fractions import Fraction
 from typing import Any, TypedDict
 
 from ecgcodec.encode.bounds import Bounds
@@ -10,6 +11,7 @@ from ecgcodec.errors import UsageError
 from ecgcodec.registry import CodecPlugin, find
 from ecgcodec.registry.discovery import policy
 from ecgcodec.registry.policy import Choice
+from ecgcodec.times import parse_seconds
 
 _BOUNDS = tuple(field.name for field in fields(Bounds))
 _NO_BOUNDS = Bounds()
@@ -21,6 +23,7 @@ class SettingsKeywords(TypedDict, total=False):
     level: str | None
     codec: str | int | None
     options: Mapping[str, Any] | None
+    block: float | Fraction | str | None
     max_error: float | str | None
     rms: float | str | None
     prd: float | None
@@ -40,6 +43,7 @@ class Settings:
     level: str | None = None
     codec: str | int | None = None
     options: Mapping[str, Any] | None = None
+    block: float | Fraction | str | None = None
     max_error: float | str | None = None
     rms: float | str | None = None
     prd: float | None = None
@@ -66,6 +70,8 @@ class Settings:
             raise UsageError(f"there is no level {self.level!r}; choose from: {', '.join(levels)}")
         if self.level is not None and self.codec is not None:
             raise UsageError("a level chooses the codec; give either a level or a codec")
+        if self.block is not None and not parse_seconds(self.block):
+            raise UsageError("a block must be longer than 0 s; give a length such as 30s")
         bounds = self.bounds
         if self.options and self.codec is None and bounds and not bounds.exact:
             raise UsageError("options belong to one codec; name it, or leave the options out")

@@ -14,7 +14,7 @@ _TRACK_SIGNALS = 32
 # Bounds memory: the samples in the blocks of all tracks over one stretch of time.
 _STRETCH_SAMPLES = 1 << 21
 # At a slow rate a block spans more than its codec asks for, or framing would outweigh samples.
-_LEAST_FRAMES = 1 << 13
+_LEAST_FRAMES, _LEAST_ASKED_FRAMES = 1 << 13, 64
 # Records shorter than this, such as single beats, cost more in framing than they gain alone.
 _LEAST_STACK_FRAMES = 1000
 
@@ -67,18 +67,18 @@ def even_cuts(total: int, most: int) -> Iterator[tuple[int, int]]:
     return pairwise(total * index // max(count, 1) for index in range(count + 1))
 
 
-def block_frames(track: Track, tracks: Sequence[Track], seconds: float) -> int:
-    """Return the most frames that a block of this track may have."""
+def block_frames(track: Track, tracks: Sequence[Track], seconds: float, asked: bool) -> int:
+    """Return the most frames that a block of this track may have. `asked`: by the user."""
     fs = track.signals[0].fs
     samples_a_second = sum(len(other.signals) * other.signals[0].fs for other in tracks)
-    frames = min(max(seconds * fs, _LEAST_FRAMES), _STRETCH_SAMPLES * fs / samples_a_second)
-    return max(math.floor(frames), 1024)
+    frames = max(seconds * fs, _LEAST_ASKED_FRAMES if asked else _LEAST_FRAMES)
+    return math.floor(min(frames, max(_STRETCH_SAMPLES * fs / samples_a_second, 1024)))
 
 
-def cut_track(track: Track, frames: int) -> Iterator[Cut]:
-    """Yield the blocks of a track, of at most `frames` each."""
+def cut_track(track: Track, frames: int, asked: bool) -> Iterator[Cut]:
+    """Yield the blocks of a track, of at most `frames` each, or of just that many if `asked`."""
     stored = track.signals[0].stored
-    if math.ceil(stored / frames) % 2 == 0:
+    if not asked and math.ceil(stored / frames) % 2 == 0:
         return (Cut(track, *ends) for ends in even_cuts(stored, frames))
     # The odd block runs while the other threads idle, so it is the one to keep short.
     return (Cut(track, start, min(start + frames, stored)) for start in range(0, stored, frames))

@@ -1,6 +1,7 @@
 """Load the library with ctypes, whose calls release the GIL, and choose its vector path."""
 
 import ctypes
+import logging
 import os
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
@@ -12,30 +13,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ecgcodec.errors import DamagedError, LimitError
+from ecgcodec.native.unpacking import Status, Unpacker, unpack
 
 _PATHS = ("portable", "avx2", "avx512")  # In the order of ecgz_path.
 _CODEC_SECTIONS = 12
-_DAMAGED, _LIMIT, _UNSUPPORTED = 1, 4, 5
 
 
 class _Bytes(ctypes.Structure):
     _fields_ = (("data", ctypes.c_char_p), ("size", ctypes.c_size_t))
-
-
-class _PackedLead(ctypes.Structure):
-    _fields_ = (
-        ("method", ctypes.c_int),
-        ("packed", ctypes.c_void_p),
-        ("packed_size", ctypes.c_size_t),
-        ("out", ctypes.c_void_p),
-        ("size", ctypes.c_size_t),
-        ("status", ctypes.c_int),
-    )
-
-
-_Unpacker = ctypes.CFUNCTYPE(None, ctypes.POINTER(_PackedLead))
-Unpack = Callable[[int, bytes, int], bytes]
-"""Takes a method, a stream and its size, and returns that many bytes or raises DamagedError."""
 
 
 class _Block(ctypes.Structure):
@@ -46,14 +31,23 @@ class _Block(ctypes.Structure):
         ("frames", ctypes.c_uint32),
         ("status", ctypes.c_int),
         ("reason", ctypes.c_char_p),
-        ("unpack", _Unpacker),
+        ("unpack", Unpacker),
     )
 
 
 @cache
 def _library() -> ctypes.CDLL | None:
+    reason = "was not built"
     for file in Path(__file__).parent.glob("libecgz.*"):
-        return ctypes.CDLL(str(file))
+        try:
+            return ctypes.CDLL(str(file))
+        except OSError as error:
+            reason = f"does not load ({error})"
+    logging.getLogger("ecgcodec").info(
+        "the C library %s, so Python does its work, more slowly; to have it, install ecgcodec "
+        "again where there is a C compiler",
+        reason,
+    )
     return None
 
 
@@ -102,35 +96,26 @@ def function(name: str, result: Any, *arguments: Any) -> Callable[..., Any]:
     return kernel
 
 
-@cache
-def _unpacker(unpack: Unpack) -> Any:
-    def fill(pointer: Any) -> None:
-        lead = pointer.contents
-        try:
-            data = unpack(lead.method, ctypes.string_at(lead.packed, lead.packed_size), lead.size)
-        except (DamagedError, MemoryError) as error:
-            lead.status = _DAMAGED if isinstance(error, DamagedError) else _LIMIT
-        else:
-            ctypes.memmove(lead.out, data, lead.size)
-            lead.status = 0
-
-    return _Unpacker(fill)
+def reader_function(name: str, result: Any, *arguments: Any) -> Callable[..., Any]:
+    """Return a function of native/src/python.c."""
+    found: Callable[..., Any] = _declared(f"ecgz_{name}", result, *arguments)
+    return found
 
 
-def decode(
-    codec: str, sections: Mapping[int, bytes], leads: int, frames: int, unpack: Unpack | None = None
-) -> NDArray[np.int32]:
+def path_number() -> int:
+    return _PATHS.index(path() or "") + 1
+
+
+def decode(codec: str, sections: Mapping[int, bytes], leads: int, frames: int) -> NDArray[np.int32]:
     """Decode one block with `ecgz_decode_<codec>`."""
     samples = np.empty((leads, frames), np.int32)
-    block = _Block(samples=samples.ctypes.data, leads=leads, frames=frames)
-    if unpack:
-        block.unpack = _unpacker(unpack)
+    block = _Block(samples=samples.ctypes.data, leads=leads, frames=frames, unpack=unpack)
     for number, data in sections.items():
         if number < _CODEC_SECTIONS:
             block.sections[number] = (bytes(data), len(data))
     function(f"decode_{codec}", None, ctypes.c_void_p, ctypes.c_size_t)(ctypes.byref(block), 1)
-    if block.status == _UNSUPPORTED and unpack:
+    if block.status == Status.UNSUPPORTED:
         raise KeyboardInterrupt  # It arrived in the callback, where ctypes can only print it.
     if block.status:
-        raise (LimitError if block.status == _LIMIT else DamagedError)(block.reason.decode())
+        raise (LimitError if block.status == Status.LIMIT else DamagedError)(block.reason.decode())
     return samples

@@ -16,17 +16,25 @@ _INDEPENDENT = {"i", "ii", "v1", "v2", "v3", "v4", "v5", "v6"}
 
 class _LimbSource(SampleSource):
     def __init__(self, first: Signal, second: Signal) -> None:
-        self._pair = (first, second)
+        self.pair = (first, second)
 
     def read(self, channels: Sequence[int], start: int, stop: int) -> Samples:
-        pair = read_stored(self._pair, start, stop).astype(np.int64)
+        pair = read_stored(self.pair, start, stop).astype(np.int64)
         derived = np.array(list(_DERIVED.values()))[list(channels), :2] @ pair
-        marks = [signal.segments[0].invalid for signal in self._pair]
+        marks = [signal.segments[0].invalid for signal in self.pair]
         missing = (pair[0] == marks[0]) | (pair[1] == marks[1])
         if np.abs(derived[:, ~missing]).max(initial=0) > INT32_MAX:
             raise InputError("a derived limb lead needs more than 32 bits; read leads I and II")
         derived[:, missing] = INT32_MIN
         return np.ascontiguousarray(derived, np.int32)
+
+
+def derivation(signal: Signal) -> tuple[Sequence[Signal], Sequence[int], int]:
+    """Return the two signals that make one, their weights and a divisor. Most are themselves."""
+    if not isinstance(signal.source, _LimbSource):
+        return (signal, signal), (1, 0), 1
+    *weights, divisor = list(_DERIVED.values())[signal.channel]
+    return signal.source.pair, weights, divisor
 
 
 def _derived(group: Sequence[Signal]) -> list[Signal]:

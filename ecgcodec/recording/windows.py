@@ -13,7 +13,7 @@ Seconds = float | Fraction
 Leads = str | int | Sequence[str | int]
 
 
-def _seconds(value: Seconds, what: str) -> Fraction:
+def exact_seconds(value: Seconds, what: str) -> Fraction:
     try:
         # 0.1 s means a tenth, not the binary number just above it.
         time = value if isinstance(value, Fraction) else Fraction(f"{float(value):.15g}")
@@ -49,7 +49,7 @@ def window_times(
     duration = max((length / fs for length, fs in spans), default=Fraction(0))
     begin, end = Fraction(0), duration
     if start is not None:
-        begin = _seconds(start, "start")
+        begin = exact_seconds(start, "start")
     elif sampfrom is not None:
         begin = _frame_time(sampfrom, rate, "sampfrom")
     if begin > duration:
@@ -58,7 +58,7 @@ def window_times(
             f"but the recording ends at {float(duration):g} s"
         )
     if stop is not None and stop != math.inf:
-        end = _seconds(stop, "stop")
+        end = exact_seconds(stop, "stop")
     elif sampto is not None:
         end = _frame_time(sampto, rate, "sampto")
     if end < begin:

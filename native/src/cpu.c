@@ -1,5 +1,7 @@
 /* Which vector path the processor and the operating system support. */
-#include "ecgz.h"
+#include "codecs/kernels.h"
+
+extern const ecgz_kernels ecgz_kernels_portable;
 
 #if defined(__x86_64__)
 #include <cpuid.h>
@@ -24,6 +26,18 @@ ecgz_path ecgz_best_path(void) {
     unsigned avx512 = bit_AVX512F | bit_AVX512DQ | bit_AVX512CD | bit_AVX512BW | bit_AVX512VL;
     return has(saved, SAVES_AVX512) && has(b, avx512) ? ECGZ_PATH_AVX512 : ECGZ_PATH_AVX2;
 }
+
+const ecgz_kernels *ecgz_kernels_of(ecgz_path path) {
+    extern const ecgz_kernels ecgz_kernels_avx2, ecgz_kernels_avx512;
+    return path == ECGZ_PATH_AVX512 ? &ecgz_kernels_avx512
+           : path == ECGZ_PATH_AVX2 ? &ecgz_kernels_avx2
+                                    : &ecgz_kernels_portable;
+}
 #else
+const ecgz_kernels *ecgz_kernels_of(ecgz_path path) {
+    (void)path;
+    return &ecgz_kernels_portable;
+}
+
 ecgz_path ecgz_best_path(void) { return ECGZ_PATH_PORTABLE; }
 #endif

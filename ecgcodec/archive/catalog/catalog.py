@@ -65,9 +65,13 @@ class Catalog:
     def damaged(self) -> DamagedError:
         return DamagedError(f"{self.path}: is damaged; {REINDEX}")
 
+    def row(self, query: str, *values: object) -> Any:
+        """Return the first row, or None."""
+        return next(iter(list(self.rows(query, *values))), None)
+
     def value(self, query: str, *values: object) -> Any:
         """Return the first column of the first row, or None."""
-        return next((row[0] for row in list(self.rows(query, *values))), None)
+        return (self.row(query, *values) or [None])[0]
 
     def shards(self) -> dict[int, int]:
         """Return the size of each shard, by its number."""

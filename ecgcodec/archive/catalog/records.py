@@ -7,28 +7,45 @@ check of its own. A catalog of release 1.0 has none, and is read whole, once.
 import os
 import struct
 from bisect import bisect_left
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from functools import lru_cache
+from typing import Any, NamedTuple
 
 from zlib_ng.zlib_ng import crc32
 
 from ecgcodec.archive.catalog.catalog import ENTRIES_A_SHARD, Catalog, has_right_checksum
 from ecgcodec.archive.entries import Entry
 
-_ROW = """SELECT position, r.entry, offset, path{} FROM records r
+_ROW = """SELECT position, r.entry, offset, start, e.size, digest, path{} FROM records r
     CROSS JOIN entries e ON id = r.entry CROSS JOIN files f ON f.entry = r.entry AND number = 0"""
 _CHECK = ", (SELECT crc FROM checks c WHERE c.position = r.position)"
 
 
-def _crc(count: int, position: int, entry: int, offset: int, path: bytes) -> int:
-    return crc32(struct.pack("<4q", count, position, entry, offset) + path)
+class Row(NamedTuple):
+    """Where a recording's entry and member lie, and the SHA-256 and path of its first file."""
+
+    position: int
+    entry: int
+    offset: int
+    start: int
+    size: int
+    digest: bytes
+    path: bytes
+
+    @property
+    def shard(self) -> int:
+        return self.entry // ENTRIES_A_SHARD
+
+
+def _crc(count: int, row: Sequence[Any]) -> int:
+    return crc32(struct.pack("<6q", count, *row[:5]) + row[5] + row[6])
 
 
 def write_checks(draft: Catalog) -> None:
     draft.connection.execute("DROP TABLE IF EXISTS checks")
     draft.connection.execute("CREATE TABLE checks (position INTEGER PRIMARY KEY, crc INTEGER)")
     count = draft.record_count()
-    checks = ((row[0], _crc(count, *row)) for row in draft.rows(_ROW.format("")))
+    checks = ((row[0], _crc(count, row)) for row in draft.rows(_ROW.format("")))
     draft.connection.executemany("INSERT INTO checks VALUES (?, ?)", checks)
 
 
@@ -41,10 +58,10 @@ class Records:
         self._query = _ROW.format(_CHECK if listed else ", NULL")
         self.count = catalog.record_count()
         # Every search starts at the same few rows.
-        self._row = lru_cache(maxsize=1 << 14)(self._read_row)
+        self.row = lru_cache(maxsize=1 << 14)(self._read_row)
         # Each check covers the count, so any one of them vouches for it.
         if self.count > 0:
-            self._row(self.count - 1)
+            self.row(self.count - 1)
         else:
             self.check_whole()
 
@@ -56,18 +73,13 @@ class Records:
 
     def paths(self) -> list[bytes]:
         self.check_whole()
-        return [row[3] for row in self.catalog.rows(f"{self._query} ORDER BY position")]
+        return [row[6] for row in self.catalog.rows(f"{self._query} ORDER BY position")]
 
     def named(self, name: bytes) -> list[tuple[int, bytes]]:
         """Return the position and path of the recording of this path, or of those of this stem."""
         found = list(self._between(name, name))
         near = () if found else self._between(name + b".", name + b"/")
         return found or [(at, path) for at, path in near if os.path.splitext(path)[0] == name]
-
-    def place(self, position: int) -> tuple[int, int, bytes]:
-        """Return the shard and offset of a recording's entry, and its path."""
-        _, entry, offset, path = self._row(position)
-        return entry // ENTRIES_A_SHARD, offset, path
 
     def latest(self, path: bytes) -> Entry | None:
         """Return the entry of any file's latest version."""
@@ -82,12 +94,12 @@ class Records:
             at += 1
 
     def _path(self, position: int) -> bytes:
-        return self._row(position)[3]
+        return self.row(position).path
 
-    def _read_row(self, position: int) -> tuple[int, int, int, bytes]:
-        rows = list(self.catalog.rows(f"{self._query} WHERE position = ?", position))
-        if not rows or list(map(type, row := rows[0][:4])) != [int, int, int, bytes]:
+    def _read_row(self, position: int) -> Row:
+        found = self.catalog.row(f"{self._query} WHERE position = ?", position)
+        if not found or list(map(type, found[:7])) != [*[int] * 5, bytes, bytes]:
             raise self.catalog.damaged()
-        if row[0] != position or rows[0][4] != _crc(self.count, *row):
+        if found[0] != position or found[7] != _crc(self.count, found):
             self.check_whole()
-        return row[0], row[1], row[2], row[3]
+        return Row(*found[:7])

@@ -29,24 +29,6 @@ enum {
     CODEC_SECTIONS = 12
 };
 
-/* Untrusted bytes, with nothing readable after them. `data` may be NULL where `size` is 0. */
-typedef struct {
-    const uint8_t *data;
-    size_t size;
-} ecgz_bytes;
-
-/* One whole stream of exactly `size` bytes (default.md, "Packed leads"), to be written to `out`.
- * `status` is ECGZ_UNSUPPORTED on entry, so an unpacker that is interrupted reports no success. */
-typedef struct {
-    int method; /* 0 for Deflate, 1 for bzip2 and 2 for LZMA2. */
-    ecgz_bytes packed;
-    uint8_t *out;
-    size_t size;
-    ecgz_status status;
-} ecgz_packed_lead;
-
-typedef void ecgz_unpacker(ecgz_packed_lead *lead);
-
 typedef struct {
     ecgz_bytes sections[CODEC_SECTIONS]; /* By id. */
     int32_t *samples;                    /* Room for exactly leads * frames, lead after lead. */

@@ -40,10 +40,13 @@ static void add_raw_bits(const ecgz_block *block, const predicted_leads *predict
 static int unpack_lead(ecgz_block *block, const lead_parameters *lead, int32_t *row) {
     size_t width = lead->lattice.max_index < 1 << 8 ? 1 : lead->lattice.max_index < 1 << 16 ? 2 : 4;
     uint8_t *bytes = (uint8_t *)row;
-    ecgz_packed_lead job = {lead->method, lead->packed, bytes, width * block->frames,
+    ecgz_unpacking job = {lead->method, lead->packed, bytes, width * block->frames,
                             ECGZ_UNSUPPORTED};
     if (block->unpack) {
         block->unpack(&job);
+    }
+    if (job.status == ECGZ_LIMIT || (!job.status && job.size != width * block->frames)) {
+        job.status = ECGZ_DAMAGED;
     }
     if (job.status != ECGZ_OK) {
         return refuse(block, job.status,

@@ -8,7 +8,6 @@ from ecgcodec.registry import Block, BlockShape, Codec, DetectorPlugin, Sections
 
 from . import LosslessOptions
 from .decoder import decode_block
-from .dictionary import decompress
 from .encoder import encode_block
 from .fitting import Effort
 from .in_turn import InTurn
@@ -40,7 +39,7 @@ class DefaultCodec(Codec):
 
     def decode(self, sections: Sections, shape: BlockShape) -> Samples:
         if native.path():
-            return native.decode(self.name, sections, shape.leads, shape.frames, decompress)
+            return native.decode(self.name, sections, shape.leads, shape.frames)
         return decode_block(sections, shape, self.predictor)
 
 

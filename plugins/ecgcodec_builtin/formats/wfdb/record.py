@@ -139,9 +139,8 @@ class Record:
         except SourceError as error:
             if self._folder.exists(name) or name.startswith(("/", "..")):
                 raise
-            raise SourceError(
-                f"needs {name}, which is missing; put it beside the header"
-            ) from error
+            error.args = (f"needs {name}, which is missing; put it beside the header",)
+            raise
 
     def _read_header(self, name: str) -> Header:
         self.headers[name] = self.headers.get(name) or self._open(name)

@@ -1,0 +1,1 @@
+"""The C library: its sources, and the scripts that build it."""
