@@ -86,18 +86,13 @@ def random_reads(tree: Path, folder: Path) -> tuple[str, str]:
             "ours": lambda name: archive[name].physical,
             "wfdb": lambda name: wfdb.rdrecord(str(tree / name)),
         }
-        works = {tool: partial(_each, read, names) for tool, read in readers.items()}
+        works = {tool: partial(harness.each, read, names) for tool, read in readers.items()}
         seconds = best_times(works, rounds=5)
     rate = len(names) / seconds["ours"]
     return (
         f"{seconds['wfdb'] / seconds['ours']:.2f} ({rate:,.0f} a second)",
         f"{opening * rate:.2f}",
     )
-
-
-def _each(read: Callable[[str], object], names: list[str]) -> None:
-    for name in names:
-        read(name)
 
 
 def needs(records: int, source_bytes: int, archive: Path, one: float, head: float) -> str:

@@ -9,7 +9,7 @@ import sys
 import time
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 import soundfile
@@ -18,6 +18,7 @@ from numpy.typing import NDArray
 import ecgcodec
 
 ROOT = Path(__file__).resolve().parent.parent
+Part = TypeVar("Part", bound=Callable[..., None])
 _FLAC_CHANNELS = 8
 _FLAC_RATE = 96000  # As WFDB writes it. It does not change the coding.
 
@@ -55,6 +56,17 @@ def flac_encode(samples: NDArray[np.int16], level: int = 8) -> list[bytes]:
 
 def flac_decode(streams: Iterable[bytes]) -> list[NDArray[np.int16]]:
     return [soundfile.read(io.BytesIO(stream), dtype="int16")[0] for stream in streams]
+
+
+def each(work: Callable[[Any], object], items: Iterable[Any]) -> None:
+    """Work on every item, and keep no result."""
+    for item in items:
+        work(item)
+
+
+def chosen(parts: Sequence[Part]) -> Sequence[Part]:
+    """Return the functions `publish_NAME` that the command line names, or else all."""
+    return [part for part in parts if part.__name__.removeprefix("publish_") in sys.argv] or parts
 
 
 def all_times(works: Mapping[str, Callable[[], object]], rounds: int) -> dict[str, list[float]]:

@@ -1,10 +1,8 @@
 """Sizes and speeds of the lossless levels beside libFLAC and pcodec.
 
-Naming any of `sizes`, `speeds`, `threads` and `reading` measures only those.
+Naming any of `sizes`, `speeds` and `threads` measures only those.
 """
 
-import sys
-import tempfile
 from collections import Counter
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
@@ -15,11 +13,11 @@ from typing import Any
 
 import numpy as np
 import pcodec
-import wfdb
 from numpy.typing import NDArray
 
 import ecgcodec
 from benchmarks import harness
+from ecgcodec import native
 from training.max_network import training_records
 
 PAGE = "docs/results/lossless.md"
@@ -77,16 +75,19 @@ def publish_sizes() -> None:
     harness.publish(PAGE, "unseen", harness.table(headings, unseen))
 
 
-def _run(work: Callable[[Any], object], items: list[Any]) -> None:
-    for item in items:
-        work(item)
-
-
 def _level(level: str, fs: float, threads: int = 1) -> Tool:
     return (
         partial(ecgcodec.compress, fs=fs, level=level, verify=False, threads=threads),
         partial(ecgcodec.decompress, threads=threads),
     )
+
+
+def _without_c(tool: Tool) -> Tool:
+    def run(work: Callable[[Any], Any], item: Any) -> Any:
+        with native.using(None):
+            return work(item)
+
+    return partial(run, tool[0]), partial(run, tool[1])
 
 
 def _seconds(
@@ -116,6 +117,7 @@ def speed_rows(name: str) -> list[list[str]]:
         "libFLAC, level 5": (partial(harness.flac_encode, level=5), harness.flac_decode),
         "pcodec": (pcodec_encode, pcodec_decode),
         **{f"`{level}`": _level(level, fs) for level in LEVELS},
+        **{f"`{level}`, without C": _without_c(_level(level, fs)) for level in LEVELS[:2]},
     }
     seconds, samples = _seconds(tools, arrays, 5), sum(array.size for array in arrays)
     rows = []
@@ -149,30 +151,12 @@ def publish_threads() -> None:
         }
         for label, given in (("Each record", arrays), ("All joined", [np.concatenate(arrays)])):
             for tool, (one, two) in pairs.items():
+                if label == "All joined" and tool.startswith("libFLAC"):
+                    continue  # One long stream is slow for other reasons, which halving it removes.
                 seconds = _seconds({"one": one, "two": two}, given, 7, median)
                 gains = [f"{seconds[f'one {way}'] / seconds[f'two {way}']:.2f}" for way in WAYS]
                 rows.append([label, tool, *gains])
     harness.publish(PAGE, "threads", harness.table(["`mitdb`", "Tool", "Encode", "Decode"], rows))
-
-
-def publish_reading() -> None:
-    headers = harness.headers("twelve-lead")
-    names = [str(header.with_suffix("")) for header in headers]
-    works: dict[str, Callable[[], object]] = {
-        "`wfdb.rdrecord`": partial(_run, wfdb.rdrecord, names)
-    }
-    with tempfile.TemporaryDirectory() as folder:
-        for level in LEVELS:
-            paths = [Path(folder, f"{header.stem}-{level}.ecgz") for header in headers]
-            for header, path in zip(headers, paths, strict=True):
-                ecgcodec.write(path, ecgcodec.read(header), level=level)
-            works[f"`{level}`"] = partial(_run, lambda path: ecgcodec.read(path).digital, paths)
-        seconds = harness.best_times(works, rounds=5)
-    rows = [
-        [tool, f"{1e3 * time / len(headers):.2f}", f"{seconds['`wfdb.rdrecord`'] / time:.2f}"]
-        for tool, time in seconds.items()
-    ]
-    harness.publish(PAGE, "reading", harness.table(["Read by", "ms a record", "× wfdb"], rows))
 
 
 def publish_speeds() -> None:
@@ -182,9 +166,7 @@ def publish_speeds() -> None:
 
 
 def main() -> None:
-    parts = publish_sizes, publish_speeds, publish_threads, publish_reading
-    named = [part for part in parts if part.__name__.removeprefix("publish_") in sys.argv]
-    for part in named or parts:
+    for part in harness.chosen((publish_sizes, publish_speeds, publish_threads)):
         part()
 
 

@@ -105,7 +105,7 @@ class BatchRequest:
             out = np.pad(out, ((0, 0), (0, longest - out.shape[1]), (0, 0)))
         for row, values in others.items():
             lengths[row], out[row, : len(values)] = len(values), values
-        for row in np.flatnonzero(lengths < out.shape[1]):
+        for row in np.flatnonzero(lengths < out.shape[1]).tolist():
             out[row, lengths[row] :] = np.nan
         return out
 

@@ -1,3 +1,4 @@
+import importlib.util
 import os
 import re
 import subprocess
@@ -57,12 +58,16 @@ def test_every_link_leads_to_a_file_and_a_heading(page):
             assert anchor in [re.sub(r"[^\w -]", "", h.lower()).replace(" ", "-") for h in headings]
 
 
-def test_training_example_learns_from_an_archive(cli, tmp_path):
-    for number in range(6):
-        write_record(tmp_path / "src", f"r{number}", synthetic_ecg(3, seed=number).samples)
+def test_training_example_learns_from_an_archive(cli, require, tmp_path):
+    require(importlib.util.find_spec("torch"), "PyTorch")
+    rows = ["record,label"]
+    for number in range(8):
+        sign, samples = (-1) ** number, synthetic_ecg(3 + number, seed=number).samples
+        write_record(tmp_path / "src", f"r{number}", sign * (samples - samples[0]))
+        rows.append(f"r{number},{sign}")
+    (tmp_path / "src/labels.csv").write_text("\n".join(rows))
     cli("archive", "convert", tmp_path / "src", tmp_path / "a.ecga", "--level", "fast", "-j", 1)
     command = [sys.executable, ROOT / "examples/train_from_archive.py", tmp_path / "a.ecga"]
-    losses = [
-        float(line.split()[-1]) for line in subprocess.check_output(command, text=True).splitlines()
-    ]
-    assert losses[-1] < losses[0]
+    printed = subprocess.check_output([*command, "labels.csv"], text=True)
+    losses = [float(line.split()[-1]) for line in printed.splitlines()]
+    assert losses[-1] < losses[0] / 2
