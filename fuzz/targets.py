@@ -155,7 +155,7 @@ def _source(name: str) -> Target:
             first, _, second = data.partition(b"\f") if name == "wfdb" else (data, b"", b"")
             for file, content in {"r.src": first, "r.dat": second, "r.atr": second}.items():
                 Path(folder, file).write_bytes(content)
-            fs = 250 if name in ("text", "npy") and len(data) % 2 else None
+            fs = 250 if name in ("text", "npy", "hdf5", "mat", "npz") and len(data) % 2 else None
             recording = ecgcodec.read(Path(folder, "r.src"), format=name, fs=fs)
             _use(recording)
             try:
@@ -228,5 +228,6 @@ TARGETS = {
         name: _source(name)
         for name in ("wfdb", "edf", "text", "dicom", "muse", "aecg", "ishne", "npy")
     },
+    **{name: _source(name) for name in ("hdf5", "mat", "npz", "gzip")},
     **{name: _source(name) for name in ("philips", "cardiosoft", "schiller")},
 }

@@ -20,6 +20,7 @@ from pathlib import Path
 import numpy as np
 import wfdb
 
+import array_sources
 import ecgcodec
 import toy_plugins as toys
 from ecgcodec.container.blocks import StoredBlock, pack_block, pack_model, parse_block
@@ -110,6 +111,13 @@ def source_formats(scratch):
         yield f"source-text-{name}", ecgcodec.compress(recording, level="fast")
     for name, data in philips_variants().items():
         yield f"source-philips-{name}", ecgcodec.compress(ecgcodec.read(data), level="fast")
+    for name, data in array_sources.every_form().items():
+        # Only with a loss does a compressed source have an envelope of its own format.
+        settings = {"max_error": 2} if "packed" in name else {"level": "fast"}
+        yield (
+            f"source-{name.replace('packed', 'lossy')}",
+            ecgcodec.compress(ecgcodec.read(data), **settings),
+        )
     lists = [b"+%d\x14\x14\0" % onset for onset in (0, 1, 5)]
     data = edf_bytes([("ECG", np.arange(1800) % 7)], 3, lists=lists, kind="EDF+D")
     yield "source-edf-embedded", embedded(ecgcodec.read(data))

@@ -34,6 +34,8 @@ LISTING = json.loads((SPEC / "vectors/vectors.json").read_text())
 UNREAD = ("source-wfdb-flac", "source-text-series", "source-text-blocks", "source-text-lists")
 UNREAD += ("source-cardiosoft.", "source-schiller.", "source-philips.")
 UNREAD += tuple(f"source-philips-{form}" for form in ("1.03", "no-end", "plain", "uncompressed"))
+UNREAD += ("source-hdf5.", "source-hdf5-tiles", "source-npz.")
+UNREAD += ("source-mat.", "source-mat-4.", "source-mat-73.")
 KINDS = {
     "DamagedError": "damaged",
     "IncompleteError": "incomplete",

@@ -2,7 +2,7 @@
 
 from ecgcodec.registry import FormatPlugin
 from ecgcodec_builtin.formats import recognise, wfdb
-from ecgcodec_builtin.formats.options import NpyOptions, TextOptions
+from ecgcodec_builtin.formats.options import ArrayOptions, GzipOptions, NpyOptions, TextOptions
 
 PLUGINS = (
     *wfdb.PLUGINS,
@@ -81,5 +81,38 @@ PLUGINS = (
         options=NpyOptions,
         recognise=recognise.npy,
         exports=True,
+    ),
+    FormatPlugin(
+        name="hdf5",
+        id=16,
+        summary="Datasets in HDF5, with the hdf5 extra",
+        load=f"{__name__}.arrays.hdf5:Hdf5",
+        options=ArrayOptions,
+        recognise=recognise.hdf5,
+    ),
+    FormatPlugin(
+        name="mat",
+        id=17,
+        summary="MATLAB's MAT-files; version 7.3 with the hdf5 extra",
+        load=f"{__name__}.arrays.mat:Mat",
+        options=ArrayOptions,
+        recognise=recognise.mat,
+        exports=True,
+    ),
+    FormatPlugin(
+        name="npz",
+        id=18,
+        summary="NumPy arrays in an .npz file",
+        load=f"{__name__}.arrays.npz:Npz",
+        options=ArrayOptions,
+        recognise=recognise.npz,
+    ),
+    FormatPlugin(
+        name="gzip",
+        id=19,
+        summary="A gzipped file of any other format",
+        load=f"{__name__}.gzip:Gzip",
+        options=GzipOptions,
+        recognise=recognise.gzip,
     ),
 )

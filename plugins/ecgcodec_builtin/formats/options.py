@@ -30,3 +30,13 @@ class NpyOptions:
     axis: int | None = option(None, "the axis of time; the longer one by default", low=0)
     records: int | None = option(None, "the axis of records; the first of three by default", low=0)
     gain: float | None = option(None, "the counts for each unit, in place of the file's", low=1e-12)
+
+
+@dataclass(frozen=True)
+class ArrayOptions(NpyOptions):
+    array: str | None = option(None, "the array of samples, or several with commas between them")
+
+
+@dataclass(frozen=True)
+class GzipOptions(TextOptions, ArrayOptions):
+    """Those of the formats that may be inside."""

@@ -1,7 +1,10 @@
 """How sure each format is of a file, given its name and its first bytes."""
 
 import re
+import struct
+import zlib
 
+from ecgcodec.registry import FormatPlugin, installed
 from ecgcodec_builtin.formats.shared.encodings import wide_encoding
 
 _TEXT_SUFFIXES = (".csv", ".tsv", ".txt")
@@ -65,6 +68,49 @@ def ishne(name: str, head: bytes) -> int:
 
 def npy(name: str, head: bytes) -> int:
     return 100 if head.startswith(b"\x93NUMPY") else 0
+
+
+def npz(name: str, head: bytes) -> int:
+    first_member = head[30 : 30 + int.from_bytes(head[26:28], "little")]
+    return 95 if head.startswith(b"PK\3\4") and first_member.endswith(b".npy") else 0
+
+
+def hdf5(name: str, head: bytes) -> int:
+    # A block of the user's may come first.
+    return 95 * any(head.startswith(b"\x89HDF\r\n\x1a\n", at) for at in (0, 512, 1024, 2048))
+
+
+def mat(name: str, head: bytes) -> int:
+    if head[124:128] in (b"\0\1IM", b"\1\0MI", b"\0\2IM", b"\2\0MI") and b"\0" not in head[:4]:
+        return 100
+    # Level 4 has no magic number: a type, two lengths, a flag, and a name after its length.
+    for order, machine in (("<", 0), (">", 1000)) if len(head) > 20 else ():
+        code, _, _, is_complex, size = struct.unpack_from(f"{order}5I", head)
+        is_type = 0 <= code - machine < 60 and code % 10 < 3 and is_complex < 2
+        if is_type and size < 65 and re.fullmatch(rb"[A-Za-z]\w*\0", head[20 : 20 + size]):
+            return 50
+    return 0
+
+
+def gzip(name: str, head: bytes) -> int:
+    if not head.startswith(b"\x1f\x8b\x08"):
+        return 0
+    try:
+        inner = zlib.decompressobj(wbits=31).decompress(head, 4096)
+    except zlib.error:
+        return 0
+    return unzipped(without_gz(name), inner)[0]
+
+
+def without_gz(name: str) -> str:
+    return re.sub(r"(?<=[^/.])\.gz$", "", name, flags=re.I)
+
+
+def unzipped(name: str, head: bytes) -> tuple[int, FormatPlugin | None]:
+    """Return the format that is surest of what was in a gzipped file, after how sure it is."""
+    others = (plugin for plugin in installed(FormatPlugin) if plugin.recognise is not gzip)
+    score, plugin = max(((p.recognise(name, head), p) for p in others), key=lambda pair: pair[0])
+    return score, plugin if score else None
 
 
 def text(name: str, head: bytes) -> int:

@@ -55,6 +55,7 @@ def _candidates(arrays: Sequence[Array]) -> list[Array]:
         and sum(length > 1 for length in array.shape) <= 3
     ]
     long = [a for a in long if not _NO_SIGNAL.fullmatch(a.path.rpartition("/")[2])]
+    long = [array for array in long if not array.path.startswith("annotations/")]
     largest = max(long, key=lambda array: array.size, default=None)
     if largest is None:
         return []

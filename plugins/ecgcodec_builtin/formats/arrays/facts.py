@@ -5,9 +5,12 @@ import re
 from collections.abc import Sequence
 from fractions import Fraction
 
+import numpy as np
+
 from ecgcodec.errors import UsageError
 from ecgcodec_builtin.formats.arrays.layout import Array
-from ecgcodec_builtin.formats.shared.fields import number_of
+from ecgcodec_builtin.formats.shared.fields import number_of, text_of
+from ecgcodec_builtin.formats.shared.records import Items
 from ecgcodec_builtin.formats.text.heading.stamps import Stamp, stamp_in
 from ecgcodec_builtin.formats.text.heading.units import SECONDS
 
@@ -28,6 +31,28 @@ _PLURALS = re.compile(r"leads|channels|columns")
 _UNITS = re.compile(r"(?:lead|channel|signal|physical)?units?|physicaldimension")
 _START = re.compile(r"(?:session|recording)?start(?:time|datetime)?|datetime")
 _COMMENTS = re.compile(r"comments?|description|notes?")
+
+
+def values_of(value: object) -> list[str | float]:
+    """Return the texts and numbers in an attribute or a small array."""
+    try:
+        items = np.asarray(value).ravel()[: MOST_VALUES + 1].tolist()
+    except (ValueError, SystemError):  # Code points beyond Unicode.
+        return []
+    items = [text_of(item) if isinstance(item, bytes) else item for item in items]
+    # Text that is not valid could not be stored as a name.
+    return [
+        item.encode(errors="replace").decode() if isinstance(item, str) else item
+        for item in items
+        if type(item) in (str, int, float)
+    ]
+
+
+def rows_of_text(columns: Items) -> list[str]:
+    """Return the rows of one of MATLAB's matrices of UTF-16, which it stores column by column."""
+    with np.errstate(invalid="ignore"):
+        rows = columns.reshape(-1, columns.shape[-1]).T.astype("<u2") if columns.size else ()
+    return [row.tobytes().decode("utf-16-le", "replace").strip(" \0") for row in rows]
 
 
 class Attributes:

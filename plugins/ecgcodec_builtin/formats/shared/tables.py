@@ -86,7 +86,8 @@ def warn_of_losses(recording: Recording, target: str, *always: str) -> None:
 
 
 def warn_of_rounding(shown: str, names: Sequence[str]) -> None:
+    listed = ", ".join(names) if len(names) < 5 else f"{names[0]} and {len(names) - 1} more leads"
     warn(
-        f"{shown}: the values of {', '.join(names)} have no common step and are read rounded to "
+        f"{shown}: the values of {listed} have no common step and are read rounded to "
         "nine digits; a lossless encode keeps the file whole"
     )

@@ -2,12 +2,14 @@
 
 from collections.abc import Iterable
 from dataclasses import replace
+from functools import partial
 
 from ecgcodec.errors import warn
 from ecgcodec.recording import Envelope, Folder, Notes, PluginId, Recording, SourceFile
 from ecgcodec.registry import Format
 from ecgcodec_builtin.formats.options import TextOptions
 from ecgcodec_builtin.formats.shared import encodings, fields, tables, template
+from ecgcodec_builtin.formats.shared.blobs import LazyBlob
 from ecgcodec_builtin.formats.text import blocks, templates
 from ecgcodec_builtin.formats.text.export import export
 from ecgcodec_builtin.formats.text.heading.reader import read_heading
@@ -34,7 +36,7 @@ class Text(Format):
         rounded = [s.name for s, lead in zip(signals, leads, strict=True) if lead.column.rounded]
         if rounded:
             tables.warn_of_rounding(shown, list(dict.fromkeys(rounded)))
-        parts = tuple(templates.TemplatePart(table, encoding) for table in found)
+        parts = tuple(LazyBlob(partial(templates.make_part, table, encoding)) for table in found)
         starts = {group: start for table in found for group, start in table.starts.items()}
         is_plain = len(found) == found[0].series_count == 1
         version = _FIRST_VERSION if is_plain else None

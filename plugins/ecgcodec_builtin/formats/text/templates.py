@@ -4,7 +4,6 @@ import struct
 import zlib
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
-from functools import cached_property
 from itertools import count
 
 import numpy as np
@@ -49,48 +48,34 @@ class _Deflated(Blob):
         return zlib.decompress(self._packed)[start:stop]
 
 
-class TemplatePart(Blob):
-    """A table's part. It is made on first use, since most readers want only samples."""
-
-    def __init__(self, table: signals.Table, encoding: str) -> None:
-        self._table, self._encoding = table, encoding
-
-    @cached_property
-    def _whole(self) -> Blob:
-        table, pages = self._table, self._table.pages
-        indices = sorted({c.index for c in (*table.times, *(lead.column for lead in table.leads))})
-        columns = [{c.index: c for c in table.times} for _ in range(table.series_count)]
-        numbers: list[dict[int, int]] = [{} for _ in range(table.series_count)]
-        for number, lead in enumerate(table.leads):
-            columns[lead.series.number or 0][lead.column.index] = lead.column
-            numbers[lead.series.number or 0][lead.column.index] = number
-        by_series = [[own.get(index) for index in indices] for own in columns]
-        styles = [[c.style.to_json() if c else {} for c in own] for own in by_series]
-        layout = {
-            "encoding": self._encoding,
-            "newline": pages.dialect.newline,
-            "heading": len(table.heading),
-            "labelling": table.labelling,
-            "times": sorted(indices.index(column.index) for column in table.times),
-        }
-        if table.series_count == 1:
-            layout["styles"] = styles[0]
-        else:
-            layout["series"] = [
-                {"styles": own, "signals": [held.get(index) for index in indices]}
-                for own, held in zip(styles, numbers, strict=True)
-            ]
-        hold = _Deflated if pages.offsets[-1] - pages.offsets[0] > 1 << 23 else BytesBlob
-        newline = ord(pages.dialect.newline)
-        templates = (hold(_extract(page, indices, by_series, newline)) for page in pages)
-        return JoinedBlob([with_layout(layout, BytesBlob(table.heading)), *templates])
-
-    @property
-    def size(self) -> int:  # type: ignore[override]
-        return self._whole.size
-
-    def fetch(self, start: int, stop: int) -> bytes:
-        return self._whole.fetch(start, stop)
+def make_part(table: signals.Table, encoding: str) -> Blob:
+    pages = table.pages
+    indices = sorted({c.index for c in (*table.times, *(lead.column for lead in table.leads))})
+    columns = [{c.index: c for c in table.times} for _ in range(table.series_count)]
+    numbers: list[dict[int, int]] = [{} for _ in range(table.series_count)]
+    for number, lead in enumerate(table.leads):
+        columns[lead.series.number or 0][lead.column.index] = lead.column
+        numbers[lead.series.number or 0][lead.column.index] = number
+    by_series = [[own.get(index) for index in indices] for own in columns]
+    styles = [[c.style.to_json() if c else {} for c in own] for own in by_series]
+    layout = {
+        "encoding": encoding,
+        "newline": pages.dialect.newline,
+        "heading": len(table.heading),
+        "labelling": table.labelling,
+        "times": sorted(indices.index(column.index) for column in table.times),
+    }
+    if table.series_count == 1:
+        layout["styles"] = styles[0]
+    else:
+        layout["series"] = [
+            {"styles": own, "signals": [held.get(index) for index in indices]}
+            for own, held in zip(styles, numbers, strict=True)
+        ]
+    hold = _Deflated if pages.offsets[-1] - pages.offsets[0] > 1 << 23 else BytesBlob
+    newline = ord(pages.dialect.newline)
+    templates = (hold(_extract(page, indices, by_series, newline)) for page in pages)
+    return JoinedBlob([with_layout(layout, BytesBlob(table.heading)), *templates])
 
 
 def _extract(
