@@ -10,6 +10,7 @@ from ecgcodec.arrays.recordings import ArrayKeywords, plan_array
 from ecgcodec.container.framing import resembles_container
 from ecgcodec.encode.encoder import Encoder
 from ecgcodec.encode.files import write_file
+from ecgcodec.encode.samples_only import without_source
 from ecgcodec.encode.settings import Settings, SettingsKeywords
 from ecgcodec.errors import InputError, OutputError, UsageError, warn
 from ecgcodec.recording import Recording
@@ -23,6 +24,8 @@ _MOST_LIKELY_LEADS = 64
 class Keywords(SettingsKeywords, ArrayKeywords, total=False):
     """What `compress` and `write` take."""
 
+    samples_only: bool
+
 
 def _prepare(
     data: Recording | ArrayLike, fs: float | None, keywords: Keywords
@@ -31,6 +34,7 @@ def _prepare(
     described: Any = {
         name: rest.pop(name) for name in ArrayKeywords.__annotations__ if name in rest
     }
+    samples_only = rest.pop("samples_only", False)
     settings = Settings.of(rest)
     if not isinstance(data, Recording):
         recording, settings = plan_array(data, fs, settings, described)
@@ -43,7 +47,7 @@ def _prepare(
         return recording, settings
     if fs is not None or described:
         raise UsageError(f"a recording has its own {next(iter(described), 'fs')}; leave it out")
-    return data, settings
+    return without_source(data, settings) if samples_only else data, settings
 
 
 def compress(
@@ -55,6 +59,7 @@ def compress(
     lossy `codec` is given. `level` is "fast", "default" or "max". `verify=False` skips the check
     by decoding. `leads`, `unit`, `gain`, `baseline`, `invalid` and `bits` describe an array.
     Floats come back bit for bit if they have a step; others need a bound or a `resolution`.
+    `samples_only` keeps all that a recording reads as, but not its source files.
     """
     return Encoder(*_prepare(samples, fs, keywords)).to_bytes()
 

@@ -14,6 +14,7 @@ from ecgcodec.decode.stored_file import SUFFIX, open_stored
 from ecgcodec.encode.encoder import Encoder
 from ecgcodec.encode.files import write_file
 from ecgcodec.encode.originals import ingest, other_recording, remove_sources, require_portable
+from ecgcodec.encode.samples_only import estimated_bytes, without_source
 from ecgcodec.encode.settings import Settings
 from ecgcodec.errors import OutputError, SourceError, UsageError, located
 from ecgcodec.recording import Recording
@@ -32,10 +33,13 @@ _STDOUT = "-"
 @options.settings_flags
 @options.reading_flags
 @click.option("--strip", is_flag=True, help="Keep only samples, calibration and beat labels.")
+@click.option("--samples-only", is_flag=True, help="Keep what is read, but not the source's bytes.")
 @click.option(
     "--rm", "remove", is_flag=True, help="Remove each source once it is proved to restore."
 )
-@click.option("--accept-loss", is_flag=True, help="Let --rm remove the source of a lossy file.")
+@click.option(
+    "--accept-loss", is_flag=True, help="Let --rm remove a source that is not kept exactly."
+)
 @options.force_flag
 @options.threads_flag
 def command(
@@ -44,6 +48,7 @@ def command(
     settings: dict[str, Any],
     reading: dict[str, Any],
     strip: bool,
+    samples_only: bool,
     remove: bool,
     accept_loss: bool,
     force: bool,
@@ -59,7 +64,7 @@ def command(
         raise UsageError("-o - takes one source, a pipe or a file as stdout, and no --rm")
     if remove and strip:
         raise UsageError("--strip leaves out part of the source, so it cannot go with --rm")
-    if remove and chosen.lossy and not accept_loss:
+    if remove and (chosen.lossy or samples_only) and not accept_loss:
         raise UsageError("--rm would remove the only exact copy; add --accept-loss if you mean it")
     if remove:
         require_portable(chosen, "--rm")
@@ -72,7 +77,7 @@ def command(
             os.makedirs(output)
     read = ReadOptions(reading.get("format"), reading.get("fs"), reading.get("format_options"))
     inputs = {identity for identity in map(_identity, sources) if identity}
-    batch = _Batch(chosen, read, output, into_folder, strip, remove, force, inputs)
+    batch = _Batch(chosen, read, output, into_folder, strip, samples_only, remove, force, inputs)
     for_each(sources, batch.encode)
 
 
@@ -90,6 +95,7 @@ class _Batch:
     output: str | None
     into_folder: bool
     strip: bool
+    samples_only: bool
     remove: bool
     force: bool
     inputs: set[tuple[int, int]]
@@ -116,6 +122,9 @@ class _Batch:
 
             with located(path):
                 recording = strip(recording)
+        elif self.samples_only:
+            with located(path):
+                recording = without_source(recording, self.settings)
         if self.output == _STDOUT:
             sys.stdout.buffer.write(Encoder(recording, self.settings).to_bytes())
             sys.stdout.buffer.flush()
@@ -136,9 +145,19 @@ class _Batch:
             f"{size_text(before)} to {size_text(status.st_size)}, {before / status.st_size:.2f}x"
         )
         lossy = open_stored(target).history
-        say(f"{path} -> {target}: {sizes}, {'LOSSY' if lossy else 'lossless'}, verified")
+        kind = "LOSSY" if lossy else "lossless"
+        kind += ", samples only" * (self.samples_only and not recording.envelope)
+        say(f"{path} -> {target}: {sizes}, {kind}, verified")
+        alone = None if lossy else estimated_bytes(recording, self.settings)
+        if alone and alone < status.st_size:
+            say(
+                f"{path}: is kept whole, since its samples do not rebuild it; --samples-only would "
+                f"take about {size_text(alone)} and save {1 - alone / before:.0%}"
+            )
         if self.remove:
-            removed, kept = remove_sources(folder, source, target, self.settings.threads)
+            removed, kept = remove_sources(
+                folder, source, target, self.settings.threads, whole.envelope
+            )
             self.removed.update(map(os.path.abspath, removed))
             for needed in kept:
                 say(f"{needed}: kept, because another header needs it")

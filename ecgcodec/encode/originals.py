@@ -10,7 +10,7 @@ from ecgcodec.container.reader import Container
 from ecgcodec.decode.stored_file import StoredFile, is_container, open_stored
 from ecgcodec.encode.settings import Settings
 from ecgcodec.errors import EcgCodecError, OutputError, SourceError, UsageError, warn
-from ecgcodec.recording import Recording, SourceFile
+from ecgcodec.recording import Envelope, Recording, SourceFile
 from ecgcodec.registry import CodecPlugin, FormatPlugin, find, resolve
 from ecgcodec.sources.formats import ReadOptions, as_bytes, format_of, read_source
 from ecgcodec.storage.blobs import sha256_of
@@ -63,7 +63,7 @@ def other_recording(path: str, recording: Recording, folder: str) -> str | None:
         return None
     marked = Extra.ONLY_COPY in stored.container.header.extras
     if not held:
-        return "made from another .ecgz" if marked else None
+        return "whose source was removed" if marked else None
     new = recording.envelope.files if recording.envelope else ()
     hashes = {file.sha256 or (file.content and sha256_of(file.content)) for file in new}
     kept = [file.sha256 in hashes or _is_in(folder, file) for file in held]
@@ -87,18 +87,26 @@ def _is_in(folder: str, file: SourceFile) -> bool:
 
 
 def remove_sources(
-    folder: DiskFolder, source: FileBlob, output: str, threads: int | None = None
+    folder: DiskFolder,
+    source: FileBlob,
+    output: str,
+    threads: int | None = None,
+    read: Envelope | None = None,
 ) -> tuple[list[str], list[str]]:
-    """Remove what `output` stores of `source`. Return the paths removed, and those others need."""
+    """Remove what `output` stores of `source`. Return the paths removed, and those others need.
+
+    An output of samples only names no files, and stands for those that were `read`.
+    """
     drop_from_cache(output)
     stored = open_stored(output, threads=threads)
     stored.verify()
     source.origin.check_unchanged()
-    envelope, kept = stored.envelope, []
+    envelope, kept = stored.envelope or read, []
     paths = [source.origin.shown]
     if envelope is not None and not is_container(source, source.origin.shown):
         for file in envelope.files:
-            if sha256_of(FileBlob(folder.describe(file.name))) != file.sha256:
+            wanted = file.sha256 or (file.content and sha256_of(file.content))
+            if sha256_of(FileBlob(folder.describe(file.name))) != wanted:
                 raise SourceError(f"{folder.describe(file.name)}: has changed; nothing is removed")
         if envelope.format is not None:
             kept = list(resolve(FormatPlugin, envelope.format).worker.shared(folder, envelope))
