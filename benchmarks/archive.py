@@ -20,7 +20,16 @@ import wfdb
 
 import ecgcodec
 from benchmarks.core import PROGRAM
-from benchmarks.harness import best_times, data_dir, headers, machine, publish, run_measured, table
+from benchmarks.harness import (
+    best_times,
+    data_dir,
+    each,
+    headers,
+    machine,
+    publish,
+    run_measured,
+    table,
+)
 
 PAGE = "docs/results/archives.md"
 KILLS = 50
@@ -86,7 +95,7 @@ def random_reads(tree: Path, folder: Path) -> tuple[str, str]:
             "ours": lambda name: archive[name].physical,
             "wfdb": lambda name: wfdb.rdrecord(str(tree / name)),
         }
-        works = {tool: partial(harness.each, read, names) for tool, read in readers.items()}
+        works = {tool: partial(each, read, names) for tool, read in readers.items()}
         seconds = best_times(works, rounds=5)
     rate = len(names) / seconds["ours"]
     return (
