@@ -60,16 +60,48 @@ static inline int decode_bit(range_decoder *decoder, uint32_t probability) {
     return bit;
 }
 
-static inline int decode_adaptive_bit(range_decoder *decoder, bit_model *model) {
-    const int32_t half = 1 << 29;
-    int32_t probability = (model->bias + half) >> 14;
-    int bit = decode_bit(decoder, probability ? probability : 1);
-    int64_t rate = 65536 / (COUNT_LIMIT + 2);
+enum { HALF_PROBABILITY = 1 << 29 };
+
+static inline uint32_t probability_of(const bit_model *model) {
+    int32_t probability = (model->bias + HALF_PROBABILITY) >> 14;
+    return probability ? probability : 1;
+}
+
+static inline void note_bit(bit_model *model, int bit) {
+    int64_t rate = 65536 / (COUNT_LIMIT + 2), target = bit ? HALF_PROBABILITY : -HALF_PROBABILITY;
     if (__builtin_expect(model->count < COUNT_LIMIT, 0)) { /* Spares a busy model the division. */
         rate = 65536 / (model->count++ + 2);
     }
-    model->bias += (int32_t)(((int64_t)(bit ? half : -half) - model->bias) * rate >> 16);
+    model->bias += (int32_t)((target - model->bias) * rate >> 16);
+}
+
+static inline int decode_adaptive_bit(range_decoder *decoder, bit_model *model) {
+    int bit = decode_bit(decoder, probability_of(model));
+    note_bit(model, bit);
     return bit;
+}
+
+/* The models for the recent magnitude, and in `pivot` the length that it leads one to expect. */
+static inline magnitude_model *choose_context(integer_model *model, int *pivot) {
+    int64_t mean = (model->fast_mean + model->slow_mean) >> 1;
+    int octave = bit_length((uint64_t)mean), context = octave > 5 ? octave - 5 : 0;
+    if (octave > 9) {
+        context = 5 + 2 * ((octave < 14 ? octave : 14) - 10) + (int)(mean >> (octave - 2) & 1);
+    }
+    *pivot = octave > 11 ? octave - 10 : 1;
+    return &model->contexts[context];
+}
+
+static inline bit_model *top_bit_model(magnitude_model *model, int pivot, int length) {
+    int excess = length - pivot + 1;
+    return &model->top_bit[excess < 0 ? 0 : excess > 3 ? 3 : excess];
+}
+
+static inline void note_integer(integer_model *model, int64_t magnitude, int negative) {
+    model->last_signs = 3 * (model->last_signs % 3) + (magnitude > 0) + negative;
+    int64_t scaled = (magnitude < INT64_C(1) << 48 ? magnitude : INT64_C(1) << 48) << 10;
+    model->fast_mean += (scaled - model->fast_mean) >> 2;
+    model->slow_mean += (scaled - model->slow_mean) >> 5;
 }
 
 /* A magnitude's length in bits, coded as unary steps away from the expected length `pivot`. */
@@ -86,28 +118,19 @@ static inline int decode_length(range_decoder *decoder, magnitude_model *model, 
 
 /* Decode an integer of magnitude below 2^62. */
 static inline int64_t decode_integer(range_decoder *decoder, integer_model *model) {
-    int64_t mean = (model->fast_mean + model->slow_mean) >> 1;
-    int octave = bit_length((uint64_t)mean), context = octave > 5 ? octave - 5 : 0;
-    if (octave > 9) {
-        context = 5 + 2 * ((octave < 14 ? octave : 14) - 10) + (int)(mean >> (octave - 2) & 1);
-    }
-    magnitude_model *chosen = &model->contexts[context];
+    int pivot = 0, negative = 0;
+    magnitude_model *chosen = choose_context(model, &pivot);
     int64_t magnitude = decode_adaptive_bit(decoder, &chosen->zero);
-    int negative = 0;
     if (magnitude) {
-        int pivot = octave > 11 ? octave - 10 : 1, length = decode_length(decoder, chosen, pivot);
-        int excess = length - pivot + 1;
-        bit_model *next = &chosen->top_bit[excess < 0 ? 0 : excess > 3 ? 3 : excess];
+        int length = decode_length(decoder, chosen, pivot);
+        bit_model *next = top_bit_model(chosen, pivot, length);
         for (int place = length - 2; place >= 0; place--) {
             magnitude = 2 * magnitude + decode_adaptive_bit(decoder, next);
             next = &model->low_bit[place];
         }
         negative = decode_adaptive_bit(decoder, &model->sign[model->last_signs]);
     }
-    model->last_signs = 3 * (model->last_signs % 3) + (magnitude > 0) + negative;
-    int64_t scaled = (magnitude < INT64_C(1) << 48 ? magnitude : INT64_C(1) << 48) << 10;
-    model->fast_mean += (scaled - model->fast_mean) >> 2;
-    model->slow_mean += (scaled - model->slow_mean) >> 5;
+    note_integer(model, magnitude, negative);
     return negative ? -magnitude : magnitude;
 }
 

@@ -10,7 +10,6 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from ecgcodec import native
-from ecgcodec.errors import DamagedError
 from ecgcodec.native.library import _Block
 from ecgcodec.registry import Block, BlockShape, NoOptions, Section, join_pieces
 from ecgcodec.testing.strategies import damage, damaged, sample_arrays
@@ -26,6 +25,7 @@ from ecgcodec_builtin.codecs.fast.leads import (
     pack_predictors,
 )
 from ecgcodec_builtin.codecs.fast.live import LiveCodec
+from forms import in_every_form
 
 sys.path.insert(0, str(Path(__file__).parents[3] / "spec" / "reference_decoder"))
 from ecgz_reference.bitstreams import fast, live
@@ -36,19 +36,6 @@ FAST, LIVE = FastCodec(), LiveCodec()
 SAMPLES = sample_arrays(min_frames=1, max_leads=33).map(
     lambda samples: np.ascontiguousarray(samples.T, np.int32)
 )
-
-
-def in_every_form(work):
-    """Return what Python and each path of C give, which must be the same. None is a refusal."""
-    results = []
-    for path in (None, *native.paths()):
-        with native.using(path):
-            try:
-                results.append(work())
-            except DamagedError:
-                results.append(None)
-        assert results[-1] == results[0], path
-    return results[0]
 
 
 def decoded(codec, sections, shape):

@@ -13,8 +13,9 @@ import ecgcodec
 from ecgcodec.errors import DamagedError, EcgCodecError
 from ecgcodec.registry import Block, BlockShape, CodecPlugin, Section, find
 from ecgcodec.testing import synthetic_ecg
-from ecgcodec_builtin.codecs import lossless
-from ecgcodec_builtin.codecs.lossless.distribution import KNOTS, TABLES
+from ecgcodec_builtin.codecs.lossless import bitstream
+from ecgcodec_builtin.codecs.lossless.bitstream.distributions import TABLES
+from training import max_network
 
 SPEC = Path(__file__).parents[3] / "spec" / "codecs"
 both = pytest.mark.parametrize("name", ["default", "max"])
@@ -83,7 +84,7 @@ def test_wide_and_odd_values_come_back(seed):
     assert encode(samples, ["default", "max"][seed % 2])
 
 
-def test_more_leads_than_the_ring_holds_share_what_they_have_in_common():
+def test_many_leads_share_what_they_have_in_common():
     rng = np.random.default_rng(0)
     common = rng.integers(-200, 200, 3000)
     samples = common + rng.integers(-4, 5, (20, 3000))
@@ -233,7 +234,7 @@ def test_a_stream_cut_short_is_refused(size):
     samples = ecg(2)
     sections = encode(samples)
     cut = {**sections, Section.RESIDUES: sections[Section.RESIDUES][:size]}
-    with pytest.raises(DamagedError, match="residu"):
+    with pytest.raises(DamagedError, match="residuals"):
         find(CodecPlugin, "default").worker.decode(cut, BlockShape(*samples.shape))
 
 
@@ -249,18 +250,28 @@ def test_kernels_give_the_same_samples_without_the_compiler(tmp_path):
         "    assert (codec.decode(sections, BlockShape(*samples.shape)) == samples).all()"
     )
     command = [sys.executable, "-W", "error", "-c", script, tmp_path / "blocks"]
-    subprocess.run(command, env={**os.environ, "NUMBA_DISABLE_JIT": "1"}, check=True)
+    uncompiled = {"NUMBA_DISABLE_JIT": "1", "ECGCODEC_NATIVE": "0"}
+    subprocess.run(command, env=os.environ | uncompiled, check=True)
 
 
-def test_the_network_and_curves_are_those_of_the_specification():
-    shipped = (Path(lossless.__file__).parent / "max-network.bin").read_bytes()
+def test_the_network_and_distributions_are_those_of_the_specification():
+    shipped = (Path(bitstream.__file__).parent / "max-network.bin").read_bytes()
     assert shipped == (SPEC / "max-network.bin").read_bytes()
     assert hashlib.sha256(shipped).hexdigest() in (SPEC / "max.md").read_text()
     assert find(CodecPlugin, "max").weight_bytes == len(shipped)
-    for shape, table in enumerate(TABLES):
-        curve, moments = table[:KNOTS], table[KNOTS : 2 * KNOTS]
-        row = f"| {shape} | {curve[4000]} | {curve.sum()} | {moments[4000]} | {moments.sum()} |"
+    in_c = (SPEC.parents[1] / "native/src/codecs/max/weights.inc").read_text()
+    assert in_c == max_network.as_c(shipped)
+    for shape, (cdf, moment, _) in enumerate(TABLES):
+        row = f"| {shape} | {cdf[4000]} | {cdf.sum()} | {moment[4000]} | {moment.sum()} |"
         assert row in (SPEC / "default.md").read_text()
+
+
+def test_training_learns_from_the_inputs_that_the_codec_computes(capsys):
+    rng, block = np.random.default_rng(0), Block(ecg(10).astype(np.int32, order="C"), 360)
+    inputs, edges = map(np.concatenate, zip(*max_network.examples(block, 1, rng), strict=True))
+    assert len(max_network.train(inputs, edges, 50, rng)) == find(CodecPlugin, "max").weight_bytes
+    bits = [float(line.split()[-2]) for line in capsys.readouterr().out.splitlines()]
+    assert bits[-1] < min(bits[0], 8 * size(block.samples) / block.samples.size)
 
 
 # The network of max was trained on none of these. The limits are shares of FLAC's size.

@@ -28,6 +28,9 @@ INLINE void find_bin(const pass *work, const lane_group *group, sample *now, vec
     now->value = group->first_bin + (outside >> 6) + 1 + (cell >> 20) + below;
     now->start = edge - (width & below);
     now->end = now->start + width;
+    /* Where all of a lead's bins are empty, the last position lies before the first bin. */
+    now->value = maximum(now->value, splat(0));
+    now->start = maximum(now->start, splat(0));
 }
 
 /* Move one lane to a value, and return the value's interval. */
@@ -181,10 +184,7 @@ static void decode_batch(ecgz_block *blocks, size_t count, distribution_cache *c
 }
 
 ECGZ_API void ECGZ_ON_PATH(ecgz_decode_default)(ecgz_block *blocks, size_t count) {
-    distribution_cache *cache = malloc(sizeof *cache);
-    if (cache) {
-        memset(cache->built, 0, sizeof cache->built);
-    }
+    distribution_cache *cache = new_distribution_cache();
     for (size_t done = 0; done < count; done += BATCH) {
         decode_batch(blocks + done, count - done < BATCH ? count - done : BATCH, cache);
     }

@@ -16,7 +16,8 @@ int start_history(sample_history *history, const predicted_leads *block) {
     /* An odd number of cache lines, so that the series do not evict one another. */
     size_t count = sizeof series / sizeof *series,
            pitch = (size_t)((block->frames + 2 * MARGIN + 15) / 16 | 1) * 16;
-    size_t cleared = count * pitch + MARGIN + (size_t)block->frames * (block->count - 1);
+    size_t cleared =
+        count * pitch + MARGIN + (size_t)(block->frames + LANES) * (block->count - 1) + LANES;
     int32_t *next = allocate_aligned((cleared + averages_room(&history->averages)) * sizeof *next,
                                      &history->memory);
     if (!next) {

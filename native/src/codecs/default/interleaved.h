@@ -344,7 +344,7 @@ static inline void run_pass(pass *work, step_taker *take_one, step_taker *take_t
             if (is_running(work, group, step)) {
                 lane_group *first = &work->groups[group];
                 move_averages(work, step, first);
-                if (is_running(work, group + 1, step)) {
+                if (take_two && is_running(work, group + 1, step)) {
                     move_averages(work, step, &work->groups[++group]);
                     take_two(work, step, first);
                 } else {

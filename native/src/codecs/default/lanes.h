@@ -45,6 +45,14 @@ INLINE vector load(const int32_t *from) {
 
 INLINE void store(int32_t *to, vector value) { memcpy(to, &value, sizeof value); }
 
+INLINE float_vector load_floats(const float *from) {
+    float_vector loaded;
+    memcpy(&loaded, from, sizeof loaded);
+    return loaded;
+}
+
+INLINE void store_floats(float *to, float_vector value) { memcpy(to, &value, sizeof value); }
+
 INLINE vector wrapping_add(vector a, vector b) {
     return (vector)((unsigned_vector)a + (unsigned_vector)b);
 }

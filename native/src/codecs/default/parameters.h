@@ -40,7 +40,7 @@ typedef struct {
     relation relation; /* If it is derived. */
 } lead_parameters;
 
-/* This and `predictor` are also the records DESIGN and PREDICTOR of the Python form. */
+/* Python hands this, `predictor` and `predicted_leads` to the encoder: see its predicted.py. */
 typedef struct {
     int32_t taps[GROUPS], mains_shift, mains_period, strips;
 } block_design;

@@ -34,8 +34,7 @@ typedef struct {
 typedef struct {
     rans_stream stream;
     const distribution *tables;
-    interval *symbols; /* An encoder's, for each frame. */
-    int32_t *values;   /* From the strip's first frame. */
+    int32_t *values; /* From the strip's first frame. */
     lead_averages averages;
     bin_table bins;
     const predicted_leads *block;
@@ -54,6 +53,7 @@ typedef struct __attribute__((aligned(64))) {
     vector scale_weights[FEATURES][REGIMES];
     vector scale_pairs[FEATURES / 2][REGIMES]; /* Those over 1024, two to a lane. */
     vector weights[MOST_INPUTS][FITTED_REGIMES];
+    int32_t *positions[2]; /* An encoder's `cdf_positions`, step by step. */
     lane *lanes;
     int32_t count, column, has_bins, first_step, end_step, eager_steps;
 } lane_group;
@@ -83,6 +83,14 @@ typedef struct {
     distribution tables[SHAPES];
     int built[SHAPES];
 } distribution_cache;
+
+static inline distribution_cache *new_distribution_cache(void) {
+    distribution_cache *cache = malloc(sizeof *cache);
+    if (cache) {
+        memset(cache->built, 0, sizeof cache->built);
+    }
+    return cache;
+}
 
 #define start_pass ECGZ_ON_PATH(ecgz_default_start_pass)
 #define start_lane ECGZ_ON_PATH(ecgz_default_start_lane)

@@ -1,6 +1,8 @@
-/* The decoder of the range variant of asymmetric numeral systems (default.md, "Streams"). */
+/* The range variant of asymmetric numeral systems (default.md, "Streams"). */
 #ifndef ECGZ_DEFAULT_RANS_H
 #define ECGZ_DEFAULT_RANS_H
+
+#include <string.h>
 
 #include "codecs/default/parameters.h"
 
@@ -57,6 +59,45 @@ static inline int32_t escaped_value(rans_stream *stream, int32_t max_value) {
     consume(stream, (interval){ESCAPE, TOTAL_FREQUENCY});
     int32_t value = peek(stream) / raw_interval(0, max_value).high;
     return value < max_value ? value : max_value;
+}
+
+/* An encoder takes the symbols from the last to the first, and writes its words backwards. */
+typedef struct {
+    uint64_t state;
+    uint8_t *words;
+} rans_writer;
+
+/* Room for a row of `pitch` words for each stream. `starts` gets each one's first word. */
+typedef struct {
+    uint8_t *rows;
+    int32_t pitch, *starts;
+} stream_room;
+
+static inline rans_writer start_writer(const stream_room *room, int32_t stream) {
+    return (rans_writer){LEAST_STATE, room->rows + (size_t)4 * room->pitch * (stream + 1)};
+}
+
+static inline void put_word(uint8_t *at, uint32_t word) {
+    const uint8_t bytes[4] = {(uint8_t)word, (uint8_t)(word >> 8), (uint8_t)(word >> 16),
+                              (uint8_t)(word >> 24)};
+    memcpy(at, bytes, sizeof bytes);
+}
+
+static inline void push_symbol(rans_writer *writer, interval symbol) {
+    uint64_t frequency = (uint64_t)(symbol.high - symbol.low), state = writer->state;
+    uint64_t full = state >> (63 - FREQUENCY_BITS) >= frequency;
+    put_word(writer->words - 4, (uint32_t)state); /* No branch, as in `consume`. */
+    writer->words -= 4 * full;
+    state >>= 32 * full;
+    writer->state =
+        state + state / frequency * (TOTAL_FREQUENCY - frequency) + (uint64_t)symbol.low;
+}
+
+static inline void finish_writer(const stream_room *room, int32_t stream, rans_writer writer) {
+    put_word(writer.words - 8, (uint32_t)writer.state);
+    put_word(writer.words - 4, (uint32_t)(writer.state >> 32));
+    room->starts[stream] =
+        (int32_t)((writer.words - 8 - room->rows) / 4 - (ptrdiff_t)room->pitch * stream);
 }
 
 /* A search for the value whose interval holds `peek`. It gallops away from a guess, and never

@@ -1,1 +1,0 @@
-"""Vector instructions for kernels, each beside its plain definition in numpy."""
