@@ -25,7 +25,7 @@ from ecgcodec.testing import synthetic_ecg
 
 PAGE = "docs/results/formats.md"
 SIZE_TARGETS = {"dicom": 0.65, "xml": 0.65, "text": 0.65, "edf": 0.85}
-SIZE_TARGETS |= {"philips": 0.75, "cardiosoft": 0.65, "schiller": 0.65}
+SIZE_TARGETS |= {"philips": 0.75, "cardiosoft": 0.65, "schiller": 0.65, "scp": 0.9, "alivecor": 0.8}
 LARGE_BYTES = 2 * 10**9
 
 

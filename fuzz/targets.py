@@ -226,7 +226,7 @@ TARGETS = {
     "manifest": Target(manifest, _files("archive-v1/manifest.sqlite")),
     **{
         name: _source(name)
-        for name in ("wfdb", "edf", "text", "dicom", "muse", "aecg", "ishne", "npy")
+        for name in ("wfdb", "edf", "text", "dicom", "muse", "aecg", "ishne", "npy", "scp", "atc")
     },
     **{name: _source(name) for name in ("hdf5", "mat", "npz", "gzip")},
     **{name: _source(name) for name in ("philips", "cardiosoft", "schiller")},

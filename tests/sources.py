@@ -15,6 +15,8 @@ from pathlib import Path
 
 import numpy as np
 
+from device_files import TWO_TABLES, atc_bytes, scp_bodies, scp_file
+
 EIGHT_LEADS = ("I", "II", "V1", "V2", "V3", "V4", "V5", "V6")
 
 
@@ -450,13 +452,24 @@ def npy(folder):
     return _write(folder / "sample.npy", npy_bytes(values))
 
 
+def scp(folder):
+    """Switching Huffman tables, second differences, and median beats that are subtracted."""
+    bodies = scp_bodies(waves(1000), waves(200, seed=200) // 2, tables=TWO_TABLES, scale=2)
+    return _write(folder / "sample.scp", scp_file(bodies))
+
+
+def atc(folder):
+    groups = {b"ecg": waves(1000), b"avg": waves(200)}
+    return _write(folder / "sample.atc", atc_bytes(groups, [(120, 1), (520, 2)]))
+
+
 def _write(path, data):
     path.write_bytes(data)
     return path
 
 
 SAMPLES: dict[str, Callable[[Path], Path]] = {
-    build.__name__: build for build in (edf, dicom, muse, aecg, ishne, text, npy)
+    build.__name__: build for build in (edf, dicom, muse, aecg, ishne, text, npy, scp, atc)
 }
 SAMPLES |= {build.__name__: build for build in (philips, cardiosoft, schiller)}
 OPTIONS: dict[str, dict[str, int]] = {name: {} for name in SAMPLES} | {"npy": {"fs": 250}}

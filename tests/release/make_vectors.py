@@ -23,6 +23,7 @@ import wfdb
 import array_sources
 import ecgcodec
 import toy_plugins as toys
+from device_files import pc_80b_bytes, prince_bytes, scp_bodies, scp_file
 from ecgcodec.container.blocks import StoredBlock, pack_block, pack_model, parse_block
 from ecgcodec.container.fields import pack_uint
 from ecgcodec.container.packing import unpack
@@ -118,6 +119,15 @@ def source_formats(scratch):
             f"source-{name.replace('packed', 'lossy')}",
             ecgcodec.compress(ecgcodec.read(data), **settings),
         )
+    leads, beat, flagged = waves(600), waves(200, seed=200) // 2, waves(600, 1)[:, 0] + 2048
+    flagged[100:300] |= 0x5000
+    for name, data in {
+        "bimodal": scp_file(scp_bodies(leads, beat, order=1, scale=1, factor=4)),
+        "words": scp_file(scp_bodies(leads * 90, tables=[])),
+        "prince-180d": prince_bytes(waves(600, 3), [60, 261]),
+        "pc-80b": pc_80b_bytes(flagged),
+    }.items():
+        yield f"source-scp-{name}", ecgcodec.compress(ecgcodec.read(data), level="fast")
     lists = [b"+%d\x14\x14\0" % onset for onset in (0, 1, 5)]
     data = edf_bytes([("ECG", np.arange(1800) % 7)], 3, lists=lists, kind="EDF+D")
     yield "source-edf-embedded", embedded(ecgcodec.read(data))

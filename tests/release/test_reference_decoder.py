@@ -36,6 +36,7 @@ UNREAD += ("source-cardiosoft.", "source-schiller.", "source-philips.")
 UNREAD += tuple(f"source-philips-{form}" for form in ("1.03", "no-end", "plain", "uncompressed"))
 UNREAD += ("source-hdf5.", "source-hdf5-tiles", "source-npz.")
 UNREAD += ("source-mat.", "source-mat-4.", "source-mat-73.")
+UNREAD += ("source-scp.", "source-scp-bimodal", "source-scp-words", "source-scp-p", "source-atc.")
 KINDS = {
     "DamagedError": "damaged",
     "IncompleteError": "incomplete",

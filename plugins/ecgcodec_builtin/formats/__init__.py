@@ -83,6 +83,20 @@ PLUGINS = (
         exports=True,
     ),
     FormatPlugin(
+        name="scp",
+        id=9,
+        summary="SCP-ECG resting ECGs: rhythm and median beats",
+        load=f"{__name__}.scp.format:Scp",
+        recognise=recognise.scp,
+    ),
+    FormatPlugin(
+        name="atc",
+        id=10,
+        summary="AliveCor recordings of one to twelve leads, with average beats",
+        load=f"{__name__}.atc:Atc",
+        recognise=recognise.atc,
+    ),
+    FormatPlugin(
         name="hdf5",
         id=16,
         summary="Datasets in HDF5, with the hdf5 extra",

@@ -1,6 +1,5 @@
 """ISHNE Holter files (Badilini 1998; spec/formats/ishne.md)."""
 
-import binascii
 import datetime as dt
 import struct
 from collections.abc import Iterable
@@ -49,7 +48,7 @@ class Ishne(Format):
             deviations.append(
                 f"the offset of the samples is wrong, so they are read from byte {start}"
             )
-        if checksum != _checksum(file.slice(10, start).chunks()):
+        if checksum != fields.crc_ccitt(file.slice(10, start).chunks()):
             deviations.append("the header's checksum is wrong")
         frames, extra = divmod(file.size - start, 2 * leads)
         if stated not in (frames, frames * leads):
@@ -95,7 +94,7 @@ class Ishne(Format):
             if not head[_RESERVED].strip(b"\0 "):
                 note = fields.history_notice(recording.history, 87).ljust(88, b"\0")
                 head = head[: _RESERVED.start] + note + head[_RESERVED.stop :]
-            return head[:8] + struct.pack("<H", _checksum([head[10:]])) + head[10:]
+            return head[:8] + struct.pack("<H", fields.crc_ccitt([head[10:]])) + head[10:]
 
         pieces = template.rebuild(recording, envelope)
         if not recording.history:
@@ -127,13 +126,6 @@ class Ishne(Format):
 
 def _shorts(head: bytes, offset: int, count: int) -> tuple[int, ...]:
     return struct.unpack_from(f"<{count}h", head, offset)
-
-
-def _checksum(pieces: Iterable[bytes]) -> int:
-    crc = 0xFFFF
-    for piece in pieces:
-        crc = binascii.crc_hqx(piece, crc)
-    return crc
 
 
 def _start_time(head: bytes) -> dt.datetime | dt.time | None:

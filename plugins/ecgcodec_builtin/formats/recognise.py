@@ -66,6 +66,18 @@ def ishne(name: str, head: bytes) -> int:
     return 100 if head.startswith(b"ISHNE1.0") else 0
 
 
+def scp(name: str, head: bytes) -> int:
+    if head[16:22] == b"SCPECG":
+        return 100
+    # Section 0 comes first, and its first pointer is to itself.
+    own = head[8:14] == head[22:28] and head[8:10] == b"\0\0"
+    return 95 if own and head[28:32] in (b"\6\0\0\0", b"\7\0\0\0") else 0
+
+
+def atc(name: str, head: bytes) -> int:
+    return 100 if head.startswith(b"ALIVE\0\0\0") else 0
+
+
 def npy(name: str, head: bytes) -> int:
     return 100 if head.startswith(b"\x93NUMPY") else 0
 

@@ -112,7 +112,19 @@ def test_malformed_layout_is_reported_as_damage(source, value):
 
 @pytest.mark.parametrize(
     "folder",
-    ["edf", "edf-gaps", "dicom", "xml", "philips", "cardiosoft", "schiller", "ishne", "text"],
+    [
+        "edf",
+        "edf-gaps",
+        "dicom",
+        "xml",
+        "philips",
+        "cardiosoft",
+        "schiller",
+        "ishne",
+        "text",
+        "scp",
+        "alivecor",
+    ],
 )
 def test_real_files_are_read_as_signals_and_rebuilt_from_them(data_dir, folder):
     warnings.simplefilter("ignore")

@@ -20,8 +20,13 @@ from records import contents, write_record
 from sources import waves
 
 pytestmark = pytest.mark.filterwarnings("error::ecgcodec.EcgCodecWarning")
-needs_flac = pytest.mark.skipif(not shutil.which("flac"), reason="needs flac(1)")
+needs_flac = pytest.mark.usefixtures("flac")
 VARIABLE = (192, 16, 257, 100, 576, 64, 256)
+
+
+@pytest.fixture
+def flac(require):
+    require(shutil.which("flac"), "flac(1)")
 
 
 def varied(frames, channels, depth):

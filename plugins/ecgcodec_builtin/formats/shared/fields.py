@@ -1,8 +1,9 @@
 """Read the small fields of headers as devices write them."""
 
+import binascii
 import datetime as dt
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from fractions import Fraction
 
 from ecgcodec.errors import InputError, SourceError
@@ -116,6 +117,14 @@ def notices_in(raw: bytes) -> list[str]:
     """Return the notice that `history_notice` left in a field, if any."""
     _, found, notice = text_of(raw).partition(NOTICE)
     return [NOTICE + notice] if found else []
+
+
+def crc_ccitt(pieces: Iterable[bytes]) -> int:
+    """Return the 16-bit CRC of ISHNE and SCP-ECG."""
+    crc = 0xFFFF
+    for piece in pieces:
+        crc = binascii.crc_hqx(piece, crc)
+    return crc
 
 
 def stem_of(name: str) -> str:

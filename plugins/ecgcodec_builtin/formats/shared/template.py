@@ -159,6 +159,31 @@ def rebuild(
         yield from template.slice(position).chunks()
 
 
+class _Zeros(Blob):
+    def __init__(self, size: int) -> None:
+        self.size = size
+
+    def fetch(self, start: int, stop: int) -> bytes:
+        return bytes(stop - start)
+
+
+def without_samples(envelope: Envelope) -> Blob:
+    """Return the file with zeros for its runs, so that its parser finds all else in its place.
+
+    A run states its `bytes`, or is of records with no kept slots.
+    """
+    with checked_envelope():
+        layout, template = split_layout(envelope)
+        pieces, position = [], 0
+        for run in layout["runs"]:
+            size = run["bytes"] if "bytes" in run else records_of(run).size
+            require(0 <= run["skip"] <= template.size - position, "a run outside the template")
+            require(type(size) is type(run["skip"]) is int and 0 <= size < 2**32, "a bad size")
+            pieces += [template.slice(position, position + run["skip"]), _Zeros(size)]
+            position += run["skip"]
+        return JoinedBlob([*pieces, template.slice(position)])
+
+
 def edit_head(
     pieces: Iterable[bytes], size: int, edit: Callable[[bytes], bytes]
 ) -> Iterator[bytes]:
