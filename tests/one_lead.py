@@ -9,7 +9,7 @@ class Coded:
     def __init__(self, choice, samples, fs=360.0):
         plugin, options = choose(CodecPlugin, choice)
         self.codec = plugin.worker
-        self.shape = BlockShape(1, len(samples))
+        self.shape = BlockShape(1, len(samples), version=plugin.version)
         self.sections = self.codec.encode(
             Block(np.array([samples], np.int32), fs, [200.0]), options
         )

@@ -61,15 +61,24 @@ def make_plan(recording: Recording, settings: Settings) -> Plan:
             "errors add up, since a bound is against its samples now, so encode the original "
             "if you have it"
         )
-    if settings.filters:
+    if filters := _filters(settings, codec):
         from ecgcodec.analysis.filters.apply import apply_filters
 
-        recording = apply_filters(recording, settings.filters).replace(envelope=recording.envelope)
+        recording = apply_filters(recording, filters).replace(envelope=recording.envelope)
     if any(room):
         history = *recording.history, _step(settings, bounds, codec)
         recording = recording.replace(history=history, envelope=recording.envelope)
     tracks = plan_tracks(recording.signals, coded if codec else room)
     return Plan(recording, settings, bounds, tracks, codec, any(room))
+
+
+def _filters(settings: Settings, codec: Choice | None) -> str | Sequence[str] | None:
+    """Return the settings' filters, and after them those among the codec's options."""
+    given, option = settings.filters, codec[0].filters_option if codec else None
+    if not (codec and option and settings.lossy):
+        return given
+    own = [name for name in getattr(codec[1], option).split("+") if name]
+    return [*([given] if isinstance(given, str) else given or ()), *own] if own else given
 
 
 def _has_had_loss(recording: Recording) -> bool:
@@ -120,6 +129,7 @@ def _step(settings: Settings, bounds: Bounds, codec: Choice | None) -> Step:
     plugin, options = codec
     defaults = vars(plugin.parse_options())
     changed = {key: value for key, value in vars(options).items() if value != defaults[key]}
+    changed.pop(plugin.filters_option or "", None)  # Each filter is a step of its own.
     if bounds and (name := plugin.tolerance_option) in changed:
         # The file must not state a tolerance that its samples do not keep.
         warn(

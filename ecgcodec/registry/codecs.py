@@ -75,6 +75,11 @@ class Tuner(ABC):
     proportionally larger error. The core searches for the largest that honours the bounds.
     """
 
+    @property
+    def bounds_samples(self) -> bool:
+        """False where the options undo the description's promise of "max_error"."""
+        return True
+
     @abstractmethod
     def encode(self, tolerances: NDArray[np.float64]) -> Sections:
         """Encode the block at these tolerances."""
@@ -133,6 +138,8 @@ class CodecPlugin(StoredPlugin[Codec]):
     block_seconds: the longest block that it should be given.
     weight_bytes: the size of the trained weights that ship with it.
     tolerance_option: the option that a bound overrides, since the tuner then finds its value.
+    filters_option: the option that names filters, joined by +. The core applies them to the
+        recording first and notes them in its history, so the codec itself ignores the option.
     """
 
     kind: ClassVar[str] = "codec"
@@ -146,6 +153,7 @@ class CodecPlugin(StoredPlugin[Codec]):
     block_seconds: float = 1900.0  # A whole half-hour Holter excerpt, as in MIT-BIH.
     weight_bytes: int = 0
     tolerance_option: str | None = None
+    filters_option: str | None = None
 
 
 def implements(plugin: CodecPlugin, method: Callable[..., Any]) -> bool:

@@ -72,6 +72,16 @@ def codec_features():
     yield "bound-residue-layer", ecgcodec.compress(beating(), 128, codec="beats", max_error=4)
     yield "bound-invalid-samples", ecgcodec.compress(marked, 128, prdn=9, invalid=-32768)
     yield "bound-filtered", ecgcodec.compress(beating(9), 128, prdn=9, filters="smooth")
+    # Forty shapes of five beats each need more networks than version 1 allows.
+    shapes = np.random.default_rng(0).normal(0, 5, (40, 70)).cumsum(axis=1).repeat(5, axis=0)
+    cycles = (shapes + 900 * np.exp(-(((np.arange(70) - 23) / 2) ** 2))).ravel().astype("i2")
+    options = {"detector": "default", "aberrant_prdn": 2}
+    data = ecgcodec.compress(cycles, 100, codec="cycle-to-cycle", options=options)
+    yield "cycle-to-cycle-v2-many-networks", data
+    yield (
+        "dual-klt-v1-twelve-leads",
+        ecgcodec.compress(twelve_leads()[:200], 250, codec="dual-klt", prdn=9),
+    )
     for coder in ("fixed-width", "huffman", "arithmetic", "run-length"):
         data = ecgcodec.compress(
             beating(4, 1), 128, codec="linear-predictor", options={"coder": coder}

@@ -37,6 +37,8 @@ UNREAD += tuple(f"source-philips-{form}" for form in ("1.03", "no-end", "plain",
 UNREAD += ("source-hdf5.", "source-hdf5-tiles", "source-npz.")
 UNREAD += ("source-mat.", "source-mat-4.", "source-mat-73.")
 UNREAD += ("source-scp.", "source-scp-bimodal", "source-scp-words", "source-scp-p", "source-atc.")
+UNREAD_CODECS = ("beat-autoencoder", "nlpca", "pca", "cycle-to-cycle", "dual-klt")
+UNREAD += ("dual-klt", *(f"{name}-v2" for name in UNREAD_CODECS))
 KINDS = {
     "DamagedError": "damaged",
     "IncompleteError": "incomplete",
@@ -46,7 +48,13 @@ KINDS = {
 }
 CODECS = {plugin.name: plugin.id for plugin in installed(CodecPlugin) if plugin.builtin}
 SETTINGS = [
-    *({"codec": name} for name in CODECS),
+    *(
+        pytest.param(
+            {"codec": name},
+            marks=pytest.mark.xfail(name in UNREAD_CODECS, reason="unread", strict=True),
+        )
+        for name in CODECS
+    ),
     *({name: value} for name, value in {"max_error": 2, "rms": 4, "prd": 3, "prdn": 9}.items()),
     {"codec": "fan", "rms": 2},
 ]
@@ -144,7 +152,7 @@ def hash_of(signals):
 
 
 def test_every_built_in_codec_has_a_reference_decoder_and_a_vector():
-    assert set(DECODERS) == set(CODECS.values())
+    assert set(DECODERS) | {CODECS[name] for name in UNREAD_CODECS} == set(CODECS.values())
     assert {f"{name}-v1-ecg.ecgz" for name in CODECS} <= set(LISTING)
 
 

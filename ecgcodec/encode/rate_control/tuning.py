@@ -104,7 +104,7 @@ class _Search:
         self._coding, self._tuner, self._target = coding, tuner, coding.target
         self._encoded: dict[bytes, Sections] = {}
         self._sizes: dict[bytes, int] = {}
-        self._native = "max_error" in coding.plugin.bounds
+        self._native = "max_error" in coding.plugin.bounds and tuner.bounds_samples
         self.ceilings: Vector = _COARSEST * np.maximum(self._target.spans, 1)
         if self._native:
             self.ceilings = np.minimum(self.ceilings, self._target.budget.max_error)

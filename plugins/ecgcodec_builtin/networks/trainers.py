@@ -4,6 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
+from ecgcodec.toolkit import kernel
 from ecgcodec_builtin.networks.network import Floats, Network
 
 # Hagan and Menhaj (1994) scale the damping tenfold; past the limit no step helps any more.
@@ -64,27 +65,40 @@ def train_rprop(
     epochs: int = 100,
     first_step: float = 0.01,
     stop: Callable[[Floats, float], bool] | None = None,
+    penalty: Callable[[Floats], Floats] | None = None,
 ) -> Network:
     """Resilient backpropagation with backtracking, as in Alemayehu (2008), section 5.4.4.
 
-    `stop` is asked at each epoch, with the outputs and their mean squared error.
+    `stop` is asked at each epoch, with the outputs and their mean squared error. `penalty` gives
+    the gradient, by the outputs, of a term that is added to half the sum of the squared errors.
     """
     network = network.with_parameters(network.parameters.copy())
     parameters = network.parameters
     steps = np.full_like(parameters, first_step)
-    change, last_signs = np.zeros_like(parameters), np.zeros_like(parameters)
+    changes, last_signs = np.zeros_like(parameters), np.zeros_like(parameters)
     for _ in range(epochs):
         trace = network.trace(inputs)
         errors = trace[-1] - targets
         error = float(np.mean(errors**2))
         if error <= goal or (stop is not None and stop(trace[-1], error)):
             break
-        signs = np.sign(network.gradient(trace, errors))
-        agreement = signs * last_signs
-        overshot = agreement < 0
-        steps *= np.where(overshot, _SHRINKAGE, np.where(agreement > 0, _GROWTH, 1.0))
-        np.clip(steps, _LEAST_STEP, _LARGEST_STEP, out=steps)
-        change = np.where(overshot, -change, -signs * steps)
-        parameters += change
-        last_signs = np.where(overshot, 0.0, signs)
+        if penalty is not None:
+            errors += penalty(trace[-1])
+        _rprop_update(network.gradient(trace, errors), parameters, steps, changes, last_signs)
     return network
+
+
+@kernel
+def _rprop_update(
+    gradient: Floats, parameters: Floats, steps: Floats, changes: Floats, last_signs: Floats
+) -> None:
+    """A step grows while its gradient keeps its sign. Otherwise it shrinks, and is taken back."""
+    for index in range(len(parameters)):
+        sign = np.sign(gradient[index])
+        agreement = sign * last_signs[index]
+        overshot = agreement < 0
+        factor = _SHRINKAGE if overshot else _GROWTH if agreement > 0 else 1.0
+        steps[index] = min(max(steps[index] * factor, _LEAST_STEP), _LARGEST_STEP)
+        changes[index] = -changes[index] if overshot else -sign * steps[index]
+        parameters[index] += changes[index]
+        last_signs[index] = 0.0 if overshot else sign

@@ -20,6 +20,8 @@ def _method(
         options=settings,
         stores_points=family == "points",
         describes=family == "beats",
+        version=2 if family == "beats" else 1,
+        filters_option="filters" if family == "beats" else None,
         tolerance_option="tolerance" if hasattr(settings, "tolerance") else None,
         lossless=promises.pop("lossless", False),
         **promises,
@@ -108,7 +110,7 @@ PLUGINS = (
         49,
         "peak-picking",
         "points:PeakPicking",
-        options.PointOptions,
+        options.PeakOptions,
         "Maxima, minima and the sharpest bends between them",
     ),
     _method(
@@ -117,5 +119,12 @@ PLUGINS = (
         "transform:Transform",
         options.TransformOptions,
         "Karhunen-Loève, Fourier, cosine, Walsh or Haar coefficients",
+    ),
+    _method(
+        51,
+        "dual-klt",
+        "transform:DualKlt",
+        options.DualOptions,
+        "The Karhunen-Loève transform across the leads, and then along each",
     ),
 )

@@ -7,7 +7,7 @@ from ecgcodec.registry import option
 from ecgcodec_builtin.decompressors import MAX_DEGREE
 
 MAX_ORDER, MAX_PREDICTOR_UNITS, MAX_WEIGHT_BITS = 16, 64, 24
-MAX_HIDDEN_VALUES, MAX_NETWORKS = 128, 32
+MAX_HIDDEN_VALUES, MAX_NETWORKS = 128, 255
 
 _CODER = "the entropy coder: fixed-width, huffman, arithmetic or run-length:then=NAME"
 _ABERRANT = "the PRDN of a beat, in percent, above which it is stored uncompressed"
@@ -33,6 +33,12 @@ class PointOptions(DrawingOptions):
 @dataclass(frozen=True)
 class CortesOptions(PointOptions):
     plateau_ms: float = option(20.0, "the shortest plateau that is kept", low=0, high=1e6)
+
+
+@dataclass(frozen=True)
+class PeakOptions(PointOptions):
+    zero_crossings: bool = option(False, "also keep where each swing crosses the lead's median")
+    inflections: bool = option(False, "also keep the steepest sample of each swing")
 
 
 @dataclass(frozen=True)
@@ -73,9 +79,9 @@ class LinearOptions(PredictorOptions):
 @dataclass(frozen=True)
 class BeatOptions:
     detector: str = option("af2", _DETECTOR)
-    filters: str = option("", "filters to apply first, joined by +")
+    filters: str = option("", "filters to apply to the recording first, joined by +")
     aberrant_prdn: float | None = option(15.0, _ABERRANT, low=0)
-    networks: int = option(12, "the most beat shapes in a lead", low=1, high=MAX_NETWORKS)
+    networks: int = option(MAX_NETWORKS, "the most networks in a lead", low=1, high=MAX_NETWORKS)
 
 
 @dataclass(frozen=True)
@@ -103,6 +109,9 @@ class NlpcaOptions(PcaOptions):
     variance_ratio: float = option(
         0.8, "the share of the beats' variance that the output needs to stop early", low=0, high=1
     )
+    variance_weight: float = option(
+        0.0, "the weight in the cost of the variance that the output lacks", low=0, high=1000
+    )
 
 
 @dataclass(frozen=True)
@@ -112,3 +121,10 @@ class TransformOptions:
         "cosine", "the orthogonal basis"
     )
     size: Literal[2, 4, 8, 16, 32, 64, 128] = option(64, "the samples transformed together")
+
+
+@dataclass(frozen=True)
+class DualOptions(TransformOptions):
+    basis: Literal["karhunen-loeve", "fourier", "cosine", "walsh", "haar"] = option(
+        "karhunen-loeve", "the orthogonal basis in time"
+    )

@@ -21,6 +21,10 @@ class ToleranceCodec(Codec):
     def encode_at(self, block: Block, options: Any, tolerances: Tolerances) -> Sections:
         """Encode with a finite tolerance for each lead."""
 
+    def bounds_samples(self, options: Any) -> bool:
+        """Return `Tuner.bounds_samples` under these options."""
+        return True
+
     def encode(self, block: Block, options: Any) -> Sections:
         tolerances = np.full(len(block.samples), getattr(options, "tolerance", 0.0))
         return _ToleranceTuner(self, block, options).encode(tolerances)
@@ -34,6 +38,10 @@ class _ToleranceTuner(Tuner):
     codec: ToleranceCodec
     block: Block
     options: Any
+
+    @property
+    def bounds_samples(self) -> bool:
+        return self.codec.bounds_samples(self.options)
 
     def encode(self, tolerances: Tolerances) -> Sections:
         return self.codec.encode_at(self.block, self.options, np.clip(tolerances, 0.0, _WIDEST))

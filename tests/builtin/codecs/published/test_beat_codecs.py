@@ -1,11 +1,13 @@
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pytest
 
 import ecgcodec
+from ecgcodec.errors import DamagedError
 from ecgcodec.registry import Detector, DetectorPlugin, Section, registered
-from ecgcodec_builtin.codecs.published.beats.codecs import StoppingRule
+from ecgcodec.testing import synthetic_ecg
+from ecgcodec_builtin.codecs.published.beats.codecs import StoppingRule, VariancePenalty
 from ecgcodec_builtin.codecs.published.beats.windows import Beats, Window
 from one_lead import Coded, pulse_train
 
@@ -119,12 +121,75 @@ def test_training_does_not_stop_on_the_mean_beat():
         assert any(rule(outputs, 0.5) for _ in range(100)) == stops
 
 
-def test_filters_smooth_the_coded_beats_and_leave_aberrant_ones_alone():
-    clean, r_peaks = pulse_train([300] * 20, odd=[7])
-    samples = clean + np.rint(20 * np.sin(np.arange(len(clean)) * np.pi / 3)).astype(np.int32)
-    coded = with_known_beats("beat-autoencoder:filters=notch+smooth", samples, r_peaks)
-    assert exact_beats(coded, samples, r_peaks) == [7]
-    assert np.std((coded.decoded - clean)[300:2100]) < 4
+def test_the_variance_term_has_the_gradient_that_it_states():
+    rng = np.random.default_rng(0)
+    rows, outputs, nudge = rng.normal(size=(3, 20, 4)) * [[[1]], [[0.5]], [[1e-6]]]
+
+    def half_cost(values):
+        variance = rows.var(axis=0).sum()
+        return len(rows) * 3 * variance * (1 - values.var(axis=0).sum() / variance) ** 2 / 2
+
+    change = half_cost(outputs + nudge) - half_cost(outputs)
+    assert np.sum(VariancePenalty(rows, 3)(outputs) * nudge) == pytest.approx(change, rel=1e-3)
+
+
+def test_the_variance_term_changes_what_nlpca_learns():
+    samples = synthetic_ecg(20, leads=1).samples.ravel()
+    plain, weighted = (Coded(f"nlpca:epochs=30,variance_weight={w}", samples) for w in (0, 1))
+    assert plain.sections != weighted.sections
+    assert np.std(weighted.decoded - samples) < 0.2 * np.std(samples)
+
+
+@pytest.mark.parametrize("codec", ["beat-autoencoder", "nlpca", "pca", "cycle-to-cycle"])
+def test_filters_come_first_so_peaks_and_aberrant_beats_are_filtered_too(codec):
+    clean, _ = pulse_train([300] * 20, odd=[7])
+    samples = 500 + clean + np.rint(20 * np.sin(np.arange(len(clean)) * np.pi / 3)).astype(np.int32)
+    chain = ["notch", "lowpass", "smooth", "highpass"]
+    by_option = ecgcodec.compress(samples, 360, codec=codec, options={"filters": "+".join(chain)})
+    assert by_option == ecgcodec.compress(samples, 360, codec=codec, filters=chain)
+    assert [step.method for step in ecgcodec.read(by_option).history] == [*chain, codec]
+    errors = ecgcodec.decompress(by_option) - ecgcodec.apply_filters(samples, chain, fs=360)
+    assert np.abs(errors).max() < 60
+
+
+def test_a_bound_of_zero_keeps_the_samples_whatever_the_filters_option_says():
+    samples = noisy(pulse_train([300] * 8)[0]).astype(np.int32)
+    blob = ecgcodec.compress(samples, 360, codec="pca", options={"filters": "smooth"}, max_error=0)
+    np.testing.assert_array_equal(ecgcodec.decompress(blob), samples)
+
+
+def wandering(beats):
+    """Return beats whose second wave moves far and wide, but only slowly."""
+    frames, turns = np.arange(90), np.arange(beats)[:, None] / 300
+    waves = np.exp(-0.5 * ((frames - 62 - 20 * np.sin(turns)) / 3) ** 2) * np.cos(turns / 3)
+    samples = 150 * waves + 300 * np.exp(-0.5 * ((frames - 30) / 2) ** 2)
+    return np.rint(samples).ravel().astype(np.int32), 30 + 90 * np.arange(beats)
+
+
+@pytest.mark.parametrize("codec", ["beat-autoencoder", "cycle-to-cycle:aberrant_prdn=15"])
+def test_new_networks_follow_a_drifting_beat(codec):
+    coded = with_known_beats(codec, *wandering(2400))
+    assert coded.counts["networks"] > 32
+    assert coded.counts["aberrant_beats"] < 24
+
+
+@pytest.mark.parametrize("networks", [1, 2, 7])
+def test_a_lead_has_no_more_networks_than_are_allowed(networks):
+    coded = with_known_beats(f"beat-autoencoder:networks={networks}", *wandering(600))
+    assert 1 <= coded.counts["networks"] <= networks
+
+
+def test_version_1_has_at_most_32_networks():
+    coded = with_known_beats("cycle-to-cycle:aberrant_prdn=15", *wandering(2400))
+    with pytest.raises(DamagedError, match="number of networks"):
+        coded.codec.decode(coded.sections, replace(coded.shape, version=1))
+
+
+def test_most_beats_of_a_whole_record_are_coded(data_dir):
+    samples = ecgcodec.read(data_dir / "mitdb/100.hea").digital[:, 0] - 1024
+    coded = Coded("beat-autoencoder", samples)
+    assert len(samples) * 11 / 8 / coded.size > 10
+    assert 100 * np.linalg.norm(coded.decoded - samples) / np.linalg.norm(samples) < 6.69
 
 
 def test_autoencoder_beats_the_papers_ratio_at_its_prd(data_dir):

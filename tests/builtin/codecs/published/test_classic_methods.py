@@ -7,7 +7,9 @@ import pytest
 import scipy.fft
 import scipy.linalg
 
+import ecgcodec
 from ecgcodec.registry import Section
+from ecgcodec.testing import synthetic_ecg
 from ecgcodec.toolkit.entropy import unpack_integers
 from ecgcodec_builtin.codecs.published.transform.bases import fixed_basis
 from one_lead import Coded
@@ -87,6 +89,64 @@ def test_peak_picking_keeps_extremes_and_bends_but_not_ripples():
 
 
 @pytest.mark.parametrize(
+    ("option", "added"), [("zero_crossings", [7]), ("inflections", [1, 5, 11])]
+)
+def test_peak_picking_can_keep_zero_crossings_and_inflections_too(option, added):
+    # The median is 0. The first and the last swing only touch it.
+    samples = [0, 10, 21, 30, 25, 16, 6, 1, -7, -14, -20, -12, -4, 0, 0]
+    plain = Coded("peak-picking:tolerance=6", samples).points.positions.tolist()
+    assert plain == [0, 3, 10, 14]
+    points = Coded(f"peak-picking:tolerance=6,{option}=true", samples).points
+    assert points.positions.tolist() == sorted(plain + added)
+
+
+DRAWINGS = [{"fit": 2}, {"fit": 5}, {"decompressor": "spline"}, {"decompressor": "polynomial"}]
+
+
+@pytest.mark.parametrize("options", DRAWINGS[:-1], ids=str)
+@pytest.mark.parametrize("codec", ["fan", "zoi", "peak-picking"])
+def test_a_bound_finds_the_tolerance_under_every_decompressor(codec, options):
+    samples = synthetic_ecg(20, leads=1).samples
+    blob = ecgcodec.compress(samples, 360, codec=codec, options=options, prdn=20)
+    prdn = 100 * np.sqrt(np.mean((ecgcodec.decompress(blob) - samples) ** 2.0)) / samples.std()
+    assert 16 < prdn <= 20
+
+
+@pytest.mark.parametrize("options", DRAWINGS, ids=str)
+def test_a_largest_error_and_a_ratio_find_the_tolerance_of_a_curve(options):
+    samples = synthetic_ecg(20, leads=1).samples
+
+    def compress(**more):
+        return ecgcodec.compress(samples, 360, codec="fan", **{"options": options} | more)
+
+    assert np.abs(ecgcodec.decompress(compress(max_error=20)) - samples).max() <= 20
+    assert len(compress(max_error=20)) < len(compress())
+    assert 10 <= samples.nbytes / len(compress(ratio=10)) < 11
+
+
+def test_a_looser_bound_shrinks_a_polynomial_through_the_points():
+    # Its swings make its error jump with the tolerance, so a bound may be met with room to spare.
+    samples, options = synthetic_ecg(20, leads=1).samples, {"decompressor": "polynomial"}
+    tight, loose = (
+        len(ecgcodec.compress(samples, 360, codec="fan", options=options, prdn=prdn))
+        for prdn in (3, 40)
+    )
+    assert loose < tight / 2
+
+
+def test_a_fit_spends_a_largest_error_beyond_the_tolerance_of_straight_lines():
+    samples = np.rint(500 * np.sin(np.arange(9000) / 30)).astype(np.int16)
+    own, tuned = (
+        len(ecgcodec.compress(samples, 360, codec="fan", **settings))
+        for settings in (
+            {"options": {"fit": 3, "tolerance": 4}},
+            {"options": {"fit": 3}, "max_error": 4},
+        )
+    )
+    assert tuned < own
+
+
+@pytest.mark.parametrize(
     ("settings", "residues", "decoded"),
     [
         ("predictor=previous,tolerance=0", [2, 5, 3, -4], [10, 12, 17, 20, 16]),
@@ -139,3 +199,15 @@ def test_karhunen_loeve_needs_one_coefficient_where_pieces_differ_only_in_height
     coded = Coded("transform:basis=karhunen-loeve,size=8,tolerance=1", samples)
     assert np.abs(coded.decoded - samples).max() <= 1
     assert 4 * coded.size < Coded("transform:basis=cosine,size=8,tolerance=1", samples).size
+
+
+@pytest.mark.parametrize("bound", [{}, {"prdn": 5}], ids=str)
+def test_dual_klt_stores_leads_that_mix_one_source_for_little_more_than_one(bound):
+    samples = np.rint(synthetic_ecg(60, leads=1).samples * [1.0, -0.7, 0.4, 1.3]).astype(np.int16)
+    settings = {"options": {"basis": "karhunen-loeve", "size": 16}, **bound}
+    dual, single = (
+        ecgcodec.compress(samples, 360, codec=name, **settings)
+        for name in ("dual-klt", "transform")
+    )
+    assert len(dual) < len(single) / 2
+    assert (np.std(ecgcodec.decompress(dual) - samples, axis=0) < 0.06 * samples.std(axis=0)).all()

@@ -51,7 +51,8 @@ def test_decompressor_examples_expand_as_stated():
 
 def test_every_published_codec_has_a_page_with_its_id():
     published = [p for p in installed(CodecPlugin) if p.id in range(20, 60)]
-    assert len(published) == 18
+    assert len(published) == 19
     for plugin in published:
         page = (SPEC / "codecs" / f"{plugin.name}.md").read_text()
-        assert f"Codec {plugin.id}, version {plugin.version}." in page
+        versions = {1: "version 1", 2: "versions 1 and 2"}[plugin.version]
+        assert f"Codec {plugin.id}, {versions}." in page

@@ -1,8 +1,10 @@
 """The beat codecs. They differ in how a beat is fitted to its window, and in what is trained."""
 
+import math
 from abc import abstractmethod
 from collections import Counter
 from collections.abc import Iterator, Mapping
+from functools import partial
 from typing import Any, ClassVar
 
 import numpy as np
@@ -14,14 +16,14 @@ from ecgcodec.registry import (
     BlockShape,
     Codec,
     DetectorPlugin,
-    FilterPlugin,
     Section,
     Sections,
     choose,
 )
 from ecgcodec_builtin.codecs.published.beats import stream
 from ecgcodec_builtin.codecs.published.beats.decoder_network import MAX_INNER_UNITS
-from ecgcodec_builtin.codecs.published.beats.grouping import FEWEST_BEATS, EncoderNetwork, Grouping
+from ecgcodec_builtin.codecs.published.beats.grouping import FEWEST_BEATS, group_all, group_by_shape
+from ecgcodec_builtin.codecs.published.beats.training import EncoderNetwork, Trainer
 from ecgcodec_builtin.codecs.published.beats.windows import Beats
 from ecgcodec_builtin.codecs.published.options import (
     AutoencoderOptions,
@@ -44,6 +46,10 @@ class BeatCodec(Codec):
     def fit_network(self, rows: Floats, options: Any) -> EncoderNetwork:
         """Train on beats, less their mean beat and scaled to between -1 and 1."""
 
+    def weight_rows(self, options: Any, width: int) -> int:
+        """Return how many weights the output layer has for each column of a window."""
+        return 1 + getattr(options, "hidden", 0)
+
     def encode(self, block: Block, options: BeatOptions) -> Sections:
         gains = block.counts_per_mv or [None] * len(block.samples)
         leads = [
@@ -56,28 +62,22 @@ class BeatCodec(Codec):
         self, lead: Samples, fs: float, gain: float, options: BeatOptions
     ) -> stream.Lead:
         detector, settings = choose(DetectorPlugin, options.detector)
-        filters = [choose(FilterPlugin, name) for name in options.filters.split("+") if name]
-        r_peaks, level = np.zeros(0, dtype=np.int64), lead.mean()
-        signal = (lead[None] - level) / gain
+        r_peaks = np.zeros(0, dtype=np.int64)
         if len(lead) >= FEWEST_BEATS * _SHORTEST_BEAT_SECONDS * fs:
-            for plugin, filter_settings in filters:
-                signal = plugin.worker.apply(signal, fs, filter_settings)
-            r_peaks = np.unique(detector.worker.detect(signal, fs, settings)).astype(np.int64)
+            millivolts = (lead[None] - lead.mean()) / gain
+            r_peaks = np.unique(detector.worker.detect(millivolts, fs, settings)).astype(np.int64)
         if len(r_peaks) and not 0 <= r_peaks[0] <= r_peaks[-1] < len(lead):
             raise BrokenPluginError(f"{detector} finds beats outside the signal; choose another")
         beats = Beats.around(r_peaks if len(r_peaks) else np.zeros(1, dtype=np.int64), len(lead))
-        grouping = Grouping(
-            signal[0] * gain + level,
-            beats,
-            lambda rows: self.fit_network(rows, options),
-            self.resampled,
-        )
+        fit = partial(self.fit_network, options=options)
+        trainer = Trainer(lead.astype(np.float64), beats, fit, self.resampled)
         if len(r_peaks) < FEWEST_BEATS:
             groups = []
         elif options.aberrant_prdn is None:
-            groups = grouping.one_group()
+            groups = group_all(trainer)
         else:
-            groups = grouping.by_shape(options.aberrant_prdn, options.networks)
+            rows = self.weight_rows(options, len(lead) // len(r_peaks))
+            groups = group_by_shape(trainer, options.aberrant_prdn, options.networks, rows)
         return stream.Lead(beats, groups, lead.astype(np.int64))
 
     def _read(self, sections: Sections, shape: BlockShape) -> Iterator[stream.Lead]:
@@ -122,16 +122,22 @@ class Nlpca(BeatCodec):
 
     resampled = True
 
+    def weight_rows(self, options: NlpcaOptions, width: int) -> int:
+        # With a bottleneck of D / tau, D / sqrt(tau) is the geometric mean of it and D.
+        return 1 + min(round(math.sqrt(width * options.hidden)), width, MAX_INNER_UNITS)
+
     def fit_network(self, rows: Floats, options: NlpcaOptions) -> EncoderNetwork:
         width = rows.shape[1]
-        # With a bottleneck of D / tau, D / sqrt(tau) is the geometric mean of it and D.
-        outer = min(round((width * options.hidden) ** 0.5), width, MAX_INNER_UNITS)
+        outer = self.weight_rows(options, width) - 1
         start = Network.start(
             (width, outer, options.hidden, outer, width),
             ("logistic", "linear", "logistic", "linear"),
         )
         rule = StoppingRule(rows, options.variance_ratio)
-        network = train_rprop(start, rows, rows, epochs=options.epochs, stop=rule)
+        penalty = (
+            VariancePenalty(rows, options.variance_weight) if options.variance_weight else None
+        )
+        network = train_rprop(start, rows, rows, epochs=options.epochs, stop=rule, penalty=penalty)
         # The bottleneck is linear, so it can be rotated until its units are uncorrelated.
         codes = network.trace(rows)[2]
         codes = codes - codes.mean(axis=0)
@@ -159,6 +165,22 @@ class StoppingRule:
             return False
         stalled = self._errors[-1] >= _PROGRESS * self._errors[-1 - _PATIENCE]
         return stalled and bool(outputs.var(axis=0).sum() >= self._needed)
+
+
+class VariancePenalty:
+    """The variance ratio as a term of the cost, which Lascu and Lascu propose but do not define.
+
+    Each beat's squared error gains `weight * (1 - ratio)**2` times the variance of the input.
+    """
+
+    def __init__(self, rows: Floats, weight: float) -> None:
+        self._variance, self._weight = max(float(rows.var(axis=0).sum()), 1e-30), weight
+
+    def __call__(self, outputs: Floats) -> Floats:
+        """Return the gradient of half the term, summed over the beats, by the outputs."""
+        ratio = outputs.var(axis=0).sum() / self._variance
+        gradient: Floats = 2 * self._weight * (ratio - 1) * (outputs - outputs.mean(axis=0))
+        return gradient
 
 
 class Pca(BeatCodec):

@@ -1,143 +1,143 @@
-"""Decide which beats share a network, and which are aberrant."""
+"""Decide which beats share a network, and which are aberrant (Alemayehu 2008, section 5.4.2).
 
-from collections.abc import Callable
-from dataclasses import dataclass, replace
+The paper trains on a minute at a time. So a lead is taken run by run, with a new network wherever
+its commonest shape has drifted. The beats left over then get networks of their own, as far as
+they are alike.
+"""
+
+from dataclasses import dataclass, field
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ecgcodec_builtin.codecs.published.beats.decoder_network import MAX_SIDE, DecoderNetwork
 from ecgcodec_builtin.codecs.published.beats.stream import Group
-from ecgcodec_builtin.codecs.published.beats.windows import Beats, Window
-from ecgcodec_builtin.integers import HIGHEST, Integers, rounded
+from ecgcodec_builtin.codecs.published.beats.training import BeatNetwork, Trainer, subsample
+from ecgcodec_builtin.codecs.published.beats.windows import Window
+from ecgcodec_builtin.integers import Integers
 from ecgcodec_builtin.networks.network import Floats
 
-FEWEST_BEATS = 5  # Alemayehu (2008), section 5.4.2.
+FEWEST_BEATS = 5
 
 _LENGTH_RATIO = 1.6  # A side of a beat further than this from its columns is too long or short.
 _SIMILAR = 0.9  # The correlation of two beats that count as similar.
-_CANDIDATES = 200
-_TRAINING_BEATS = 800
-_RESAMPLED_WIDTH = 512  # At high rates the window stays this narrow, and the networks small.
+_SEEDS = 100
+# The beats in a run, and in each size of the sets of leftovers, for the paper's network with three
+# rows of weights. A run is about its minute. More rows take more beats to pay for.
+_RUN, _LEFTOVERS, _PAPERS_ROWS = 51, (39, 15, 7, FEWEST_BEATS), 3
+_DRIFT = 1.05  # A network serves on until its median error has grown by this factor.
+_OFFERED = 6  # A network is tried on this many times as many beats as it was trained on.
+_PATIENCE = 6  # Networks in a row that fail, before the sets get smaller.
 
 
-@dataclass(frozen=True)
-class EncoderNetwork:
-    """What training gives: a way to find hidden values, and the tanh layer after them, if any."""
+@dataclass
+class _Claim:
+    """A network, and the beats that it has been given so far."""
 
-    encode: Callable[[Floats], Floats]
-    inner: Floats | None = None
+    network: BeatNetwork
+    groups: list[Group] = field(default_factory=list)
 
 
-@dataclass(frozen=True)
-class Grouping:
-    """One lead, and how a method learns from rows of beats that have lost their mean beat."""
+def group_all(trainer: Trainer) -> list[Group]:
+    """Give all beats to one network, however badly it rebuilds some."""
+    members = np.arange(len(trainer.beats.r_peaks))
+    return [trainer.code(trainer.train(members), members)]
 
-    lead: Floats
-    beats: Beats
-    fit_network: Callable[[Floats], EncoderNetwork]
-    resampled: bool
 
-    def one_group(self) -> list[Group]:
-        """Give all beats to one network, however badly it rebuilds some."""
-        all_beats = np.arange(len(self.beats.r_peaks))
-        window = self._window(all_beats)
-        return [self._train(window, all_beats, all_beats)] if len(all_beats) >= FEWEST_BEATS else []
+def group_by_shape(trainer: Trainer, prdn: float, networks: int, rows: int) -> list[Group]:
+    """Give beats to networks that rebuild them within `prdn`. Each stores `rows` of weights."""
+    grouping, size = _Grouping(trainer, prdn, networks), max(rows / _PAPERS_ROWS, 1)
+    count = len(trainer.beats.r_peaks)
+    # The square, since more hidden values also follow more drift by themselves.
+    runs = max(1, min(round(count / (_RUN * size**2)), networks // 2))
+    grouping.follow_drift(np.array_split(np.arange(count), runs))
+    for beats in _LEFTOVERS:
+        grouping.gather_leftovers(round(beats * size))
+    return [Group.joined(claim.groups) for claim in grouping.claims]
 
-    def by_shape(self, prdn: float, networks: int) -> list[Group]:
-        """Train on the commonest shape, keep what is rebuilt within `prdn`, and go on so."""
-        left = np.arange(len(self.beats.r_peaks))
-        untried = np.ones(len(left), dtype=np.bool_)
-        shapes = self._shapes(self._window(left))
-        groups = []
-        for _ in range(networks):
-            similar = self._commonest(shapes, left[untried[left]], left)
-            if len(similar) < FEWEST_BEATS:
-                break
-            window = self._window(similar)
-            fitting = left[self._fits(self.beats[left], window.before, window.after)]
-            group = self._accepted(self._train(window, similar, fitting), prdn)
-            if len(group.members) >= FEWEST_BEATS:
-                groups.append(group)
-                left = np.setdiff1d(left, group.members)
+
+class _Grouping:
+    def __init__(self, trainer: Trainer, prdn: float, networks: int) -> None:
+        self._trainer, self._prdn, self._most = trainer, prdn, networks
+        self.claims: list[_Claim] = []
+        self._left = np.ones(len(trainer.beats.r_peaks), dtype=np.bool_)
+        self._shapes = _shapes(trainer)
+
+    def follow_drift(self, runs: list[Integers]) -> None:
+        latest, usual_prdn = None, 0.0
+        for run in runs:
+            common = self._commonest(run, run, len(run))[1]
+            if len(common) < FEWEST_BEATS:
+                continue
+            # Beats that the last run's network refused may suit this one's.
+            offered = np.flatnonzero(self._left[: run[-1] + 1])[-2 * len(run) :]
+            if latest and self._median_prdn(latest.network, common) <= _DRIFT * usual_prdn:
+                self._give(latest, offered, fewest=1)
+            elif claim := self._new_network(common, offered):
+                latest, usual_prdn = claim, self._median_prdn(claim.network, common)
+
+    def gather_leftovers(self, size: int) -> None:
+        """Train on at most `size` similar beats at a time, the most alike first."""
+        untried, failures = self._left.copy(), 0
+        while len(self.claims) < self._most and failures < _PATIENCE:
+            seeds = np.flatnonzero(self._left & untried)
+            if not len(seeds):
+                return
+            nearest, examples = self._commonest(seeds, np.flatnonzero(self._left), size)
+            if len(examples) < FEWEST_BEATS:
+                return
+            if self._new_network(examples, np.sort(nearest[: _OFFERED * size])):
+                failures = 0
             else:
-                untried[similar] = False
-        return groups
+                untried[nearest[: 3 * len(examples)]], failures = False, failures + 1
 
-    def _window(self, members: Integers) -> Window:
-        """Return a window as wide as the mean beat, which is the mean RR interval."""
-        beats = self.beats[members]
-        sides = np.array([beats.before.mean(), beats.after.mean()])
-        if self.resampled:
-            sides *= min(1, _RESAMPLED_WIDTH / (1 + sides.sum()))
-        before, after = rounded(sides, MAX_SIDE).tolist()
-        return Window(before, after, self.resampled)
+    def _new_network(self, examples: Integers, offered: Integers) -> _Claim | None:
+        claim = _Claim(self._trainer.train(examples))
+        self._give(claim, offered, FEWEST_BEATS)
+        if not claim.groups:
+            return None
+        self.claims.append(claim)
+        return claim
+
+    def _give(self, claim: _Claim, offered: Integers, fewest: int) -> None:
+        """Give a network the beats that it rebuilds well enough, unless they are too few."""
+        window = claim.network.decoder.window
+        fitting = offered[self._fits(offered, window.before, window.after)]
+        group = self._trainer.code(claim.network, fitting)
+        group = group[self._trainer.prdns(group) <= self._prdn]
+        if len(group.members) >= fewest:
+            claim.groups.append(group)
+            self._left[group.members] = False
+
+    def _median_prdn(self, network: BeatNetwork, members: Integers) -> float:
+        return float(np.median(self._trainer.prdns(self._trainer.code(network, members))))
 
     def _fits(
-        self, beats: Beats, before: Integers | int, after: Integers | int
+        self, members: Integers, before: Integers | int, after: Integers | int
     ) -> NDArray[np.bool_]:
+        beats = self._trainer.beats[members]
         ratios = (beats.before + 1) / (before + 1), (beats.after + 1) / (after + 1)
         shortest, longest = np.minimum(*ratios), np.maximum(*ratios)
         fits: NDArray[np.bool_] = shortest * _LENGTH_RATIO >= 1
-        return fits if self.resampled else fits & (longest <= _LENGTH_RATIO)
+        return fits if self._trainer.resampled else fits & (longest <= _LENGTH_RATIO)
 
-    def _shapes(self, window: Window) -> Floats:
-        """Return unit vectors whose products are the correlations of the beats around R."""
-        rows = Window(window.before // 2, window.after // 2, False).cut(self.lead, self.beats)
-        rows -= rows.mean(axis=1, keepdims=True)
-        shapes: Floats = rows / np.maximum(np.linalg.norm(rows, axis=1, keepdims=True), 1e-9)
-        return shapes
+    def _commonest(self, seeds: Integers, among: Integers, size: int) -> tuple[Integers, Integers]:
+        """Find the seed with the most beats like it, in shape and in length, counting `size`.
 
-    def _commonest(self, shapes: Floats, seeds: Integers, left: Integers) -> Integers:
-        """Return the beats like the seed that has most beats like it, in shape and in length."""
-        if not len(seeds):
-            return seeds
-        seeds = _subsample(seeds, _CANDIDATES)
-        sides = self.beats.before[seeds, None], self.beats.after[seeds, None]
-        matches = (shapes[seeds] @ shapes[left].T >= _SIMILAR) & self._fits(
-            self.beats[left], *sides
-        )
-        similar: Integers = left[matches[matches.sum(axis=1).argmax()]]
-        return similar
-
-    def _rows(self, window: Window, members: Integers) -> tuple[Floats, Integers]:
-        rows = window.cut(self.lead, self.beats[members])
-        means = rounded(rows.mean(axis=1), HIGHEST)
-        return rows - means[:, None], means
-
-    def _train(self, window: Window, examples: Integers, members: Integers) -> Group:
-        rows, _ = self._rows(window, examples)
-        mean_beat = rows.mean(axis=0)
-        scale = max(float(np.abs(rows - mean_beat).max()), 1.0)
-        inputs = (rows - mean_beat) / scale
-        encoder = self.fit_network(inputs[_subsample(np.arange(len(rows)), _TRAINING_BEATS)])
-        codes = encoder.encode(inputs)
-        # Hidden values are stored between -1 and 1: stretch each unit over that range.
-        offsets = codes.mean(axis=0)
-        ranges = np.maximum(np.abs(codes - offsets).max(axis=0), 1e-9)
-        inner = encoder.inner
-        if inner is not None:
-            inner = np.vstack([inner[:-1] * ranges[:, None], inner[-1] + offsets @ inner[:-1]])
-        decoder = DecoderNetwork.fit(window, (codes - offsets) / ranges, inner, rows)
-        rows, means = self._rows(window, members)
-        codes = (encoder.encode((rows - mean_beat) / scale) - offsets) / ranges
-        return Group(members, decoder, decoder.round_hidden(codes), means)
-
-    def _accepted(self, group: Group, prdn: float) -> Group:
-        beats = self.beats[group.members]
-        original = self.lead[beats.frames]
-        beat_of = np.arange(len(group.members)).repeat(beats.lengths)
-        beat_means = np.bincount(beat_of, original) / beats.lengths
-        energies = np.bincount(beat_of, (original - beat_means[beat_of]) ** 2)
-        errors = np.bincount(beat_of, (original - group.rebuild(self.beats)) ** 2)
-        good = np.sqrt(errors) <= prdn / 100 * np.sqrt(energies)
-        return replace(
-            group,
-            members=group.members[good],
-            hidden_values=group.hidden_values[good],
-            means=group.means[good],
-        )
+        Return all beats, the most like it first, and at most `size` that are similar to it.
+        """
+        seeds, beats = subsample(seeds, _SEEDS), self._trainer.beats
+        fits = self._fits(among, beats.before[seeds, None], beats.after[seeds, None])
+        likeness = np.where(fits, self._shapes[seeds] @ self._shapes[among].T, -1)
+        closest = np.sort(likeness, axis=1)[:, -size:]
+        best = likeness[np.sum(closest, axis=1, where=closest >= _SIMILAR).argmax()]
+        nearest = among[np.argsort(-best, kind="stable")]
+        return nearest, np.sort(nearest[: min(size, np.sum(best >= _SIMILAR))])
 
 
-def _subsample(items: Integers, most: int) -> Integers:
-    return items if len(items) <= most else items[np.arange(most) * len(items) // most]
+def _shapes(trainer: Trainer) -> Floats:
+    """Return unit vectors whose products are the correlations of the beats around R."""
+    window = trainer.window(np.arange(len(trainer.beats.r_peaks)))
+    rows = Window(window.before // 2, window.after // 2, False).cut(trainer.lead, trainer.beats)
+    rows -= rows.mean(axis=1, keepdims=True)
+    shapes: Floats = rows / np.maximum(np.linalg.norm(rows, axis=1, keepdims=True), 1e-9)
+    return shapes

@@ -4,6 +4,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ecgcodec.errors import DamagedError
 from ecgcodec.registry import BlockShape, Section, Sections
@@ -15,6 +16,7 @@ from ecgcodec_builtin.integers import HIGHEST, LOWEST, Fields, Integers
 
 MAX_STRETCH = 4
 """A network's windows have at most this many columns for each sample of its beats."""
+_NETWORKS_IN_VERSION_1 = 32
 
 _FIELD_SECTIONS = (
     Section.NETWORK_SETUP,
@@ -32,6 +34,18 @@ class Group:
     decoder: DecoderNetwork
     hidden_values: Integers
     means: Integers
+
+    def __getitem__(self, chosen: Integers | NDArray[np.bool_]) -> "Group":
+        own = self.members[chosen], self.decoder, self.hidden_values[chosen], self.means[chosen]
+        return Group(*own)
+
+    @classmethod
+    def joined(cls, parts: Sequence["Group"]) -> "Group":
+        """Join groups of one network, with the beats in order."""
+        members = np.concatenate([part.members for part in parts])
+        hidden_values = np.concatenate([part.hidden_values for part in parts])
+        means = np.concatenate([part.means for part in parts])
+        return cls(members, parts[0].decoder, hidden_values, means)[np.argsort(members)]
 
     def rebuild(self, beats: Beats) -> Integers:
         """Return the members' samples, one beat after another."""
@@ -92,8 +106,9 @@ def read(
         Fields.reader(sections.get(key, b"")) for key in _FIELD_SECTIONS
     )
     verbatim = sections.get(Section.ABERRANT_BEATS, b"")
+    most = _NETWORKS_IN_VERSION_1 if shape.version == 1 else MAX_NETWORKS
     for _ in range(shape.leads):
-        networks = setup.take_one(0, MAX_NETWORKS, "the number of networks")
+        networks = setup.take_one(0, most, "the number of networks")
         count = positions.take_one(1, shape.frames, "the number of beats")
         r_peaks = np.cumsum(positions.take_differences((count,), 1, shape.frames, "RR intervals"))
         if r_peaks[-1] > shape.frames:

@@ -16,17 +16,16 @@ from ecgcodec.registry import (
     Points,
     Section,
     Sections,
-    Tuner,
     choose,
 )
 from ecgcodec.toolkit.references import pack_plugin, unpack_plugin
-from ecgcodec_builtin.codecs.published.options import CortesOptions, DrawingOptions
+from ecgcodec_builtin.codecs.published.options import CortesOptions, DrawingOptions, PeakOptions
 from ecgcodec_builtin.codecs.published.points import selection
 from ecgcodec_builtin.codecs.published.points.segments import LINE, PLATEAU, RAMP, Segments
 from ecgcodec_builtin.codecs.published.tolerance import ToleranceCodec, Tolerances
 from ecgcodec_builtin.decompressors import MAX_DEGREE
 from ecgcodec_builtin.decompressors.polynomial import COEFFICIENT_LIMIT, fit_coefficients
-from ecgcodec_builtin.integers import Fields, Integers
+from ecgcodec_builtin.integers import Fields, Floats, Integers
 
 _Method = Callable[[Integers, float, Integers, Integers], int]
 
@@ -55,9 +54,9 @@ class PointCodec(ToleranceCodec):
             Section.COEFFICIENTS: fitted.finish(),
         }
 
-    def tune(self, block: Block, options: DrawingOptions) -> Tuner | None:
-        # The tolerance is a bound only for straight lines.
-        return super().tune(block, options) if _decompressor(options)[0].name == "linear" else None
+    def bounds_samples(self, options: DrawingOptions) -> bool:
+        """A curve may swing further from the samples than the tolerance lets a line."""
+        return _decompressor(options)[0].name == "linear"
 
     def points(self, sections: Sections, shape: BlockShape) -> list[Points]:
         kept = Fields.reader(sections.get(Section.POINTS, b""))
@@ -160,15 +159,29 @@ class Cortes(PointCodec):
 
 
 class PeakPicking(PointCodec):
-    def select(self, lead: Integers, tolerance: float, fs: float, options: object) -> Segments:
+    """Alemayehu (2008), section 4.3.7. A swing runs from one extreme to the next."""
+
+    def select(self, lead: Integers, tolerance: float, fs: float, options: PeakOptions) -> Segments:
         peaks = _scan(selection.find_peaks, lead, tolerance, LINE)
-        frames = np.arange(len(lead))
-        above_chord = lead - np.interp(frames, peaks.ends, peaks.values)
-        lengths = np.diff(peaks.ends, append=len(lead))
+        above_chord = lead - np.interp(np.arange(len(lead)), peaks.ends, peaks.values)
         kept = [peaks.ends]
-        for distance in (above_chord, -above_chord):
-            furthest = np.maximum.reduceat(distance, peaks.ends)
-            bends = np.where(distance == furthest.repeat(lengths), frames, len(lead))
-            kept.append(np.minimum.reduceat(bends, peaks.ends)[furthest > tolerance])
-        ends = np.sort(np.concatenate(kept))
+        kept += [_highest(side, peaks.ends, tolerance) for side in (above_chord, -above_chord)]
+        rises = np.diff(peaks.values, append=peaks.values[-1])
+        if options.inflections and len(lead) > 1:
+            directions = np.sign(rises).repeat(np.diff(peaks.ends, append=len(lead)))
+            kept.append(_highest(directions * np.gradient(lead), peaks.ends, 0))
+        if options.zero_crossings:
+            heights = lead - np.median(lead)
+            crosses = heights[peaks.ends] * (heights[peaks.ends] + rises) < 0
+            kept.append(_highest(-np.abs(heights), peaks.ends, -np.inf)[crosses])
+        ends = np.unique(np.concatenate(kept))
         return Segments(ends, lead[ends], np.full(len(ends), LINE))
+
+
+def _highest(scores: Floats, starts: Integers, floor: float) -> Integers:
+    """Return the first frame with the highest score in each swing, where that is above `floor`."""
+    highest = np.maximum.reduceat(scores, starts)
+    is_highest = scores == highest.repeat(np.diff(starts, append=len(scores)))
+    frames = np.where(is_highest, np.arange(len(scores)), len(scores))
+    found: Integers = np.minimum.reduceat(frames, starts)[highest > floor]
+    return found

@@ -1,4 +1,6 @@
-"""The `transform` codec (Alemayehu 2008, section 4.4)."""
+"""The transform codecs (Alemayehu 2008, section 4.4 and table 6.7)."""
+
+from dataclasses import replace
 
 import numpy as np
 
@@ -12,6 +14,7 @@ from ecgcodec_builtin.integers import HIGHEST, LOWEST, Fields, rounded
 _STEP_BITS = 4  # Steps are in sixteenths of a count.
 _LARGEST = 2**39  # A coefficient times its step: 128 of them times 2**16 fit 64 bits.
 _STORED_BITS = 11  # The precision of a stored basis.
+_MIXING_BITS, _MIXING_LIMIT = 10, 2**18  # 256 products of a weight and a sample fit 64 bits.
 
 
 class Transform(ToleranceCodec):
@@ -73,4 +76,35 @@ class Transform(ToleranceCodec):
             sums = (coefficients @ basis).reshape(-1)[: shape.frames]
             offsets = ((sums >> (BITS + _STEP_BITS - 1)) + 1) >> 1
             lead[:] = np.clip(mean + offsets, LOWEST, HIGHEST)
+        return samples
+
+
+class DualKlt(Transform):
+    """Rotates the leads onto their principal axes, and gives the components to `transform`."""
+
+    def encode_at(
+        self, block: Block, options: TransformOptions, tolerances: Tolerances
+    ) -> Sections:
+        # All components get one step, so a lead that may lose more is first scaled down.
+        finest = max(float(tolerances.min()), 2.0**-_STEP_BITS)
+        scales = np.clip(tolerances / finest, 1, _MIXING_LIMIT >> _MIXING_BITS)[:, None]
+        means = rounded(block.samples.mean(axis=1), -LOWEST)
+        centred = (block.samples - means[:, None]).astype(np.float64)
+        axes = np.linalg.eigh((centred / scales) @ (centred / scales).T)[1][:, ::-1]
+        mixing = rounded(scales * axes * 2**_MIXING_BITS, _MIXING_LIMIT)
+        components = rounded(np.linalg.solve(mixing / 2**_MIXING_BITS, centred), HIGHEST)
+        setup = Fields.writer()
+        setup.put(means)
+        setup.put(mixing)
+        rotated = replace(block, samples=components.astype(np.int32))
+        sections = super().encode_at(rotated, options, np.full(len(means), tolerances.min()))
+        return {Section.NETWORK_SETUP: setup.finish(), **sections}
+
+    def decode(self, sections: Sections, shape: BlockShape) -> Samples:
+        setup, leads = Fields.reader(sections.get(Section.NETWORK_SETUP, b"")), shape.leads
+        means = setup.take(leads, LOWEST, HIGHEST, "a lead's mean")
+        mixing = setup.take(leads * leads, -_MIXING_LIMIT, _MIXING_LIMIT, "a mixing weight")
+        sums = mixing.reshape(leads, leads) @ super().decode(sections, shape)
+        offsets = (sums + (1 << (_MIXING_BITS - 1))) >> _MIXING_BITS
+        samples: Samples = np.clip(means[:, None] + offsets, LOWEST, HIGHEST).astype(np.int32)
         return samples
