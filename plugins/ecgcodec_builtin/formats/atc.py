@@ -23,8 +23,9 @@ from ecgcodec.recording import (
     SourceFile,
 )
 from ecgcodec.registry import Format
-from ecgcodec_builtin.formats.shared import fields, template
-from ecgcodec_builtin.formats.shared.records import Records, RecordSource
+from ecgcodec.toolkit.templates import template
+from ecgcodec.toolkit.templates.records import Records, RecordSource
+from ecgcodec_builtin.formats.shared import fields
 
 _FIRST_BLOCK = 12
 # A block of samples has its group in three letters, and then its lead.

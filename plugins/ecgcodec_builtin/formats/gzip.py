@@ -19,9 +19,9 @@ from ecgcodec.recording import (
     SourceFile,
 )
 from ecgcodec.registry import Format, FormatPlugin, resolve
+from ecgcodec.toolkit.templates import template
 from ecgcodec_builtin.formats import recognise
 from ecgcodec_builtin.formats.options import GzipOptions
-from ecgcodec_builtin.formats.shared import template
 from ecgcodec_builtin.formats.shared.blobs import GZIP, Inflated, LazyBlob
 
 _SUFFIX = ".gz"

@@ -19,9 +19,10 @@ from ecgcodec.recording import (
     SourceFile,
 )
 from ecgcodec.registry import Format
-from ecgcodec_builtin.formats.shared import fields, template
+from ecgcodec.toolkit.templates import template
+from ecgcodec.toolkit.templates.records import Records, RecordSource
+from ecgcodec_builtin.formats.shared import fields
 from ecgcodec_builtin.formats.shared.patients import patient_of
-from ecgcodec_builtin.formats.shared.records import Records, RecordSource
 
 _FIXED_BYTES = 522
 _RESERVED = slice(434, _FIXED_BYTES)

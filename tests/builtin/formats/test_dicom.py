@@ -8,7 +8,7 @@ import pytest
 
 import ecgcodec
 from ecgcodec.errors import SourceError
-from ecgcodec_builtin.formats.shared import template
+from ecgcodec.toolkit.templates import template
 from sources import dicom_bytes, dicom_group, rebuilt, waves
 
 RHYTHM, MEDIAN = waves(1000), waves(150, 3, seed=1)

@@ -10,7 +10,7 @@ import pytest
 import ecgcodec
 import sources
 from ecgcodec import EcgCodecWarning
-from ecgcodec_builtin.formats.shared import records
+from ecgcodec.toolkit.templates import records
 from sources import edf_bytes, rebuilt, waves
 
 pytestmark = pytest.mark.filterwarnings("error::ecgcodec.EcgCodecWarning")

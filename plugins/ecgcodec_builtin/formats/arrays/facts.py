@@ -8,9 +8,9 @@ from fractions import Fraction
 import numpy as np
 
 from ecgcodec.errors import UsageError
+from ecgcodec.toolkit.templates.records import Items
 from ecgcodec_builtin.formats.arrays.layout import Array
 from ecgcodec_builtin.formats.shared.fields import number_of, text_of
-from ecgcodec_builtin.formats.shared.records import Items
 from ecgcodec_builtin.formats.text.heading.stamps import Stamp, stamp_in
 from ecgcodec_builtin.formats.text.heading.units import SECONDS
 

@@ -7,8 +7,8 @@ import numpy as np
 
 from ecgcodec.toolkit.floats import FloatCode, fit_floats, round_floats
 from ecgcodec.toolkit.grids import Grid, find_grid, finest_grid
+from ecgcodec.toolkit.templates.records import Items
 from ecgcodec_builtin.formats.arrays.items import ItemReader
-from ecgcodec_builtin.formats.shared.records import Items
 
 # Each time that a lead's distinct values pass this many more, it must show that it has a step.
 _PROBED_LEVELS = 1 << 18

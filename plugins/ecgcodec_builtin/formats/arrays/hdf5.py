@@ -12,6 +12,7 @@ import numpy as np
 from ecgcodec.errors import EcgCodecError, MissingPluginError, SourceError
 from ecgcodec.recording import Blob, Envelope, Folder, Recording, SourceFile
 from ecgcodec.registry import Format
+from ecgcodec.toolkit.templates.records import Items
 from ecgcodec_builtin.formats.arrays import runs
 from ecgcodec_builtin.formats.arrays.choice import choose
 from ecgcodec_builtin.formats.arrays.facts import MOST_VALUES, rows_of_text, values_of
@@ -21,7 +22,6 @@ from ecgcodec_builtin.formats.arrays.runs import Placed
 from ecgcodec_builtin.formats.arrays.signals import Contents, read_arrays
 from ecgcodec_builtin.formats.options import ArrayOptions
 from ecgcodec_builtin.formats.shared.blobs import BlobFile, LazyBlob
-from ecgcodec_builtin.formats.shared.records import Items
 
 # What h5py raises for a file that it cannot read.
 _FAULTS = (OSError, RuntimeError, KeyError, ValueError, TypeError, OverflowError, MemoryError)

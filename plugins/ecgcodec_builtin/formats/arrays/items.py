@@ -9,8 +9,8 @@ import numpy as np
 
 from ecgcodec.recording import Blob, Samples, SampleSource
 from ecgcodec.toolkit.floats import FloatCode
+from ecgcodec.toolkit.templates.records import PIECE_BYTES, Items
 from ecgcodec_builtin.formats.arrays.layout import LEADS, Array, Axes
-from ecgcodec_builtin.formats.shared.records import PIECE_BYTES, Items
 
 _PIECE_ITEMS = 1 << 21
 

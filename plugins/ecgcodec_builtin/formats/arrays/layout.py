@@ -8,8 +8,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ecgcodec.errors import SourceError, UsageError
+from ecgcodec.toolkit.templates.records import Items, Records
 from ecgcodec_builtin.formats.options import NpyOptions
-from ecgcodec_builtin.formats.shared.records import Items, Records
 
 Box = tuple[slice, ...]
 

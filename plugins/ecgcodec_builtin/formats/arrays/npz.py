@@ -12,13 +12,13 @@ from zlib_ng.zlib_ng import crc32
 from ecgcodec.errors import SourceError
 from ecgcodec.recording import Blob, Envelope, Folder, JoinedBlob, Recording, SourceFile
 from ecgcodec.registry import Format
+from ecgcodec.toolkit.templates import template
 from ecgcodec_builtin.formats.arrays import runs
 from ecgcodec_builtin.formats.arrays.choice import choose
 from ecgcodec_builtin.formats.arrays.facts import MOST_VALUES, values_of
 from ecgcodec_builtin.formats.arrays.npy import read_header
 from ecgcodec_builtin.formats.arrays.signals import Contents, read_arrays
 from ecgcodec_builtin.formats.options import ArrayOptions
-from ecgcodec_builtin.formats.shared import template
 from ecgcodec_builtin.formats.shared.blobs import RAW, BlobFile, Inflated
 
 # The fixed part of a local file header ends with the sizes of the name and of the extra field.

@@ -9,10 +9,10 @@ import numpy as np
 
 from ecgcodec.recording import Blob, Envelope, Recording, Samples, Signal, read_stored
 from ecgcodec.toolkit.floats import FloatCode
+from ecgcodec.toolkit.templates import template
+from ecgcodec.toolkit.templates.records import Items, Records
+from ecgcodec.toolkit.templates.template import Cut, Run, require
 from ecgcodec_builtin.formats.arrays.layout import LEADS, Array, Axes
-from ecgcodec_builtin.formats.shared import template
-from ecgcodec_builtin.formats.shared.records import Items, Records
-from ecgcodec_builtin.formats.shared.template import Cut, Run, require
 
 _PIECE_ITEMS = 1 << 20
 MOST_TILE_BYTES = 1 << 31

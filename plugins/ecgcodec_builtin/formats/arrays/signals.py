@@ -10,6 +10,7 @@ import numpy as np
 from ecgcodec.errors import SourceError, UsageError, warn
 from ecgcodec.recording import Blob, Envelope, Kind, Recording, Segment, Signal, SourceFile, to_rate
 from ecgcodec.toolkit.floats import FloatCode
+from ecgcodec.toolkit.templates.records import Records
 from ecgcodec_builtin.formats.arrays.facts import Attributes, Facts
 from ecgcodec_builtin.formats.arrays.floats import fit_leads
 from ecgcodec_builtin.formats.arrays.items import ItemReader, ItemSource
@@ -17,7 +18,6 @@ from ecgcodec_builtin.formats.arrays.layout import FRAMES, RECORDS, Array, Axes,
 from ecgcodec_builtin.formats.arrays.runs import Placed
 from ecgcodec_builtin.formats.options import NpyOptions
 from ecgcodec_builtin.formats.shared import fields, tables
-from ecgcodec_builtin.formats.shared.records import Records
 from ecgcodec_builtin.formats.text.heading.facts import kind_by_name
 from ecgcodec_builtin.formats.text.heading.units import unit_of
 

@@ -18,11 +18,12 @@ from ecgcodec.recording import (
     SourceFile,
 )
 from ecgcodec.registry import Format
+from ecgcodec.toolkit.templates import template
 from ecgcodec_builtin.formats.dicom.annotations import find_notes
 from ecgcodec_builtin.formats.dicom.character_sets import is_known
 from ecgcodec_builtin.formats.dicom.elements import DataSet, Walker
 from ecgcodec_builtin.formats.dicom.groups import find_groups, reference_time, signals_of
-from ecgcodec_builtin.formats.shared import fields, template
+from ecgcodec_builtin.formats.shared import fields
 from ecgcodec_builtin.formats.shared.patients import patient_of, years_of
 
 _PREAMBLE = 128

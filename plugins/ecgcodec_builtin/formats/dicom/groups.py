@@ -12,10 +12,10 @@ import numpy as np
 
 from ecgcodec.errors import SourceError
 from ecgcodec.recording import Blob, Segment, Signal
+from ecgcodec.toolkit.templates.records import PIECE_BYTES, Records, RecordSource
 from ecgcodec_builtin.formats.dicom import elements
 from ecgcodec_builtin.formats.dicom.elements import DataSet
 from ecgcodec_builtin.formats.shared import fields
-from ecgcodec_builtin.formats.shared.records import PIECE_BYTES, Records, RecordSource
 
 _ITEMS = {"SB": "i1", "UB": "u1", "SS": "i2", "US": "u2", "SL": "i4", "UL": "u4"}
 _ITEMS |= {"SV": "i8", "UV": "u8"}

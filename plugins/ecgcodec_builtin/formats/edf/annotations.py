@@ -5,9 +5,9 @@ from collections.abc import Iterator
 from fractions import Fraction
 
 from ecgcodec.recording import Annotation, Blob
+from ecgcodec.toolkit.templates.records import PIECE_BYTES, Records
 from ecgcodec_builtin.formats.edf.header import Header
 from ecgcodec_builtin.formats.shared.fields import text_of
-from ecgcodec_builtin.formats.shared.records import PIECE_BYTES, Records
 
 _SECONDS = rb"\d{1,20}(?:\.\d{0,30})?"
 _ONSET = re.compile(rb"([-+]?%b)[\x14\x15]" % _SECONDS)

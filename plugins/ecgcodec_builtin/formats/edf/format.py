@@ -20,6 +20,8 @@ from ecgcodec.recording import (
     SourceFile,
 )
 from ecgcodec.registry import Format
+from ecgcodec.toolkit.templates import template
+from ecgcodec.toolkit.templates.records import Records, RecordSource
 from ecgcodec_builtin.formats.edf.annotations import AnnotationSlots
 from ecgcodec_builtin.formats.edf.header import (
     FIXED_BYTES,
@@ -28,7 +30,6 @@ from ecgcodec_builtin.formats.edf.header import (
     Slot,
     read_header,
 )
-from ecgcodec_builtin.formats.shared import template
 from ecgcodec_builtin.formats.shared.fields import (
     history_notice,
     notices_in,
@@ -36,7 +37,6 @@ from ecgcodec_builtin.formats.shared.fields import (
     rate_of,
     stem_of,
 )
-from ecgcodec_builtin.formats.shared.records import Records, RecordSource
 
 # A record's stamp beyond about 30 years is damage, not a gap.
 _LONGEST_SECONDS = 10**9

@@ -9,11 +9,11 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 
 from ecgcodec.recording import ArraySource, Blob, Signal, read_stored
+from ecgcodec.toolkit.templates.records import Records
+from ecgcodec.toolkit.templates.template import Cut, Run, require
 from ecgcodec_builtin.formats.markup import lines
 from ecgcodec_builtin.formats.markup.findings import Leads, equal_leads
 from ecgcodec_builtin.formats.markup.tree import Element
-from ecgcodec_builtin.formats.shared.records import Records
-from ecgcodec_builtin.formats.shared.template import Cut, Run, require
 
 _BREAK = re.compile(rb"(%b++)" % lines.BLANK)
 

@@ -9,10 +9,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ecgcodec.recording import Blob, Samples, SampleSource, Signal, read_stored
+from ecgcodec.toolkit.templates.template import Cut, Run, require
 from ecgcodec_builtin.formats.markup import lines
 from ecgcodec_builtin.formats.markup.findings import Leads, equal_leads
 from ecgcodec_builtin.formats.markup.tree import Element
-from ecgcodec_builtin.formats.shared.template import Cut, Run, require
 
 PAGE_BYTES = 1 << 18
 _GAP = re.compile(rb"(?:%b|,)*+" % lines.BLANK)

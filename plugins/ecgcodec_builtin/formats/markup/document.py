@@ -19,12 +19,13 @@ from ecgcodec.recording import (
     SourceFile,
 )
 from ecgcodec.registry import Format
+from ecgcodec.toolkit.templates import template
 from ecgcodec_builtin.formats.markup.base64_runs import write_base64, write_crc32
 from ecgcodec_builtin.formats.markup.digit_runs import write_digits
 from ecgcodec_builtin.formats.markup.findings import Findings
 from ecgcodec_builtin.formats.markup.tree import Element, declared_encoding, parse
 from ecgcodec_builtin.formats.markup.xli import write_xli
-from ecgcodec_builtin.formats.shared import encodings, fields, template
+from ecgcodec_builtin.formats.shared import encodings, fields
 
 _NOTICE_COMMENT = re.compile(rb"<!-- (%b[ -~]*?) -->" % fields.NOTICE.encode())
 _NOTICE_BYTES = 1000

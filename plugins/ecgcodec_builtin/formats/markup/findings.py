@@ -7,8 +7,8 @@ from fractions import Fraction
 from typing import NamedTuple
 
 from ecgcodec.recording import Blob, Kind, SampleSource, Segment, Signal
+from ecgcodec.toolkit.templates.template import Cut, require
 from ecgcodec_builtin.formats.shared import fields
-from ecgcodec_builtin.formats.shared.template import Cut, require
 
 
 class Leads(NamedTuple):

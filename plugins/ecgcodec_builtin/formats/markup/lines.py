@@ -5,8 +5,8 @@ from collections.abc import Iterator
 from itertools import cycle
 
 from ecgcodec.recording import Blob
+from ecgcodec.toolkit.templates.template import require
 from ecgcodec_builtin.formats.markup.tree import Element
-from ecgcodec_builtin.formats.shared.template import require
 
 BLANK = rb"(?:\s|&#(?:9|10|13|32|x0*[9aAdD]|x20);)"
 LONGEST_BREAK = 4096

@@ -7,13 +7,13 @@ from collections.abc import Callable
 from fractions import Fraction
 
 from ecgcodec.recording import Annotation, Kind, Notes, Patient, Segment, Signal
+from ecgcodec.toolkit.templates.template import Cut
 from ecgcodec_builtin.formats.markup import base64_runs
 from ecgcodec_builtin.formats.markup.document import XmlFormat
 from ecgcodec_builtin.formats.markup.findings import Findings
 from ecgcodec_builtin.formats.markup.tree import Element
 from ecgcodec_builtin.formats.shared import fields
 from ecgcodec_builtin.formats.shared.patients import patient_of, years_of
-from ecgcodec_builtin.formats.shared.template import Cut
 
 
 class Muse(XmlFormat):

@@ -8,10 +8,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ecgcodec.recording import Samples, Signal, read_stored
+from ecgcodec.toolkit.templates.records import Records
+from ecgcodec.toolkit.templates.template import Run, require
 from ecgcodec_builtin.formats.markup.base64_runs import wrapped
 from ecgcodec_builtin.formats.markup.findings import equal_leads
-from ecgcodec_builtin.formats.shared.records import Records
-from ecgcodec_builtin.formats.shared.template import Run, require
 
 Integers = NDArray[np.integer[Any]]
 

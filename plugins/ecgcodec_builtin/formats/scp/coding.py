@@ -10,8 +10,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ecgcodec.recording import Signal, read_stored
+from ecgcodec.toolkit.templates.template import Run, require
 from ecgcodec_builtin.formats.scp import huffman
-from ecgcodec_builtin.formats.shared.template import Run, require
 
 Values = NDArray[np.int64]
 Span = tuple[int, int, int]

@@ -18,6 +18,7 @@ from ecgcodec.recording import (
     SourceFile,
 )
 from ecgcodec.registry import Format
+from ecgcodec.toolkit.templates import template
 from ecgcodec_builtin.formats.scp import coding, heal_force, huffman
 from ecgcodec_builtin.formats.scp.leads import Layout, LeadReader
 from ecgcodec_builtin.formats.scp.rewrite import changed_sections
@@ -29,7 +30,7 @@ from ecgcodec_builtin.formats.scp.sections import (
     assemble,
     pack_tags,
 )
-from ecgcodec_builtin.formats.shared import fields, template
+from ecgcodec_builtin.formats.shared import fields
 from ecgcodec_builtin.formats.shared.patients import patient_of, years_of
 
 # The tags of section 1.

@@ -13,10 +13,10 @@ import numpy as np
 
 from ecgcodec.errors import SourceError
 from ecgcodec.recording import Annotation, Signal
+from ecgcodec.toolkit.templates.template import Cut, Run, require
 from ecgcodec_builtin.formats.scp.coding import samples_of
 from ecgcodec_builtin.formats.scp.leads import Lead, signal_of
 from ecgcodec_builtin.formats.scp.sections import HEADER_BYTES, LEADS, RHYTHM, TABLES, Sections
-from ecgcodec_builtin.formats.shared.template import Cut, Run, require
 
 # Both models have a section 2, which describes nothing that they do.
 _PRINCE_TABLE = bytes.fromhex("0001000100")

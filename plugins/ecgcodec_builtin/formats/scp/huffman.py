@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from ecgcodec.errors import SourceError
-from ecgcodec_builtin.formats.shared.template import require
+from ecgcodec.toolkit.templates.template import require
 
 # As the number of tables, this stands for the standard's own.
 DEFAULT = (19999).to_bytes(2, "little")

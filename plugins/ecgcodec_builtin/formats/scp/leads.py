@@ -10,11 +10,11 @@ import numpy as np
 
 from ecgcodec.errors import SourceError
 from ecgcodec.recording import ArraySource, Kind, Segment, Signal
+from ecgcodec.toolkit.templates.template import Cut, Run
 from ecgcodec_builtin.formats.scp import coding, huffman
 from ecgcodec_builtin.formats.scp.coding import Values
 from ecgcodec_builtin.formats.scp.sections import BEATS, LEADS, MEDIAN, RHYTHM, TABLES, Sections
 from ecgcodec_builtin.formats.shared.fields import unique_name
-from ecgcodec_builtin.formats.shared.template import Cut, Run
 
 # By their first code. 31 to 60 are the leads 1 to 30 as derived from others.
 _RUNS_OF_NAMES = {

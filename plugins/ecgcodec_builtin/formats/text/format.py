@@ -7,8 +7,9 @@ from functools import partial
 from ecgcodec.errors import warn
 from ecgcodec.recording import Envelope, Folder, Notes, PluginId, Recording, SourceFile
 from ecgcodec.registry import Format
+from ecgcodec.toolkit.templates import template
 from ecgcodec_builtin.formats.options import TextOptions
-from ecgcodec_builtin.formats.shared import encodings, fields, tables, template
+from ecgcodec_builtin.formats.shared import encodings, fields, tables
 from ecgcodec_builtin.formats.shared.blobs import LazyBlob
 from ecgcodec_builtin.formats.text import blocks, templates
 from ecgcodec_builtin.formats.text.export import export

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ecgcodec.toolkit.grids import Grid
-from ecgcodec_builtin.formats.shared.template import require
+from ecgcodec.toolkit.templates.template import require
 from ecgcodec_builtin.formats.text.cell_kernels import NOT_PLAIN, Bytes, Table
 from ecgcodec_builtin.formats.text.pages import Page
 from ecgcodec_builtin.formats.text.template_kernels import LONGEST_TOKEN, STYLE_FIELDS

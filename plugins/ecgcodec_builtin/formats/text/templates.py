@@ -18,14 +18,14 @@ from ecgcodec.recording import (
     Signal,
     read_stored,
 )
-from ecgcodec_builtin.formats.shared import encodings
-from ecgcodec_builtin.formats.shared.template import (
+from ecgcodec.toolkit.templates.template import (
     Run,
     checked_envelope,
     require,
     split_layout,
     with_layout,
 )
+from ecgcodec_builtin.formats.shared import encodings
 from ecgcodec_builtin.formats.text import signals
 from ecgcodec_builtin.formats.text import template_kernels as kernels
 from ecgcodec_builtin.formats.text.cell_kernels import NOT_PLAIN, Table

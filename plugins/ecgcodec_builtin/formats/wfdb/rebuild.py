@@ -8,7 +8,7 @@ from itertools import accumulate
 import numpy as np
 
 from ecgcodec.recording import Blob, Recording, Samples, Step
-from ecgcodec_builtin.formats.shared.template import require
+from ecgcodec.toolkit.templates.template import require
 from ecgcodec_builtin.formats.wfdb.flac.sndfile import write_flac
 from ecgcodec_builtin.formats.wfdb.header import SIGNAL_LINE, base_name, parse_header
 from ecgcodec_builtin.formats.wfdb.packing import DIFFERENCES, FLAC_FORMATS, PACKINGS, pack

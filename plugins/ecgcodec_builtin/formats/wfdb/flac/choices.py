@@ -10,7 +10,7 @@ from collections.abc import Callable, Iterable, Iterator
 import numpy as np
 
 from ecgcodec.recording import Blob, BytesBlob, JoinedBlob, Samples
-from ecgcodec_builtin.formats.shared.template import checked_envelope, require
+from ecgcodec.toolkit.templates.template import checked_envelope, require
 from ecgcodec_builtin.formats.wfdb.flac.frames import MAX_FRAME_BYTES, Frame, frames
 from ecgcodec_builtin.formats.wfdb.flac.headers import (
     MAX_FRAME_HEADER_BYTES,

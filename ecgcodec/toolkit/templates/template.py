@@ -1,6 +1,6 @@
 """A file as a template, its bytes without the samples, and the runs that put them back.
 
-This is the envelope of EDF, DICOM, ISHNE, NumPy and XML files (spec/formats/template.md).
+This is the envelope of most formats (spec/formats/template.md).
 """
 
 import json
@@ -22,7 +22,7 @@ from ecgcodec.recording import (
     Signal,
     read_stored,
 )
-from ecgcodec_builtin.formats.shared.records import Items, KeptBytes, Records
+from ecgcodec.toolkit.templates.records import Items, KeptBytes, Records
 
 _NOTHING = BytesBlob(b"")
 
@@ -33,7 +33,10 @@ ToItems = Callable[[int, Samples, int], Items]
 
 
 class Cut(NamedTuple):
-    """The bytes `start` to `stop` of a file, which `run` makes again with the help of `kept`."""
+    """The bytes `start` to `stop` of a file, which `run` makes again with the help of `kept`.
+
+    `run` is a JSON object with at least a `kind` and the number of its first `signal`.
+    """
 
     start: int
     stop: int
@@ -141,7 +144,10 @@ def write_records(
 def rebuild(
     recording: Recording, envelope: Envelope, writers: Mapping[str, Writer] | None = None
 ) -> Iterator[bytes]:
-    """Yield the file of a template. `writers` make the kinds of run other than "records"."""
+    """Yield the file of a template. `writers` make the kinds of run other than "records".
+
+    A writer is given a run and the signals from the run's first on, and returns pieces of bytes.
+    """
     with checked_envelope():
         layout, template = split_layout(envelope)
         position = 0
