@@ -26,15 +26,13 @@ DECODER = SPEC / "reference_decoder"
 sys.path.insert(0, str(DECODER))
 import ecgz_reference  # noqa: E402
 from ecgz_reference.bitstreams import DECODERS, default_strips  # noqa: E402
-from ecgz_reference.formats import embedded_signals, flac  # noqa: E402
+from ecgz_reference.formats import embedded_signals, flac, philips, wfdb_flac  # noqa: E402
+from ecgz_reference.formats.layout import Members  # noqa: E402
 from ecgz_reference.framing import Type, read_records  # noqa: E402
 from ecgz_reference.header import Flag  # noqa: E402
 
 LISTING = json.loads((SPEC / "vectors/vectors.json").read_text())
-UNREAD = ("source-wfdb-flac", "source-text-series", "source-text-blocks", "source-text-lists")
-UNREAD += ("source-cardiosoft.", "source-schiller.", "source-philips.")
-UNREAD += tuple(f"source-philips-{form}" for form in ("1.03", "no-end", "plain", "uncompressed"))
-UNREAD += ("source-hdf5.", "source-hdf5-tiles", "source-npz.")
+UNREAD = ("source-hdf5.", "source-hdf5-tiles", "source-npz.")
 UNREAD += ("source-mat.", "source-mat-4.", "source-mat-73.")
 UNREAD += ("source-scp.", "source-scp-bimodal", "source-scp-words", "source-scp-p", "source-atc.")
 UNREAD_CODECS = ("beat-autoencoder", "nlpca", "pca", "cycle-to-cycle", "dual-klt")
@@ -151,6 +149,15 @@ def hash_of(signals):
     return hashlib.sha256(samples).hexdigest()
 
 
+def as_embedded(path):
+    """Return the samples that the reference decoder finds in the source files of an .ecgz."""
+    decoded = ecgz_reference.decode(path.read_bytes())
+    restored = decoded.restore()
+    for file in decoded.envelope.files:
+        file.content = restored[file.name]
+    return [signal.samples for signal in embedded_signals(decoded.envelope)]
+
+
 def test_every_built_in_codec_has_a_reference_decoder_and_a_vector():
     assert set(DECODERS) | {CODECS[name] for name in UNREAD_CODECS} == set(CODECS.values())
     assert {f"{name}-v1-ecg.ecgz" for name in CODECS} <= set(LISTING)
@@ -237,12 +244,7 @@ def test_embedded_edf_gives_the_same_samples_at_the_same_frames(tmp_path, case):
     ],
 )
 def test_source_files_of_a_vector_give_its_samples_when_read_as_embedded(name):
-    decoded = ecgz_reference.decode((SPEC / "vectors" / name).read_bytes())
-    restored = decoded.restore()
-    for file in decoded.envelope.files:
-        file.content = restored[file.name]
-    signals = embedded_signals(decoded.envelope)
-    assert hash_of(signal.samples for signal in signals) == LISTING[name]["samples"]
+    assert hash_of(as_embedded(SPEC / "vectors" / name)) == LISTING[name]["samples"]
 
 
 @pytest.mark.parametrize("name", [name for name in LISTING if name.startswith("array-floats")])
@@ -269,13 +271,33 @@ def test_flac_from_libflac_gives_its_samples(subtype, level):
     assert flac.decode(file.getvalue()) == samples.tolist()
 
 
+@pytest.mark.parametrize("number", [0, 127, 128, 2047, 2048, 65535, 65536, 0x10FFFF])
+def test_number_of_a_flac_frame_is_coded_as_in_utf_8(number):
+    assert wfdb_flac.coded_number(number) == chr(number).encode()
+
+
+def test_example_of_the_philips_page_gives_its_chunk():
+    chunk = Members({"code": 1, "last": "0000", "end": "1111111111000"})
+    written = philips.write_chunk(chunk, [1, 2, 4, 6]).hex(" ").upper()
+    assert f"`{written}`" in (SPEC / "formats/philips.md").read_text(encoding="utf-8")
+
+
 def test_offset_of_an_embedded_flac_file_counts_samples(tmp_path):
     samples = synthetic_ecg(1, 100, 2).samples.astype(np.int16)
     soundfile.write(tmp_path / "a.dat", samples, 96000, "PCM_16", format="FLAC")
     (path := tmp_path / "a.hea").write_text("a 2 100 45\n" + "a.dat 516x2+10 200 16\n" * 2)
     ecgcodec.write(packed := tmp_path / "a.ecgz", recording := ecgcodec.read(path))
-    ours = ecgz_reference.decode(packed.read_bytes()).signals
-    assert ours == recording.digital.T.tolist() == samples[10:].T.tolist()
+    assert as_embedded(packed) == recording.digital.T.tolist() == samples[10:].T.tolist()
+
+
+@pytest.mark.filterwarnings("ignore:.*tools differ on the skew")
+@pytest.mark.parametrize(("skew", "first"), [(1, 0), (2, 4), (5, 4), (6, 8)])
+def test_skew_of_an_embedded_record_is_rounded_to_whole_frames(tmp_path, skew, first):
+    np.arange(40, dtype="<i2").tofile(tmp_path / "a.dat")
+    (path := tmp_path / "a.hea").write_text(f"a 1 100 10\na.dat 16x4:{skew} 200 16\n")
+    ecgcodec.write(packed := tmp_path / "a.ecgz", ecgcodec.read(path))
+    stored = ecgz_reference.decode(packed.read_bytes()).signals
+    assert as_embedded(packed) == stored == [list(range(first, 40))]
 
 
 def both_restore(path, **keywords):

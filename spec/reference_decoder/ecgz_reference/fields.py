@@ -31,11 +31,11 @@ class Plugin:
     name: str = ""
     package: str = ""
 
-    def built_in(self, role: str, known: object) -> int:
-        """Return the id of a built-in plugin in version 1, given whether the id is `known`."""
+    def built_in(self, role: str, known: object, latest: int = 1) -> int:
+        """Return the id of a built-in plugin, given whether it is `known`, and its last version."""
         if self.id == 0:
             raise Refused("missing", f"the {role} {self.name!r} of package {self.package!r}")
-        if not known or self.version != 1:
+        if not known or self.version > latest:
             raise Refused("newer", f"{role} {self.id} in version {self.version}")
         return self.id
 

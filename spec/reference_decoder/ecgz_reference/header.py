@@ -14,7 +14,7 @@ from .fields import Fields, unpack, utf8
 from .notation import INT32
 from .refusal import Refused, limit, must, within
 
-START_TIME = re.compile(rb"(\d{4}-\d\d-\d\dT)?\d\d:\d\d:\d\d(\.\d+)?([+-]\d\d:\d\d)?")
+START_TIME = re.compile(r"(\d{4}-\d\d-\d\dT)?\d\d:\d\d:\d\d(\.\d+)?([+-]\d\d:\d\d)?")
 
 
 class Flag(IntFlag):
@@ -158,16 +158,29 @@ def read_extras(fields: Fields, header: Header) -> None:
         elif key == 2:
             header.changed = count_steps(value) > 0
         elif key == 3:
-            must(
-                START_TIME.fullmatch(value) and is_iso_8601(value.decode()),
-                "the start time is invalid",
-            )
+            check_start(utf8(value, "the start time"))
         elif key == 4:
             header.array = read_layout(value, len(header.track_of))
             must(len({track.frames for track in header.tracks}) <= 1, "an array's columns differ")
             must(all(t.frames == t.positions for t in header.tracks), "an array has gaps")
+        elif key == 5:
+            starts = Fields(value, "the group starts")
+            for _ in starts.table():
+                _group, start = starts.text(), starts.text()
+                if start:
+                    check_start(start)
+            starts.finish()
+        elif key == 9:
+            stack = Fields(value, "the stack")
+            stack.uint()
+            stack.finish()
         elif key % 2 == 0:
             raise Refused("newer", f"key {key} in the header's extras")
+
+
+def check_start(text: str) -> None:
+    """Check a start time."""
+    must(START_TIME.fullmatch(text) and is_iso_8601(text), "a start time is invalid")
 
 
 def is_iso_8601(text: str) -> bool:

@@ -79,6 +79,11 @@ def unzigzag(u: int) -> int:
     return u // 2 if u % 2 == 0 else -(u + 1) // 2
 
 
+def from_bit_string(bits: str) -> bytes:
+    """Pack the characters 0 and 1, highest bit first, with zeros up to a whole byte."""
+    return bytes(int(bits[at : at + 8].ljust(8, "0"), 2) for at in range(0, len(bits), 8))
+
+
 def dot(weights: Iterable[int], inputs: Iterable[int]) -> int:
     """Sum the products of weights and inputs, as far as the shorter goes."""
     total: int = sum(map(mul, weights, inputs))

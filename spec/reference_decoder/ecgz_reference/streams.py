@@ -112,6 +112,7 @@ def read_file(listing: Fields) -> SourceFile:
 
 NOTE_COLUMNS: dict[str, tuple[type, ...]] = {
     "duration": (int, type(None)),
+    "group": (str, type(None)),
     "label": (str,),
     "text": (str,),
     "annotator": (str,),

@@ -7,12 +7,25 @@ from ..refusal import must, not_implemented
 from ..streams import Envelope
 from . import edf_embedded, template, text, wfdb, wfdb_embedded
 
-NAMES = {1: "wfdb", 2: "edf", 3: "dicom", 4: "muse", 5: "aecg", 6: "ishne", 7: "text", 8: "npy"}
+NAMES = {
+    1: "wfdb",
+    2: "edf",
+    3: "dicom",
+    4: "muse",
+    5: "aecg",
+    6: "ishne",
+    7: "text",
+    8: "npy",
+    11: "philips",
+    12: "cardiosoft",
+    13: "schiller",
+}
+LATEST_VERSIONS = {1: 2, 7: 2}
 
 
 def name_of(plugin: Plugin) -> str:
     """Give the name of a built-in format."""
-    return NAMES[plugin.built_in("format", plugin.id in NAMES)]
+    return NAMES[plugin.built_in("format", plugin.id in NAMES, LATEST_VERSIONS.get(plugin.id, 1))]
 
 
 def rebuild(envelope: Envelope, signals: Samples, changed: bool) -> list[bytes]:
@@ -20,13 +33,15 @@ def rebuild(envelope: Envelope, signals: Samples, changed: bool) -> list[bytes]:
     count = sum(not file.verbatim for file in envelope.files)
     if count == 0 or envelope.format is None:
         return []
-    name = name_of(envelope.format)
+    name, version, parts = name_of(envelope.format), envelope.format.version, envelope.parts
     if name == "wfdb":
-        return wfdb.rebuild(envelope.parts, count, signals)
-    must(len(envelope.files) == len(envelope.parts) == 1, f"`{name}` needs one file and one part")
+        must(version > 1 or len(parts) == 2, "version 1 of `wfdb` needs two parts")
+        return wfdb.rebuild(parts, count, signals, changed)
+    must(len(envelope.files) == 1, f"`{name}` needs one file")
+    must(len(parts) == 1 or (name == "text" and version > 1), f"`{name}` needs one part")
     if name == "text":
-        return [text.rebuild(envelope.parts[0], signals, changed)]
-    return [template.rebuild(envelope.parts[0], signals)]
+        return [text.rebuild(parts, signals, changed)]
+    return [template.rebuild(parts[0], signals)]
 
 
 def embedded_signals(envelope: Envelope) -> list[Signal]:

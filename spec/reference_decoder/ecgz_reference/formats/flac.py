@@ -13,6 +13,10 @@ from ..refusal import must, within
 FIXED_PREDICTORS = [[], [1], [2, -1], [3, -3, 1], [4, -6, 4, -1]]
 LEFT_SIDE, SIDE_RIGHT, MID_SIDE = 8, 9, 10
 SIDE_CHANNEL = {LEFT_SIDE: 1, SIDE_RIGHT: 0, MID_SIDE: 1}
+SUBFRAME_TYPES = (0, 1, *range(8, 13), *range(32, 64))
+# The bytes of an uncommon block size and of an uncommon sample rate, by their codes.
+SIZE_BYTES = {6: 1, 7: 2}
+RATE_BYTES = {12: 1, 13: 2, 14: 2}
 
 
 def decode(content: bytes) -> Samples:
@@ -36,15 +40,11 @@ def read_frame(stream: Fields, count: int, depth: int) -> Samples:
     """Read one of FLAC's frames, which has many samples of each channel."""
     must(stream.take(2) in (b"\xff\xf8", b"\xff\xf9"), "a FLAC frame has no sync code")
     size_code, rate_code = divmod(stream.u8(), 16)
-    layout = within(stream.u8() >> 4, 0, MID_SIDE, "a FLAC frame's channel layout")
-    must(count == (2 if layout in SIDE_CHANNEL else layout + 1), "FLAC's channels change")
+    check_layout(layout := stream.u8() >> 4, count)
     leading_ones = 8 - (stream.u8() ^ 255).bit_length()
     stream.take(max(leading_ones - 1, 0))  # The rest of the frame's number, coded as UTF-8 is.
-    if within(size_code, 1, 15, "a FLAC frame's size code") in (6, 7):
-        size = int.from_bytes(stream.take(size_code - 5), "big") + 1
-    else:
-        size = 192 if size_code == 1 else 144 << size_code if size_code < 6 else 1 << size_code
-    stream.take({12: 1, 13: 2, 14: 2}.get(rate_code, 0) + 1)  # The rate and the CRC-8.
+    size = block_size(size_code, int.from_bytes(stream.take(SIZE_BYTES.get(size_code, 0)), "big"))
+    stream.take(RATE_BYTES.get(rate_code, 0) + 1)  # The rate and the CRC-8.
 
     bits = bits_of(iter(stream.u8, None))
     x = [read_subframe(bits, size, depth + (c == SIDE_CHANNEL.get(layout))) for c in range(count)]
@@ -57,6 +57,26 @@ def read_frame(stream: Fields, count: int, depth: int) -> Samples:
         rights = [mid - (side >> 1) for mid, side in zip(*x, strict=True)]
         x = [[right + side for right, side in zip(rights, x[1], strict=True)], rights]
     return x
+
+
+def check_layout(layout: int, count: int) -> None:
+    """Check that a frame's channel code stands for `count` channels."""
+    within(layout, 0, MID_SIDE, "a FLAC frame's channel layout")
+    must(count == (2 if layout in SIDE_CHANNEL else layout + 1), "FLAC's channels change")
+
+
+def block_size(code: int, uncommon: int) -> int:
+    """Give the samples of each channel in a frame."""
+    if within(code, 1, 15, "a FLAC frame's size code") in SIZE_BYTES:
+        return uncommon + 1
+    return 192 if code == 1 else 144 << code if code < 6 else 1 << code
+
+
+def partition_sizes(size: int, order: int, partition_order: int) -> list[int]:
+    """Give the number of residuals in each partition, after `order` warm-up samples."""
+    each, rest = divmod(size, 1 << partition_order)
+    must(rest == 0 and each >= order, "FLAC's partitions do not fit")
+    return [each - order] + [each] * ((1 << partition_order) - 1)
 
 
 def read_signed(bits: Iterator[int], width: int, count: int) -> list[int]:
@@ -72,7 +92,7 @@ def read_unary(bits: Iterator[int]) -> int:
 def read_subframe(bits: Iterator[int], size: int, depth: int) -> list[int]:
     """Read one channel of a frame."""
     kind = read_bits(bits, 7)
-    must(kind in (0, 1, *range(8, 13), *range(32, 64)), "a FLAC subframe has a reserved type")
+    must(kind in SUBFRAME_TYPES, "a FLAC subframe has a reserved type")
     wasted = within(read_unary(bits) + 1 if next(bits) else 0, 0, depth - 1, "FLAC's wasted bits")
     depth -= wasted
     if kind == 0:
@@ -96,11 +116,8 @@ def read_subframe(bits: Iterator[int], size: int, depth: int) -> list[int]:
 def read_residuals(bits: Iterator[int], size: int, order: int) -> list[int]:
     """Read the partitions of Rice codes that follow `order` warm-up samples."""
     parameter_bits = 4 + within(read_bits(bits, 2), 0, 1, "FLAC's coding method")
-    partitions = 1 << read_bits(bits, 4)
-    must(size % partitions == 0 and size // partitions >= order, "FLAC's partitions do not fit")
     residuals = []
-    for partition in range(partitions):
-        count = size // partitions - (0 if partition else order)
+    for count in partition_sizes(size, order, read_bits(bits, 4)):
         k = read_bits(bits, parameter_bits)
         if k == (1 << parameter_bits) - 1:
             residuals += read_signed(bits, read_bits(bits, 5), count)

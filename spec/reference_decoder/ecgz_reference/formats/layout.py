@@ -30,6 +30,13 @@ class Members:
         must(is_list_of(self.members.get(name), kind), f"a layout's `{name}` is missing or invalid")
         return self.get(name, list)
 
+    def hexadecimal(self, name: str) -> bytes:
+        """Give a member that must be bytes in hexadecimal."""
+        try:
+            return bytes.fromhex(self.get(name, str))
+        except ValueError:
+            raise Refused("damaged", f"a layout's `{name}` is not hexadecimal") from None
+
 
 def read_layout(part: Fields) -> Members:
     """Read the length and the layout of formats/template.md, "The part"."""

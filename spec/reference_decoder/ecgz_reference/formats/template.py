@@ -18,7 +18,7 @@ def rebuild(part: bytes, signals: Samples) -> bytes:
     file = bytearray()
     for run in map(Members, layout.list_of("runs", dict)):
         file += template.take(run.integer("skip"))
-        if run.get("kind", str) in ("base64", "crc32", "digits"):
+        if run.get("kind", str) in xml.KINDS:
             file += xml.write_run(run, signals)
         else:
             file += write_records(run, template, signals)

@@ -1,47 +1,92 @@
-"""formats/text.md: "Pages" and "Templates"."""
+"""formats/text.md: "Pages", "Templates" and "Version 2"."""
 
 import re
 from collections.abc import Iterator
 from itertools import accumulate
+from typing import NamedTuple
 
-from ..fields import Fields
+from ..fields import Fields, is_list_of
 from ..notation import Samples, signed
 from ..refusal import must, within
-from .layout import encode, read_layout
+from .layout import Members, encode, read_layout
 from .text_styles import Style
 
 ACTION = re.compile(rb"\x01[^\x00-\x04]*\x00|\x02.|.", re.DOTALL)
 
 
-def rebuild(content: bytes, signals: Samples, changed: bool) -> bytes:
-    """Make the file from its part. `changed` is whether there is a history."""
-    part = Fields(content, "the part of a text")
-    layout = read_layout(part)
-    times, newline = layout.list_of("times", int), layout.get("newline", str)
-    styles = [
-        Style(members, changed and column not in times)
-        for column, members in enumerate(layout.list_of("styles", dict))
+class Column(NamedTuple):
+    """A column of a series. `signal` counts from the part's first."""
+
+    style: Style
+    signal: int | None
+
+
+def rebuild(parts: list[bytes], signals: Samples, changed: bool) -> bytes:
+    """Make the file from its parts. `changed` is whether there is a history."""
+    file = bytearray()
+    for content in parts:
+        part = Fields(content, "the part of a text")
+        layout = read_layout(part)
+        series = read_series(layout, changed)
+        numbers = sorted(c.signal for columns in series for c in columns if c.signal is not None)
+        count = within(len(numbers), 1, len(signals), "the number of a table's signals")
+        must(numbers == list(range(count)), "a table's signals are not numbered from 0, once each")
+        file += encode(write_table(part, layout, series, signals[:count]), layout)
+        signals = signals[count:]
+    must(parts and not signals, "a signal is in no table")
+    return bytes(file)
+
+
+def read_series(layout: Members, changed: bool) -> list[list[Column]]:
+    """Give the columns of each series. A layout with `styles` has one series."""
+    times = layout.list_of("times", int)
+    if "series" in layout.members:
+        members = [Members(each) for each in layout.list_of("series", dict)]
+        pairs = [(each.list_of("styles", dict), each.get("signals", list)) for each in members]
+    else:
+        styles = layout.list_of("styles", dict)
+        numbers = iter(range(len(styles)))
+        pairs = [(styles, [None if c in times else next(numbers) for c in range(len(styles))])]
+    must(len({len(row) for pair in pairs for row in pair}) == 1, "the series differ in columns")
+    for _, signals in pairs:
+        must(is_list_of(signals, int, type(None)), "a series' `signals` are invalid")
+        free = {c for c, signal in enumerate(signals) if signal is None}
+        must(len(free.intersection(times)) == len(times), "a layout's `times` are invalid")
+    return [
+        [Column(Style(s, changed and n is not None), n) for s, n in zip(*pair, strict=True)]
+        for pair in pairs
     ]
-    others = [column for column in range(len(styles)) if column not in times]
-    must(len(styles) - len(times) == len(others) == len(signals) >= 1, "columns and signals differ")
+
+
+def write_table(
+    part: Fields, layout: Members, series: list[list[Column]], signals: Samples
+) -> bytes:
+    """Write the heading and the pages of a part."""
+    newline = layout.get("newline", str)
     must(len(newline) == 1 and newline.isascii(), "`newline` is not one ASCII character")
     commas = layout.get("labelling", list)[:1] == [","]
-
-    file = bytearray(part.take(layout.integer("heading")))
-    start = 0
+    stacks = [signal[::-1] for signal in signals]
+    text = bytearray(part.take(layout.integer("heading")))
     while part.left:
-        rows = within(part.u32(), 0, 2**20 // len(styles), "a page's number of rows")
+        rows = within(part.u32(), 0, 2**20 // len(series[0]), "a page's number of rows")
         template_size = part.u32()
         within(part.u32(), 0, 2**22, "the size of a page's text")
         actions = expand(part.take(template_size), newline.encode())
-        columns = {column: read_times(part, rows) for column in times}
-        columns |= {c: x[start : start + rows] for c, x in zip(others, signals, strict=True)}
-        start += rows
-        must(all(len(column) == rows for column in columns.values()), "a signal ends early")
-        cells = [(style, columns[c][row]) for row in range(rows) for c, style in enumerate(styles)]
-        file += write_page(actions, cells, commas)
-    must(all(len(signal) == start for signal in signals), "a signal has samples left over")
-    return encode(bytes(file), layout)
+        times = {column: read_times(part, rows) for column in layout.list_of("times", int)}
+        planes = part.take(2 * rows) if len(series) > 1 else b""
+        cells = []
+        for row in range(rows):
+            number = int.from_bytes(planes[row::rows], "little")
+            columns = series[within(number, 0, len(series) - 1, "a row's series")]
+            for c, (style, signal) in enumerate(columns):
+                if signal is None:
+                    cells.append((style, times[c][row] if c in times else 0))
+                else:
+                    must(stacks[signal], "a signal ends early")
+                    cells.append((style, stacks[signal].pop()))
+        text += write_page(actions, cells, commas)
+    must(not any(stacks), "a signal has samples left over")
+    return bytes(text)
 
 
 def read_times(part: Fields, rows: int) -> list[int]:

@@ -1,12 +1,14 @@
 """formats/wfdb.md: rebuilding signal files. `unpack` reverses its table, for embedded ones."""
 
 import struct
+from collections.abc import Iterator
 from itertools import pairwise
 from typing import Any, NamedTuple
 
 from ..fields import Fields, is_list_of, parse_json, utf8
 from ..notation import Samples, signed
 from ..refusal import must, not_implemented, within
+from . import wfdb_flac
 
 
 class Packing(NamedTuple):
@@ -42,14 +44,18 @@ class Column(NamedTuple):
     initial: int
 
 
-def rebuild(parts: list[bytes], count: int, signals: Samples) -> list[bytes]:
+def rebuild(parts: list[bytes], count: int, signals: Samples, changed: bool) -> list[bytes]:
     """Rebuild `count` signal files from the envelope's parts."""
-    must(len(parts) == 2, "a WFDB envelope needs two parts")
+    must(len(parts) >= 2, "a WFDB envelope needs two parts")
     recipes = parse_json(utf8(parts[0], "the list of recipes"), "the list of recipes")
     must(is_list_of(recipes, list) and len(recipes) == count, "a file has no recipe of its own")
     kept = Fields(parts[1], "part 1 of the envelope")
-    files = [rebuild_file(recipe, kept, signals) for recipe in recipes]
+    if changed and any(recipe[:1] == [form] for recipe in recipes for form in FLAC):
+        raise not_implemented("writing changed samples as FLAC")
+    flac_parts = iter(parts[2:])
+    files = [rebuild_file(recipe, kept, flac_parts, signals) for recipe in recipes]
     kept.finish()
+    must(next(flac_parts, None) is None, "a WFDB envelope has a part left over")
     return files
 
 
@@ -66,7 +72,9 @@ def read_columns(rows: list[Any], frames: int) -> list[Column]:
     return columns
 
 
-def rebuild_file(recipe: list[Any], kept: Fields, signals: Samples) -> bytes:
+def rebuild_file(
+    recipe: list[Any], kept: Fields, flac_parts: Iterator[bytes], signals: Samples
+) -> bytes:
     """Take the steps of "Rebuilding a file"."""
     must(
         len(recipe) == 5
@@ -76,9 +84,7 @@ def rebuild_file(recipe: list[Any], kept: Fields, signals: Samples) -> bytes:
         "a recipe is invalid",
     )
     form, frames, prologue_size, tail_size, rows = recipe
-    if form in FLAC:
-        raise not_implemented("writing a FLAC signal file")
-    must(form in PACKINGS, f"a recipe has the format {form}")
+    must(form in PACKINGS or form in FLAC, f"a recipe has the format {form}")
     columns = read_columns(rows, frames)
     prologue = kept.take(prologue_size)
     series = []
@@ -90,13 +96,17 @@ def rebuild_file(recipe: list[Any], kept: Fields, signals: Samples) -> bytes:
         if form == 8:
             samples = [this - before for before, this in pairwise([initial, *samples])]
         series.append(samples)
+    tail = kept.take(tail_size)
+    if form in FLAC:
+        must(len({column.per_frame for column in columns}) == 1, "FLAC's channels differ in rate")
+        return wfdb_flac.rebuild(next(flac_parts, b""), series)
     run = [
         sample
         for frame in range(frames)
         for column, samples in zip(columns, series, strict=True)
         for sample in samples[frame * column.per_frame : (frame + 1) * column.per_frame]
     ]
-    return prologue + pack(form, run) + kept.take(tail_size)
+    return prologue + pack(form, run) + tail
 
 
 def to_word(form: int, a: int, b: int = 0, c: int = 0) -> int:

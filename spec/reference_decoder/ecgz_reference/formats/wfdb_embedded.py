@@ -23,9 +23,10 @@ class Line:
         if match is None:
             raise ValueError(text)
         self.file = words[0]
-        self.form, per_frame, self.skew, self.offset = map(int, match.groups("0"))
+        self.form, per_frame, skew, self.offset = map(int, match.groups("0"))
         self.null = self.form == 0 or self.file == "~"
         self.per_frame = max(per_frame, 1)
+        self.skew = (2 * skew + self.per_frame) // (2 * self.per_frame)
         zero = int(words[4]) if len(words) > 4 else 0
         self.initial = int(words[5]) if len(words) > 5 else zero
         self.description = words[8] if len(words) > 8 else ""

@@ -1,4 +1,4 @@
-"""formats/xml.md: the runs that write a signal as text."""
+"""formats/xml.md: the runs that write signals as text."""
 
 from base64 import b64encode
 from collections.abc import Iterator, Sequence
@@ -6,36 +6,59 @@ from itertools import cycle
 from zlib import crc32
 
 from ..notation import Samples, signed
-from ..refusal import Refused, must
+from ..refusal import must
+from . import philips
 from .layout import Members, write_items
+
+KINDS = ("base64", "crc32", "digits", "xli")
+DEFAULTS = {"leads": 1, "turn": 1, "separator": " "}
 
 
 def write_run(run: Members, signals: Samples) -> bytes:
     """Write one of the "Runs"."""
-    samples = signals[run.integer("signal", 0, len(signals) - 1)]
-    if run.get("kind", str) == "base64":
-        text = "".join(in_lines(b64encode(data(run, samples)).decode(), "", run))
-    elif run.get("kind", str) == "crc32":
-        crc = crc32(data(run, samples))
-        text = str(signed(crc, 32) if run.get("signed", bool) else crc)
+    run, kind = Members(DEFAULTS | run.members), run.get("kind", str)
+    signals = signals[run.integer("signal", 0, len(signals) - 1) :]
+    if kind == "digits":
+        text = digits(run, leads_of(run, signals))
     else:
-        first = run.integer("first_sample")
-        count = run.integer("samples", 1, len(samples) - first)
-        tokens = [str(sample) for sample in samples[first : first + count]]
-        text = (
-            filled(tokens, run) if "width" in run.members else "".join(in_lines(tokens, " ", run))
-        )
+        content = philips.chunks_of(run, signals) if kind == "xli" else items(run, signals)
+        data = content + run.hexadecimal("tail")
+        if kind == "crc32":
+            text = str(signed(crc32(data), 32) if run.get("signed", bool) else crc32(data))
+        else:
+            text = "".join(in_lines(b64encode(data).decode(), "", run))
     return text.encode("utf-8", "surrogatepass")
 
 
-def data(run: Members, samples: list[int]) -> bytes:
-    """Give the data of a run."""
+def leads_of(run: Members, signals: Samples) -> Samples:
+    """Give the signals that a run writes, the first of which is `signals[0]`."""
+    leads = signals[: run.integer("leads", 1, len(signals))]
+    must(len(set(map(len, leads))) == 1, "the signals of a run differ in length")
+    return leads
+
+
+def items(run: Members, signals: Samples) -> bytes:
+    """Give the data of a run, without its tail."""
     item = run.get("item", str)
     must(item in ("<i1", "<i2", "<i4"), "a run's `item` is unknown")
-    try:
-        return write_items(samples, item) + bytes.fromhex(run.get("tail", str))
-    except ValueError:
-        raise Refused("damaged", "a run's `tail` is not hexadecimal") from None
+    return b"".join(write_items(lead, item) for lead in leads_of(run, signals))
+
+
+def digits(run: Members, leads: Samples) -> str:
+    """Write a run of kind `digits`."""
+    turn, first = run.integer("turn", 1), run.integer("first_sample")
+    must(len(leads[0]) % turn == 0, "a run's `turn` does not divide its signals")
+    count = run.integer("samples", 1, len(leads) * len(leads[0]) - first)
+    tokens = []
+    for position in range(first, first + count):
+        rounds, within_round = divmod(position, turn * len(leads))
+        tokens.append(str(leads[within_round // turn][rounds * turn + within_round % turn]))
+    separator = run.get("separator", str)
+    if "width" in run.members:
+        must(separator == " ", "a run with a `width` has a `separator`")
+        return filled(tokens, run)
+    must(separator in (" ", ","), "a run's `separator` is unknown")
+    return "".join(in_lines(tokens, separator, run))
 
 
 def in_lines(tokens: Sequence[str], space: str, run: Members) -> Iterator[str]:
