@@ -9,6 +9,7 @@ from . import (
     beat_autoencoder,
     beats,
     default,
+    dual_klt,
     fan,
     fast,
     live,
@@ -19,7 +20,7 @@ from . import (
     wavelet,
 )
 
-DECODERS: dict[int, Callable[[Sections, int, int], Samples]] = {
+DECODERS: dict[int, Callable[..., Samples]] = {
     1: fast.decode,
     2: default.decode,
     3: maximum.decode,
@@ -35,9 +36,14 @@ DECODERS: dict[int, Callable[[Sections, int, int], Samples]] = {
     33: partial(beat_autoencoder.decode, resampled=False, exact_peaks=False),
     **dict.fromkeys(range(40, 50), fan.decode),
     50: transform.decode,
+    51: dual_klt.decode,
 }
+LATEST_VERSIONS = dict.fromkeys(range(30, 34), 2)
+"""The codecs that have several versions. Their decoders take a `version`."""
 
 
 def decode(codec: Plugin, sections: Sections, leads: int, frames: int) -> Samples:
     """Give a block's sections to its codec."""
-    return DECODERS[codec.built_in("codec", codec.id in DECODERS)](sections, leads, frames)
+    number = codec.built_in("codec", codec.id in DECODERS, LATEST_VERSIONS.get(codec.id, 1))
+    keywords = {"version": codec.version} if number in LATEST_VERSIONS else {}
+    return DECODERS[number](sections, leads, frames, **keywords)

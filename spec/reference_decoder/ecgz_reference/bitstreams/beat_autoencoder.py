@@ -58,9 +58,9 @@ class Block:
         self.positions = Sequences(sections[4], "beat positions")
         self.aberrant = Fields(sections[6], "the section of aberrant beats")
 
-    def read_lead(self, frames: int) -> list[int]:
+    def read_lead(self, frames: int, most_networks: int) -> list[int]:
         """Take the four steps."""
-        networks = self.setup.one(0, 32)
+        networks = self.setup.one(0, most_networks)
         beats = self.read_beats(networks, frames)
         samples = [0] * frames
         for g in range(1, networks + 1):
@@ -113,8 +113,8 @@ class Block:
 
 
 def decode(
-    sections: Sections, leads: int, frames: int, *, resampled: bool, exact_peaks: bool
+    sections: Sections, leads: int, frames: int, *, resampled: bool, exact_peaks: bool, version: int
 ) -> Samples:
     """Decode a block, with the two switches that its codec's id sets."""
     block = Block(sections, resampled, exact_peaks)
-    return [block.read_lead(frames) for _ in range(leads)]
+    return [block.read_lead(frames, 32 if version == 1 else 255) for _ in range(leads)]
