@@ -1,10 +1,12 @@
 import csv
+import gzip
 import hashlib
 import io
 import json
 import struct
 import subprocess
 import sys
+import zipfile
 import zlib
 from pathlib import Path
 
@@ -32,11 +34,7 @@ from ecgz_reference.framing import Type, read_records  # noqa: E402
 from ecgz_reference.header import Flag  # noqa: E402
 
 LISTING = json.loads((SPEC / "vectors/vectors.json").read_text())
-UNREAD = ("source-hdf5.", "source-hdf5-tiles", "source-npz.")
-UNREAD += ("source-mat.", "source-mat-4.", "source-mat-73.")
-UNREAD += ("source-scp.", "source-scp-bimodal", "source-scp-words", "source-scp-p", "source-atc.")
-UNREAD_CODECS = ("beat-autoencoder", "nlpca", "pca", "cycle-to-cycle", "dual-klt")
-UNREAD += ("dual-klt", *(f"{name}-v2" for name in UNREAD_CODECS))
+UNREAD = ()
 KINDS = {
     "DamagedError": "damaged",
     "IncompleteError": "incomplete",
@@ -46,13 +44,7 @@ KINDS = {
 }
 CODECS = {plugin.name: plugin.id for plugin in installed(CodecPlugin) if plugin.builtin}
 SETTINGS = [
-    *(
-        pytest.param(
-            {"codec": name},
-            marks=pytest.mark.xfail(name in UNREAD_CODECS, reason="unread", strict=True),
-        )
-        for name in CODECS
-    ),
+    *({"codec": name} for name in CODECS),
     *({name: value} for name, value in {"max_error": 2, "rms": 4, "prd": 3, "prdn": 9}.items()),
     {"codec": "fan", "rms": 2},
 ]
@@ -112,7 +104,7 @@ def small_edf(
     padding=0,
     tail=b"",
 ):
-    """Make a file of two signals with annotations between them, small enough to be embedded."""
+    """Make a file of two signals with annotations between them."""
     size = 3 if bdf else 2
     fields = [
         (8, ["\xffBIOSEMI" if bdf else "0"]),
@@ -150,16 +142,16 @@ def hash_of(signals):
 
 
 def as_embedded(path):
-    """Return the samples that the reference decoder finds in the source files of an .ecgz."""
+    """Return the signals that the reference decoder finds in the source files of an .ecgz."""
     decoded = ecgz_reference.decode(path.read_bytes())
     restored = decoded.restore()
     for file in decoded.envelope.files:
         file.content = restored[file.name]
-    return [signal.samples for signal in embedded_signals(decoded.envelope)]
+    return embedded_signals(decoded.envelope)
 
 
 def test_every_built_in_codec_has_a_reference_decoder_and_a_vector():
-    assert set(DECODERS) | {CODECS[name] for name in UNREAD_CODECS} == set(CODECS.values())
+    assert set(DECODERS) == set(CODECS.values())
     assert {f"{name}-v1-ecg.ecgz" for name in CODECS} <= set(LISTING)
 
 
@@ -226,9 +218,7 @@ def test_both_decoders_agree_on_several_strips_with_more_than_eight_streams(monk
 def test_embedded_edf_gives_the_same_samples_at_the_same_frames(tmp_path, case):
     (path := tmp_path / "a.edf").write_bytes(small_edf(**EMBEDDED_EDF[case]))
     ecgcodec.write(packed := tmp_path / "a.ecgz", ecgcodec.read(path))
-    decoded = ecgz_reference.decode(packed.read_bytes())
-    assert Flag.EMBEDDED in decoded.header.flags
-    for ours, theirs in zip(decoded.timed_signals, ecgcodec.read(packed).signals, strict=True):
+    for ours, theirs in zip(as_embedded(packed), ecgcodec.read(packed).signals, strict=True):
         assert float(ours.track.rate) == theirs.fs
         frames = [at for at, sample in enumerate(ours.timeline()) if sample is not None]
         assert frames == stored_frames(theirs)
@@ -244,7 +234,8 @@ def test_embedded_edf_gives_the_same_samples_at_the_same_frames(tmp_path, case):
     ],
 )
 def test_source_files_of_a_vector_give_its_samples_when_read_as_embedded(name):
-    assert hash_of(as_embedded(SPEC / "vectors" / name)) == LISTING[name]["samples"]
+    signals = as_embedded(SPEC / "vectors" / name)
+    assert hash_of(signal.samples for signal in signals) == LISTING[name]["samples"]
 
 
 @pytest.mark.parametrize("name", [name for name in LISTING if name.startswith("array-floats")])
@@ -287,7 +278,8 @@ def test_offset_of_an_embedded_flac_file_counts_samples(tmp_path):
     soundfile.write(tmp_path / "a.dat", samples, 96000, "PCM_16", format="FLAC")
     (path := tmp_path / "a.hea").write_text("a 2 100 45\n" + "a.dat 516x2+10 200 16\n" * 2)
     ecgcodec.write(packed := tmp_path / "a.ecgz", recording := ecgcodec.read(path))
-    assert as_embedded(packed) == recording.digital.T.tolist() == samples[10:].T.tolist()
+    ours = [signal.samples for signal in as_embedded(packed)]
+    assert ours == recording.digital.T.tolist() == samples[10:].T.tolist()
 
 
 @pytest.mark.filterwarnings("ignore:.*tools differ on the skew")
@@ -297,7 +289,7 @@ def test_skew_of_an_embedded_record_is_rounded_to_whole_frames(tmp_path, skew, f
     (path := tmp_path / "a.hea").write_text(f"a 1 100 10\na.dat 16x4:{skew} 200 16\n")
     ecgcodec.write(packed := tmp_path / "a.ecgz", ecgcodec.read(path))
     stored = ecgz_reference.decode(packed.read_bytes()).signals
-    assert as_embedded(packed) == stored == [list(range(first, 40))]
+    assert [signal.samples for signal in as_embedded(packed)] == stored == [list(range(first, 40))]
 
 
 def both_restore(path, **keywords):
@@ -346,6 +338,23 @@ def test_both_decoders_restore_the_same_array_file(tmp_path, dtype, order):
         array[5:8, 0] = np.nan, -np.inf, -0.0
     np.save(path := tmp_path / "a.npy", array)
     assert both_restore(path, codec="fast") == (path.read_bytes(),) * 2
+
+
+def members_of(content):
+    with zipfile.ZipFile(io.BytesIO(content)) as archive:
+        return [(name, archive.read(name)) for name in archive.namelist()]
+
+
+@pytest.mark.filterwarnings("ignore")
+@pytest.mark.parametrize(
+    ("source", "unpack"),
+    [("gzip", gzip.decompress), ("npz", members_of), ("hdf5", bytes), ("mat", bytes)],
+)
+def test_both_decoders_restore_the_same_content_after_a_loss(tmp_path, source, unpack):
+    vector = SPEC / f"vectors/source-{source}-lossy.ecgz"
+    (ours,) = ecgz_reference.decode(vector.read_bytes()).restore().values()
+    (theirs,) = ecgcodec.restore(vector, tmp_path / "out")
+    assert unpack(ours) == unpack(theirs.read_bytes())
 
 
 def example_from_a_later_version(*, minor=0, extra=None, record=None, notes=None):

@@ -71,6 +71,10 @@ class Fields:
         """Read a `u8`."""
         return self.take(1)[0]
 
+    def u16(self) -> int:
+        """Read an unsigned little-endian integer of 16 bits."""
+        return int.from_bytes(self.take(2), "little")
+
     def u32(self) -> int:
         """Read a `u32`."""
         return int.from_bytes(self.take(4), "little")

@@ -5,7 +5,7 @@ from ..header import Signal
 from ..notation import Samples
 from ..refusal import must, not_implemented
 from ..streams import Envelope
-from . import edf_embedded, template, text, wfdb, wfdb_embedded
+from . import edf_embedded, template, text, wfdb, wfdb_embedded, wrappers
 
 NAMES = {
     1: "wfdb",
@@ -16,9 +16,15 @@ NAMES = {
     6: "ishne",
     7: "text",
     8: "npy",
+    9: "scp",
+    10: "atc",
     11: "philips",
     12: "cardiosoft",
     13: "schiller",
+    16: "hdf5",
+    17: "mat",
+    18: "npz",
+    19: "gzip",
 }
 LATEST_VERSIONS = {1: 2, 7: 2}
 
@@ -37,11 +43,19 @@ def rebuild(envelope: Envelope, signals: Samples, changed: bool) -> list[bytes]:
     if name == "wfdb":
         must(version > 1 or len(parts) == 2, "version 1 of `wfdb` needs two parts")
         return wfdb.rebuild(parts, count, signals, changed)
+    if name == "gzip":
+        must(changed, "a lossless `gzip` source is not embedded")
+        files = wrappers.gzip_files(parts, lambda inner: rebuild(inner, signals, changed))
+        must(len(files) == count == len(envelope.files), "the files of `gzip` differ from its own")
+        return files
     must(len(envelope.files) == 1, f"`{name}` needs one file")
     must(len(parts) == 1 or (name == "text" and version > 1), f"`{name}` needs one part")
     if name == "text":
         return [text.rebuild(parts, signals, changed)]
-    return [template.rebuild(parts[0], signals)]
+    if name == "scp" and changed:
+        raise not_implemented("writing changed samples as SCP-ECG")
+    file = template.rebuild(parts[0], signals)
+    return [wrappers.npz_file(parts[0], file) if name == "npz" and changed else file]
 
 
 def embedded_signals(envelope: Envelope) -> list[Signal]:

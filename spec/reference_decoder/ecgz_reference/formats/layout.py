@@ -3,6 +3,7 @@
 from typing import Any, Literal, TypeVar
 
 from ..fields import Fields, is_list_of, parse_json, utf8
+from ..notation import Samples
 from ..refusal import Refused, must, within
 
 T = TypeVar("T")
@@ -30,6 +31,13 @@ class Members:
         must(is_list_of(self.members.get(name), kind), f"a layout's `{name}` is missing or invalid")
         return self.get(name, list)
 
+    def rows(self, name: str, length: int) -> list[list[int]]:
+        """Give a member that must be an array of arrays, each of `length` integers."""
+        rows = self.list_of(name, list)
+        valid = all(is_list_of(row, int) and len(row) == length for row in rows)
+        must(valid, f"a layout's `{name}` is invalid")
+        return rows
+
     def hexadecimal(self, name: str) -> bytes:
         """Give a member that must be bytes in hexadecimal."""
         try:
@@ -41,6 +49,13 @@ class Members:
 def read_layout(part: Fields) -> Members:
     """Read the length and the layout of formats/template.md, "The part"."""
     return Members(parse_json(utf8(part.take(part.u32()), "the layout"), "the layout"))
+
+
+def leads_of(run: Members, signals: Samples) -> Samples:
+    """Give the `leads` signals that a run writes, the first of which is `signals[0]`."""
+    leads = signals[: run.integer("leads", 1, len(signals))]
+    must(len(set(map(len, leads))) == 1, "the signals of a run differ in length")
+    return leads
 
 
 def write_items(values: list[int], item: str) -> bytes:

@@ -7,7 +7,7 @@ from ..arrays import FloatCode
 from ..fields import Fields
 from ..notation import Samples
 from ..refusal import must, within
-from . import xml
+from . import scp, tiles, xml
 from .layout import Members, encode, read_layout, write_items
 
 
@@ -15,11 +15,17 @@ def rebuild(part: bytes, signals: Samples) -> bytes:
     """Make the file from "The part"."""
     template = Fields(part, "the template")
     layout = read_layout(template)
+    listed = layout.list_of("arrays", dict) if "arrays" in layout.members else []
+    arrays = [tiles.Array(Members(members)) for members in listed]
     file = bytearray()
     for run in map(Members, layout.list_of("runs", dict)):
         file += template.take(run.integer("skip"))
         if run.get("kind", str) in xml.KINDS:
             file += xml.write_run(run, signals)
+        elif run.get("kind", str) in scp.KINDS:
+            file += scp.write_run(run, layout, signals)
+        elif run.get("kind", str) == "tile":
+            file += arrays[run.integer("array", 0, len(arrays) - 1)].write_tile(run, signals)
         else:
             file += write_records(run, template, signals)
     file += template.rest()

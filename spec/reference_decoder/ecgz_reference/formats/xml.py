@@ -8,7 +8,7 @@ from zlib import crc32
 from ..notation import Samples, signed
 from ..refusal import must
 from . import philips
-from .layout import Members, write_items
+from .layout import Members, leads_of, write_items
 
 KINDS = ("base64", "crc32", "digits", "xli")
 DEFAULTS = {"leads": 1, "turn": 1, "separator": " "}
@@ -28,13 +28,6 @@ def write_run(run: Members, signals: Samples) -> bytes:
         else:
             text = "".join(in_lines(b64encode(data).decode(), "", run))
     return text.encode("utf-8", "surrogatepass")
-
-
-def leads_of(run: Members, signals: Samples) -> Samples:
-    """Give the signals that a run writes, the first of which is `signals[0]`."""
-    leads = signals[: run.integer("leads", 1, len(signals))]
-    must(len(set(map(len, leads))) == 1, "the signals of a run differ in length")
-    return leads
 
 
 def items(run: Members, signals: Samples) -> bytes:
