@@ -176,6 +176,27 @@ def test_damaged_blocks_give_the_same_samples_or_are_refused_by_all(block, edits
     assert decoded(codec, sections, shape) == by_reference(codec, sections, shape)
 
 
+@pytest.mark.parametrize("codec", [DEFAULT, MAX])
+@pytest.mark.parametrize(
+    "root_widths", [[0] * 40, [9, 1], [9, 2, 1, 0], [1, 1, 9], [31] * 999 + [1]]
+)
+@pytest.mark.parametrize("first_bin", [0, 3])
+def test_values_decode_beside_and_beyond_narrow_bins(codec, root_widths, first_bin):
+    values = np.random.default_rng(0).integers(len(root_widths) + 20, size=(1, 900), dtype="u4")
+    values[0, 300:] = len(root_widths) + np.arange(600) % 3 + 9
+    values[0, :300] = np.sort(values[0, :300])
+    lattice = lattices.Lattice(lattices.Rule(0), 0, 39 if not any(root_widths) else 2000)
+    values, settings = values.clip(0, lattice.max_index), predictors.new_predictors([0])
+    lead = settings[0]
+    lead.max_value, lead.bins, lead.first_bin = lattice.max_index, len(root_widths), first_bin
+    lead.unit, lead.root_widths[: len(root_widths)] = 1, root_widths
+    design = predictors.Design((0,) * predictors.GROUPS, 2, 40, 1)
+    leads = PredictedLeads(design, settings, Beats().chunks(900), values, codec is MAX)
+    prediction = Prediction(leads, Beats(), in_every_form(lambda: write_streams(leads)))
+    sections = write_block(Plan(values, [lattice], {}, {}, prediction))
+    assert decoded(codec, sections, values.shape) == values.tolist()
+
+
 def encoded_alike(codec, samples, fs):
     samples = np.ascontiguousarray(samples, np.int32)
     sections = in_every_form(lambda: codec.encode(Block(samples, fs), LosslessOptions()))

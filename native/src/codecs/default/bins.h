@@ -5,7 +5,8 @@
 #include "codecs/default/lanes.h"
 #include "codecs/default/parameters.h"
 
-/* The tables cover the uneven bins and an even one on each side.
+/* The tables cover the uneven bins, an even one below them and two above. The last stands for all
+ * values beyond it, so no cell that it shares may start in an uneven bin.
  *
  * An entry has a bin's width in its low 10 bits, and above them how far its lower edge is from
  * 64 times its value. A cell is a stretch of the axis. It has, from its high bits down: the entry
@@ -28,7 +29,7 @@ static inline int32_t bin_root(const predictor *lead, int32_t entry) {
 
 /* A table without its entries and cells. */
 static inline bin_table measure_bins(const predictor *lead) {
-    bin_table table = {.first = lead->first_bin - 1, .last = lead->bins + 1, .cell_bits = 3};
+    bin_table table = {.first = lead->first_bin - 1, .last = lead->bins + 2, .cell_bits = 3};
     for (int32_t entry = 0; entry <= table.last; entry++) {
         table.length += bin_root(lead, entry) * bin_root(lead, entry);
     }

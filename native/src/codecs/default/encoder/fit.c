@@ -31,7 +31,7 @@ static void find_steps(lead_fit *fit) {
     const bin_table bins = fit->history.bins;
     int32_t *steps = fit->steps, frames = block->frames, t = 0,
             previous = 64 * fit->lead->starts[0] + 32;
-    for (; t < frames && (t == 0 || bins.last > 1 || (frames - t) % LANES); t++) {
+    for (; t < frames && (t == 0 || fit->lead->bins || (frames - t) % LANES); t++) {
         value_bin bin = bin_of(&bins, values[t]);
         int32_t middle = bin.start + ((bin.end - bin.start) >> 1);
         steps[t] = middle - previous;
@@ -154,7 +154,7 @@ static void sum_products(lead_fit *fit, int32_t count) {
 static void fit_regime(lead_fit *fit, int regime, int64_t stride) {
     predictor *lead = fit->lead;
     const predicted_leads *block = fit->history.block;
-    int32_t above = regime ? lead->thresholds[regime - 1] : -1, count = 0, weights[SIDE];
+    int32_t above = regime ? lead->thresholds[regime - 1] : -1, count = 0, weights[SIDE] = {0};
     int32_t most = regime < lead->n_thresholds ? lead->thresholds[regime] : VALUE_LIMIT;
     for (int64_t place = 0, end = (int64_t)block->frames << 16; place < end; place += stride) {
         int32_t activity = fit->activities[place >> 16];
