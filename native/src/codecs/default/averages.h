@@ -8,6 +8,7 @@
 #include "codecs/default/parameters.h"
 
 enum { DIFFERENCE_LIMIT = (1 << 20) - 1, RESIDUAL_LIMIT = (1 << 15) - 1, RING_TAIL = 16 };
+enum { PREFETCHED = 24 }; /* Frames ahead. */
 
 /* Each ring is followed by a copy of its start, so that a vector can be read from any position. */
 typedef struct {
@@ -94,6 +95,11 @@ INLINE recalled recall(const lead_averages *shared, int32_t frame) {
                       7;
     vector earlier = load(magnitudes + 1), around = load(magnitudes) + load(magnitudes + 2);
     vector mains = load(ring_from(own.mains, own.mains_mask, frame - own.mains_period));
+    /* A pass has too many rings for the processor to see where each is heading. */
+    __builtin_prefetch(own.differences + (((back >> 2) + PREFETCHED) & own.beat_mask));
+    __builtin_prefetch(own.magnitudes + (((back >> 2) + PREFETCHED) & own.beat_mask));
+    __builtin_prefetch(own.differences + ((frame + PREFETCHED) & own.beat_mask));
+    __builtin_prefetch(own.magnitudes + ((frame + PREFETCHED) & own.beat_mask));
     store(own.differences + (frame & own.beat_mask), template);
     store(own.magnitudes + (frame & own.beat_mask), earlier);
     store(own.mains + (frame & own.mains_mask), mains);

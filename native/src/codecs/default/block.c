@@ -41,7 +41,7 @@ static int unpack_lead(ecgz_block *block, const lead_parameters *lead, int32_t *
     size_t width = lead->lattice.max_index < 1 << 8 ? 1 : lead->lattice.max_index < 1 << 16 ? 2 : 4;
     uint8_t *bytes = (uint8_t *)row;
     ecgz_unpacking job = {lead->method, lead->packed, bytes, width * block->frames,
-                            ECGZ_UNSUPPORTED};
+                          ECGZ_UNSUPPORTED};
     if (block->unpack) {
         block->unpack(&job);
     }

@@ -33,17 +33,21 @@ static void fill_cdf(int32_t *cdf, int shape) {
 }
 
 /* The CDF is a straight line within a cell, and so is its inverse. */
-static void fill_quantiles(const int32_t *cdf, int32_t *quantile) {
+static void fill_quantiles(const int32_t *cdf, int16_t *quantile) {
+    typedef int16_t short_vector __attribute__((vector_size(2 * LANES)));
+    enum { WIDTH = 1 << QUANTILE_BITS, HALF = WIDTH / 2 };
     for (int knot = 0; knot < CELLS * CELL_KNOTS; knot += CELL_KNOTS) {
         int32_t low = cdf[knot], high = cdf[knot + CELL_KNOTS];
-        for (int32_t i = (low + 2047) >> 12; i < (high + 2047) >> 12; i += LANES) {
-            vector above = (LANE_NUMBERS + i) * 4096 + 2048 - low;
+        for (int32_t i = (low + HALF - 1) / WIDTH; i < (high + HALF - 1) / WIDTH; i += LANES) {
+            vector above = (LANE_NUMBERS + i) * WIDTH + HALF - low;
             float slope = 4.0F * CELL_KNOTS / (float)(high - low);
             float_vector rise = __builtin_convertvector(above, float_vector) * slope + 2.5F;
-            store(quantile + i, __builtin_convertvector(rise, vector) + 4 * (knot - 4096));
+            vector found = __builtin_convertvector(rise, vector) + 4 * (knot - 4096);
+            short_vector narrow = __builtin_convertvector(found, short_vector);
+            memcpy(quantile + i, &narrow, sizeof narrow);
         }
     }
-    quantile[QUANTILES - 1] = 0; /* The escape. */
+    quantile[QUANTILES - 1] = 0; /* It ends in the escape. */
 }
 
 void fill_distribution(distribution *tables, int shape) {

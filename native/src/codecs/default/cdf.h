@@ -7,8 +7,9 @@
 
 enum {
     SHAPES = 4,
-    KNOTS = 8194,      /* One every 256th of a scale from -16 to 16, and the last again. */
-    QUANTILES = 4096,  /* One for each 4096 cumulative frequencies. */
+    KNOTS = 8194,       /* One every 256th of a scale from -16 to 16, and the last again. */
+    QUANTILE_BITS = 13, /* There is a quantile for each 2^13 cumulative frequencies. */
+    QUANTILES = TOTAL_FREQUENCY >> QUANTILE_BITS,
     WIDE_SCALE = 4096, /* From here on, bins are narrow enough to need what lies between knots. */
     LAST_POSITION = 131072
 };
@@ -16,13 +17,17 @@ enum {
 /* Each table has room for a vector past its end. */
 typedef struct {
     int32_t cdf[KNOTS + 14], moment[KNOTS + 14];
-    int32_t quantile[QUANTILES + 16]; /* In 1024ths of a scale. Only a search starts from it. */
+    int16_t quantile[QUANTILES + 16]; /* In 1024ths of a scale. Only a search starts from it. */
 } distribution;
 
 #define fill_distribution ECGZ_ON_PATH(ecgz_default_fill_distribution)
 
 /* This takes a few microseconds, so the library holds no tables. */
 ECGZ_API void fill_distribution(distribution *tables, int shape);
+
+INLINE int32_t quantile_of(const distribution *tables, int32_t cumulative) {
+    return tables->quantile[(uint32_t)cumulative >> QUANTILE_BITS];
+}
 
 INLINE int32_t reciprocal(int32_t scale) {
     return (int32_t)((uint32_t)INT32_MAX / (uint32_t)scale);

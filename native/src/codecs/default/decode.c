@@ -70,10 +70,10 @@ __attribute__((noinline)) static void search_value(lane *own, sample *now, int a
 /* Check each guess and consume it. This goes lane by lane: vector look-ups are no quicker, and
  * the scalar units have nothing else to do. */
 INLINE void check_guesses(lane_group *group, sample *now, const cdf_positions *guess,
-                          unsigned wide) {
+                          unsigned active, unsigned wide) {
     lane *own = group->lanes;
     UNROLLED for (int at = 0; at < LANES; at++, own++) {
-        if (guess->active >> at & 1) {
+        if (active >> at & 1) {
             const distribution *tables = own->tables;
             interval symbol = look_up(tables->cdf, guess->low[at], guess->high[at], wide);
             if (UNLIKELY((uint32_t)(peek(&own->stream) - symbol.low) >=
@@ -82,17 +82,20 @@ INLINE void check_guesses(lane_group *group, sample *now, const cdf_positions *g
             } else {
                 consume(&own->stream, symbol);
             }
-            group->quantile[at] = tables->quantile[peek(&own->stream) >> 12];
+            group->quantile[at] = quantile_of(tables, peek(&own->stream));
         }
     }
 }
 
 __attribute__((noinline)) static void read_values(lane_group *group, sample *now,
                                                   const cdf_positions *guess) {
+    enum { ALL = (1 << LANES) - 1 };
     if (guess->wide) {
-        check_guesses(group, now, guess, 1);
+        check_guesses(group, now, guess, guess->active, 1);
+    } else if (guess->active == ALL) {
+        check_guesses(group, now, guess, ALL, 0);
     } else {
-        check_guesses(group, now, guess, 0);
+        check_guesses(group, now, guess, guess->active, 0);
     }
 }
 

@@ -124,7 +124,7 @@ static void join_group(pass *work, const lane *own, int column) {
     group->cell_bits[at] = own->bins.cell_bits;
     group->entries[at] = (int32_t)(own->bins.entries - work->bin_tables);
     group->cells[at] = (int32_t)(own->bins.cells - work->bin_tables);
-    group->quantile[at] = own->tables->quantile[peek(&own->stream) >> 12];
+    group->quantile[at] = quantile_of(own->tables, peek(&own->stream));
     if (at == 0) {
         group->lanes = &work->lanes[column];
         group->column = column;

@@ -31,7 +31,9 @@ static inline int start_stream(rans_stream *stream, ecgz_bytes bytes) {
 }
 
 static inline uint32_t word_at(const rans_stream *stream, size_t position) {
-    return position < stream->count ? little_endian_word(stream->words + 4 * position) : 0;
+    return __builtin_expect(position < stream->count, 1)
+               ? little_endian_word(stream->words + 4 * position)
+               : 0;
 }
 
 static inline int32_t peek(const rans_stream *stream) {
@@ -39,12 +41,13 @@ static inline int32_t peek(const rans_stream *stream) {
 }
 
 static inline void consume(rans_stream *stream, interval symbol) {
-    uint64_t state = (uint64_t)(symbol.high - symbol.low) * (stream->state >> FREQUENCY_BITS) +
-                     (uint64_t)(peek(stream) - symbol.low);
+    uint64_t state = (uint32_t)(symbol.high - symbol.low) * (stream->state >> FREQUENCY_BITS) +
+                     (uint32_t)(peek(stream) - symbol.low);
     /* No branch: the processor could not predict it. */
-    uint64_t refill = (uint64_t)((int64_t)(state - LEAST_STATE) >> 63);
-    stream->state = state << (refill & 32) | (word_at(stream, stream->position) & refill);
-    stream->position -= (size_t)refill;
+    uint64_t refilled = state << 32 | word_at(stream, stream->position);
+    __asm__("" : "+r"(refilled)); /* Or the compiler would move the load behind one. */
+    stream->position += state < LEAST_STATE;
+    stream->state = state < LEAST_STATE ? refilled : state;
 }
 
 /* The interval of a value that follows an escape. */

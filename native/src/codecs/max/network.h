@@ -119,7 +119,7 @@ INLINE mixture_point mixture_at(const network *net, const mixture *mixed, int32_
 INLINE int32_t mixture_quantile(const network *net, const mixture *mixed, int32_t cumulative) {
     int64_t total = 0;
     UNROLLED for (int k = 0; k < COMPONENTS; k++) {
-        int64_t quantile = net->tables[COMPONENT_SHAPES[k]].quantile[cumulative >> 12];
+        int64_t quantile = quantile_of(&net->tables[COMPONENT_SHAPES[k]], cumulative);
         total += (quantile * mixed->width[k] + (int64_t)mixed->offset[k] * 4096) * mixed->weight[k];
     }
     return (int32_t)(total >> 24);

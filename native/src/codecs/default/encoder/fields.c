@@ -3,7 +3,7 @@
 #include "codecs/default/derived.h"
 #include "codecs/range_encoder.h"
 
-enum { MOST_NAMES = 16 };
+enum { MOST_NAMES = 16, MOST_PERIOD = 64 };
 
 /* `numbers` holds series, each as the number of its name, its length, and its values. */
 ECGZ_API size_t ECGZ_ON_PATH(ecgz_write_fields)(const int64_t *numbers, size_t count, uint8_t *out,
@@ -20,6 +20,27 @@ ECGZ_API size_t ECGZ_ON_PATH(ecgz_write_fields)(const int64_t *numbers, size_t c
     }
     free(models);
     return finish_range_encoder(&encoder);
+}
+
+INLINE vector change_costs(vector changes) {
+    return minimum(magnitude(changes), splat(1)) + minimum(magnitude(changes), splat(4));
+}
+
+/* `_best_period` of bitstream/fields.py. `padded` has MOST_PERIOD zeros, and then the items. */
+ECGZ_API int ECGZ_ON_PATH(ecgz_best_period)(const int32_t *padded, int count) {
+    const int32_t *items = padded + MOST_PERIOD;
+    int32_t least = INT32_MAX, best = 1;
+    for (int period = 1; period <= MOST_PERIOD; period++) {
+        /* The vectors end with the last item, so the first may start among the zeros. */
+        vector costs = {0};
+        for (int at = count - LANES; at > -LANES; at -= LANES) {
+            vector earlier = at - period < -LANES ? splat(0) : load(items + at - period);
+            costs += change_costs(load(items + at) - earlier);
+        }
+        best = sum(costs) < least ? period : best;
+        least = sum(costs) < least ? sum(costs) : least;
+    }
+    return best;
 }
 
 /* `first` is that of the lead's lattice. */

@@ -2,6 +2,7 @@
 
 import math
 from ctypes import c_double, c_int, c_int32, c_void_p
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -54,12 +55,13 @@ def fit_leads(task: Task) -> tuple[PredictedLeads, Beats]:
         min((32 * slope).bit_length(), settings.MAX_MAINS_BITS) for slope in slopes
     ]
     predictors["starts"][:, :strips] = values[:, ::strip][numbers]
-    for rank, max_value in enumerate(predictors["max_value"].tolist()):
-        first, unit, root_widths, _ = find_bins(values[numbers[rank]], max_value)
-        if bins := len(root_widths):
-            lead = predictors[rank]
-            lead["bins"], lead["first_bin"], lead["unit"] = bins, first, unit
-            lead["root_widths"][:bins] = root_widths
+    max_values = predictors["max_value"].tolist()
+    found = [find_bins(values[lead], most) for lead, most in zip(numbers, max_values, strict=True)]
+    predictors["bins"] = [len(bins.root_widths) for bins in found]
+    predictors["first_bin"] = [bins.first for bins in found]
+    predictors["unit"] = [bins.unit for bins in found]
+    for root_widths, bins in zip(predictors["root_widths"], found, strict=True):
+        root_widths[: len(bins.root_widths)] = bins.root_widths
     leads = PredictedLeads(design, predictors, beats.chunks(frames), values, effort.with_network)
     _fit_weights(leads, slopes, effort)
     return leads, beats
@@ -127,6 +129,7 @@ def _taps(frames: int, has_beats: bool) -> tuple[int, ...]:
     return order, cross_residuals, cross_template, cross_differences, mains, template
 
 
+@lru_cache(maxsize=16)
 def _period(fs: float) -> int:
     """Choose the mains period. A tenth of a second holds whole periods of both 50 and 60 Hz."""
     tenth = min(max(fs, 1), 1e5) / 10

@@ -1,5 +1,7 @@
 """The encoder's search for each lead's lattice."""
 
+from functools import lru_cache
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -20,6 +22,7 @@ from ..bitstream.lattices import (
 )
 
 _DENSE_RANGE = 1 << 17
+_MOST_TABULATED = 1 << 15
 _GLANCE = 1024
 _MIN_USED = 8
 
@@ -54,8 +57,8 @@ def find_lattices(samples: Samples) -> tuple[list[Lattice], Indices]:
 
 def _has_unit_steps(values: Samples) -> NDArray[np.bool]:
     """Say of each lead whether neighbours often differ by one, as they do on no coarser lattice."""
-    middle = values[..., max(0, values.shape[-1] - _GLANCE) // 2 :][..., :_GLANCE]
-    ones = np.abs(middle[..., 1:] - middle[..., :-1]) == 1
+    middle = values[:, max(0, values.shape[1] - _GLANCE) // 2 :][:, :_GLANCE]
+    ones = np.abs(middle[:, 1:] - middle[:, :-1]) == 1
     return np.asarray(ones.sum(-1) > middle.shape[-1] // 64)
 
 
@@ -64,26 +67,31 @@ def _try_rules(row: Indices, plain: Lattice, rules: list[Rule]) -> tuple[Lattice
     low, high = plain.first, plain.first + plain.max_index
     for rule in rules:
         first, last = rule.point(low), rule.point(high)
-        if last - first < _MIN_USED or (rule.value(first), rule.value(last)) != (low, high):
+        if not -(1 << 31) < first <= last - _MIN_USED or last >= 1 << 31:
             continue
-        lattice = Lattice(rule, first, last - first)
-        indices = _indices_on(lattice, row, plain)
-        if indices.max() <= lattice.max_index:
-            coarser = not _has_unit_steps(indices.view(np.int32)) and np.gcd.reduce(indices) > 1
-            return None if coarser else (lattice, indices)
+        if (rule.value(first), rule.value(last)) != (low, high):
+            continue
+        if (reach := 1 << max(-low, high, 4095).bit_length()) <= _MOST_TABULATED:
+            points = _tabulated_points(rule, reach)[reach + low :].take(row)
+        else:
+            points = _points(rule, row.astype(np.int64) + low)
+        indices = (points - np.int32(first)).view(np.uint32)
+        if indices.max() <= last - first:
+            coarser = np.gcd.reduce(indices[:32]) != 1 and np.gcd.reduce(indices) > 1
+            return None if coarser else (Lattice(rule, first, last - first), indices)
     return None
 
 
-def _indices_on(lattice: Lattice, row: Indices, plain: Lattice) -> Indices:
-    """Return the indices of a lead on a lattice, and one beyond it for a value that it lacks."""
-    rule, first, size = lattice.rule, lattice.first, lattice.max_index + 1
-    if plain.max_index < _DENSE_RANGE and rule.value(0) <= rule.value(1):
-        table = np.full(plain.max_index + 1, size, np.uint32)
-        table[rule.value(np.arange(first, first + size)) - plain.first] = np.arange(size)
-        return table.take(row)
-    values = row.astype(np.int64) + plain.first
+def _points(rule: Rule, values: Integers) -> NDArray[np.int32]:
+    """Return each value's point, or -2**31 where the rule lacks the value."""
     points = rule.point(values)
-    return np.where(rule.value(points) == values, points - first, size).astype(np.uint32)
+    return np.where(rule.value(points) == values, points, -(1 << 31)).astype(np.int32)
+
+
+@lru_cache(maxsize=8)
+def _tabulated_points(rule: Rule, reach: int) -> NDArray[np.int32]:
+    """The leads of a record, and the records of a device, share their rule."""
+    return _points(rule, np.arange(-reach, reach))
 
 
 def _search(row: Indices, plain: Lattice) -> tuple[Lattice, Indices] | None:

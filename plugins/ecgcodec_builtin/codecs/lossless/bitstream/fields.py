@@ -2,7 +2,7 @@
 
 from array import array
 from collections.abc import Callable, Sequence
-from ctypes import c_char_p, c_size_t, c_void_p
+from ctypes import c_char_p, c_int, c_size_t, c_void_p
 
 import numpy as np
 
@@ -68,6 +68,9 @@ def _best_period(items: Integers) -> int:
     """Return the period that leaves the fewest and smallest differences."""
     padded = np.zeros(MAX_PERIOD + len(items), np.int32)
     padded[MAX_PERIOD:] = np.minimum(items, 1 << 30)
+    if native.path():
+        best = native.function("best_period", c_int, c_char_p, c_int)
+        return int(best(padded.tobytes(), len(items)))
     earlier = np.ndarray((MAX_PERIOD, len(items)), np.int32, padded, strides=(4, 4))[::-1]
     changes = np.abs(earlier - padded[MAX_PERIOD:])
     return 1 + int(_CHANGE_COSTS.take(changes, mode="clip").sum(1).argmin())

@@ -101,10 +101,11 @@ def write_predictors(predictors: Records, strips: int, fields: FieldWriter) -> N
     )
     for starts, bins, thresholds, n_thresholds in zip(*columns, strict=True):
         fields.put("size", [*starts[:strips], bins, *thresholds[:n_thresholds]])
-    for rank in predictors["bins"].nonzero()[0]:
-        lead = predictors[rank]
-        fields.put("size", [int(lead["first_bin"]), int(lead["unit"])])
-        fields.put_periodic("root_width", lead["root_widths"][: lead["bins"]].astype(np.int64))
+    columns = (predictors[name].tolist() for name in ("bins", "first_bin", "unit"))
+    for root_widths, bins, *place in zip(predictors["root_widths"], *columns, strict=True):
+        if bins:
+            fields.put("size", place)
+            fields.put_periodic("root_width", root_widths[:bins].astype(np.int64))
 
 
 def read_predictors(fields: FieldReader, max_indices: dict[int, int], strips: int) -> Records:
