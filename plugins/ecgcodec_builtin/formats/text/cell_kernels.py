@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ecgcodec.toolkit import kernel
+from ecgcodec.toolkit.entropy_kernels import inline_kernel
 
 Bytes = NDArray[np.uint8]
 Table = NDArray[Any]
@@ -31,25 +32,23 @@ _MOST_DIGITS = 18
 _HASH_PRIME = 2**53 - 111
 _TENS = 10 ** np.arange(_MOST_DIGITS + 1, dtype=np.int64)
 
-_inline = kernel(_nrt=False, forceinline=True)
 
-
-@_inline
+@inline_kernel
 def _byte(text: Bytes, at: int) -> int:
     return int(np.int64(text[np.uint64(at)]))
 
 
-@_inline
+@inline_kernel
 def _is_digit(byte: int) -> bool:
     return _ZERO <= byte <= _ZERO + 9
 
 
-@_inline
+@inline_kernel
 def _is_padding(byte: int) -> bool:
     return (byte <= _SPACE) | (byte == _QUOTE) | (byte == _APOSTROPHE)
 
 
-@_inline
+@inline_kernel
 def _plain_number(text: Bytes, at: int, point: int, comma: int) -> tuple[int, int, int, int]:
     """Read a plain number with either mark. Return its end, mantissa, exponent and places."""
     negative = _byte(text, at) == _MINUS
@@ -69,10 +68,12 @@ def _plain_number(text: Bytes, at: int, point: int, comma: int) -> tuple[int, in
                 mantissa, exponent = running, -places
         plain &= places > 0
     plain &= (whole + places <= _MOST_DIGITS) & ((mantissa != 0) | (not negative))
-    return at, -mantissa if negative else mantissa, exponent, places if plain else NOT_PLAIN
+    mantissa, places = -mantissa if negative else mantissa, places if plain else NOT_PLAIN
+    _ = text  # See `inline_kernel`.
+    return at, mantissa, exponent, places
 
 
-@_inline
+@inline_kernel
 def _thin_mark(text: Bytes, at: int, stop: int) -> int:
     """Return the size of a no-break space, thin space or curled apostrophe at `at`, or 0."""
     if text[at] == 0xA0 or (at + 1 < stop and text[at] == 0xC2 and text[at + 1] == 0xA0):
@@ -81,7 +82,7 @@ def _thin_mark(text: Bytes, at: int, stop: int) -> int:
     return 3 if is_punctuation and np.int64(text[at + 2]) in (0x89, 0x99, 0xAF) else 0
 
 
-@_inline
+@inline_kernel
 def _three_digits(text: Bytes, at: int, stop: int) -> bool:
     end = at
     while end < stop and _is_digit(text[end]):
@@ -89,7 +90,7 @@ def _three_digits(text: Bytes, at: int, stop: int) -> bool:
     return end == at + 3
 
 
-@_inline
+@inline_kernel
 def _number(text: Bytes, at: int, stop: int, group: int) -> tuple[int, int, int]:
     """Read a number. Return its end, or -1, and its value as mantissa * 10**exponent."""
     sign = 1
@@ -145,7 +146,7 @@ def _number(text: Bytes, at: int, stop: int, group: int) -> tuple[int, int, int]
     return at if usable else -1, sign * mantissa, exponent if mantissa else 0
 
 
-@_inline
+@inline_kernel
 def _cell_stop(text: Bytes, at: int, newline: int, separator: int) -> int:
     """Return where the separator after a cell is, or the end of its line."""
     quoted = False
@@ -156,10 +157,11 @@ def _cell_stop(text: Bytes, at: int, newline: int, separator: int) -> int:
         elif not quoted and (byte == separator or (byte == _TAB and separator == _SPACE)):
             break
         at += 1
+    _ = text
     return at
 
 
-@_inline
+@inline_kernel
 def _any_cell(text: Bytes, begin: int, end: int, group: int) -> tuple[int, int, int, int, int]:
     """Return a cell's state, mantissa and exponent, and where its token begins and ends."""
     while begin < end and _is_padding(text[begin]):
@@ -184,7 +186,7 @@ def _any_cell(text: Bytes, begin: int, end: int, group: int) -> tuple[int, int, 
     return WORD, letters, 0, begin, end
 
 
-@kernel(_nrt=False)
+@kernel
 def scan(
     text: Bytes,
     newline: int,
@@ -242,7 +244,7 @@ def scan(
     return extra_cells
 
 
-@kernel(_nrt=False)
+@kernel
 def accumulate(
     states: Table, mantissas: Table, exponents: Table, numbers: Table, scales: Table, peaks: Table
 ) -> None:
@@ -260,7 +262,7 @@ def accumulate(
         scales[column], peaks[column] = max(scales[column], -finest), max(peaks[column], peak)
 
 
-@kernel(_nrt=False)
+@kernel
 def track_steps(
     states: Table, mantissas: Table, exponents: Table, lasts: Table, steps: Table
 ) -> None:
@@ -284,7 +286,7 @@ def track_steps(
         lasts[column], steps[column, 0], steps[column, 1] = last, least, most
 
 
-@kernel(_nrt=False)
+@kernel
 def hash_tokens(text: Bytes, begins: Table, ends: Table, column: int, hashes: Table) -> None:
     """Write a polynomial hash of each token in a column."""
     for row in range(len(hashes)):
@@ -294,7 +296,7 @@ def hash_tokens(text: Bytes, begins: Table, ends: Table, column: int, hashes: Ta
         hashes[row] = state
 
 
-@kernel(_nrt=False)
+@kernel
 def rescale(
     states: Table,
     mantissas: Table,

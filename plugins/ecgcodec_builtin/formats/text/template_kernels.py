@@ -1,11 +1,13 @@
 """Loops that take the numbers out of a table's text, and put them back.
 
 Templates and styles are specified in spec/formats/text.md. Tables are (columns, rows).
+`inline_kernel` says why some kernels end by naming their arrays.
 """
 
 import numpy as np
 
 from ecgcodec.toolkit import kernel
+from ecgcodec.toolkit.entropy_kernels import inline_kernel
 from ecgcodec_builtin.formats.text.cell_kernels import Bytes, Table
 
 # The marks in a template.
@@ -21,28 +23,26 @@ _SPACE, _QUOTE, _APOSTROPHE, _SEMICOLON, _BAR = b" \"';|"
 _ZERO, _PLUS, _MINUS, _COMMA = b"0+-,"
 _TENS = 10 ** np.arange(20, dtype=np.uint64)
 
-_inline = kernel(_nrt=False, forceinline=True)
 
-
-@_inline
+@inline_kernel
 def _get(text: Bytes, at: int) -> int:
     return int(text[np.uint64(at)])
 
 
-@_inline
+@inline_kernel
 def _put(text: Bytes, at: int, byte: int) -> int:
     """Write a byte, and return the next place."""
     text[np.uint64(at)] = byte
     return at + 1
 
 
-@_inline
+@inline_kernel
 def _ends_cell(byte: int) -> bool:
     is_padding = (byte <= _SPACE) | (byte == _QUOTE) | (byte == _APOSTROPHE)
     return is_padding | (byte == _COMMA) | (byte == _SEMICOLON) | (byte == _BAR)
 
 
-@_inline
+@inline_kernel
 def _put_digits(text: Bytes, at: int, count: int, number: np.uint64) -> np.uint64:
     """Write the last `count` digits of a number, and return the others."""
     ten = np.uint64(10)
@@ -52,7 +52,7 @@ def _put_digits(text: Bytes, at: int, count: int, number: np.uint64) -> np.uint6
     return number
 
 
-@_inline
+@inline_kernel
 def _format_decimal(value: int, styles: Table, column: np.uint64, text: Bytes, at: int) -> int:
     rest, ten = np.uint64(abs(value)), np.uint64(10)
     scale, places = styles[column, SCALE], styles[column, PLACES]
@@ -75,10 +75,11 @@ def _format_decimal(value: int, styles: Table, column: np.uint64, text: Bytes, a
         for _ in range(places - scale):
             end = _put(text, end, _ZERO)
     _put_digits(text, at, digits, rest)
+    _ = styles, text
     return end
 
 
-@_inline
+@inline_kernel
 def _format(
     value: int, styles: Table, column: np.uint64, tokens: Bytes, bounds: Table, text: Bytes, at: int
 ) -> int:
@@ -94,44 +95,46 @@ def _format(
         end += padding
         for place in range(end - 1, at - 1, -1):
             _put(text, place, _get(text, place - padding) if place >= at + padding else _SPACE)
+    _ = styles, tokens, bounds, text
     return end
 
 
-@_inline
+@inline_kernel
 def _is_in_style(
     text: Bytes, end: int, places: int, exponent: int, styles: Table, column: np.uint64
 ) -> bool:
     """Tell, without spelling it, that a plain number is written by a plain style."""
     fits = styles[column, PLAIN] != 0 and places == max(styles[column, PLACES], -exponent)
-    return fits and (not places or _get(text, end - places - 1) == styles[column, MARK])
+    fits = fits and (not places or _get(text, end - places - 1) == styles[column, MARK])
+    _ = text, styles
+    return fits
 
 
-@_inline
+@inline_kernel
 def _spelled_from(text: Bytes, at: int, begin: int, end: int, spelled: Bytes, size: int) -> int:
     """Return where, from `at` on, a token and its padding read as `spelled` does, or else -1."""
     start = end - size
-    if not at <= start <= begin:
-        return -1
     # Padding must not take in the separator, or a longer number would touch the last.
-    if 0 < start < begin and not _ends_cell(_get(text, start - 1)):
-        return -1
-    for place in range(size):
-        if _get(text, start + place) != _get(spelled, place):
-            return -1
-    return start
+    fits = at <= start <= begin and (not 0 < start < begin or _ends_cell(_get(text, start - 1)))
+    matched = 0
+    while fits and matched < size and _get(text, start + matched) == _get(spelled, matched):
+        matched += 1
+    _ = text, spelled
+    return start if fits and matched == size else -1
 
 
-@_inline
+@inline_kernel
 def _repeats(template: Bytes, last: int, last_size: int, line: int, size: int) -> bool:
     matched = 0
     while matched < last_size == size:
         if _get(template, last + matched) != _get(template, line + matched):
             break
         matched += 1
+    _ = template
     return matched == size
 
 
-@kernel(_nrt=False)
+@kernel
 def extract(
     text: Bytes,
     newline: int,
@@ -198,15 +201,17 @@ def extract(
             column, row = 0, row + 1
 
 
-@_inline
+@inline_kernel
 def _in_quotes(text: Bytes, at: int) -> bool:
     """Tell whether a quote stands before the cell that starts at `at`, blanks aside."""
     while at > 0 and text[at - 1] == _SPACE:
         at -= 1
-    return at > 0 and text[at - 1] == _QUOTE
+    quoted: bool = at > 0 and text[at - 1] == _QUOTE
+    _ = text
+    return quoted
 
 
-@kernel(_nrt=False)
+@kernel
 def render(
     template: Bytes,
     newline: int,
