@@ -211,3 +211,13 @@ def test_dual_klt_stores_leads_that_mix_one_source_for_little_more_than_one(boun
     )
     assert len(dual) < len(single) / 2
     assert (np.std(ecgcodec.decompress(dual) - samples, axis=0) < 0.06 * samples.std(axis=0)).all()
+
+
+def test_dual_klt_spends_its_bound_beside_derived_and_flat_leads():
+    one, two = synthetic_ecg(30, leads=2).samples.T
+    samples = np.column_stack([one, two, two - one, -(one + two) // 2, one - two // 2, 0 * one])
+    dual, single = (
+        ecgcodec.compress(samples, 360, codec=name, options={"basis": "cosine"}, prdn=6)
+        for name in ("dual-klt", "transform")
+    )
+    assert len(dual) < 0.7 * len(single)

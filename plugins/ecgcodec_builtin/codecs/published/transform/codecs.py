@@ -1,11 +1,11 @@
 """The transform codecs (Alemayehu 2008, section 4.4 and table 6.7)."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ecgcodec.recording import Samples
-from ecgcodec.registry import Block, BlockShape, Section, Sections
+from ecgcodec.registry import Block, BlockShape, Section, Sections, Tuner
 from ecgcodec_builtin.codecs.published.options import TransformOptions
 from ecgcodec_builtin.codecs.published.tolerance import ToleranceCodec, Tolerances
 from ecgcodec_builtin.codecs.published.transform.bases import BITS, NAMES, fixed_basis
@@ -15,6 +15,10 @@ _STEP_BITS = 4  # Steps are in sixteenths of a count.
 _LARGEST = 2**39  # A coefficient times its step: 128 of them times 2**16 fit 64 bits.
 _STORED_BITS = 11  # The precision of a stored basis.
 _MIXING_BITS, _MIXING_LIMIT = 10, 2**18  # 256 products of a weight and a sample fit 64 bits.
+_COMPONENT_GAIN = 4  # Components are in quarter counts, so that rounding them adds little error.
+_LEAST_SCALED_TOLERANCE = 0.5  # Scaling a lead down by more would magnify that rounding.
+# A lead that is a sum of others has their errors, so its own tolerance would rise without end.
+_BALANCING_ROUNDS, _MOST_IMBALANCE = 6, 3.0
 
 
 class Transform(ToleranceCodec):
@@ -86,19 +90,38 @@ class DualKlt(Transform):
         self, block: Block, options: TransformOptions, tolerances: Tolerances
     ) -> Sections:
         # All components get one step, so a lead that may lose more is first scaled down.
-        finest = max(float(tolerances.min()), 2.0**-_STEP_BITS)
+        finest = max(float(tolerances.min()), _LEAST_SCALED_TOLERANCE)
         scales = np.clip(tolerances / finest, 1, _MIXING_LIMIT >> _MIXING_BITS)[:, None]
         means = rounded(block.samples.mean(axis=1), -LOWEST)
         centred = (block.samples - means[:, None]).astype(np.float64)
         axes = np.linalg.eigh((centred / scales) @ (centred / scales).T)[1][:, ::-1]
-        mixing = rounded(scales * axes * 2**_MIXING_BITS, _MIXING_LIMIT)
+        mixing = rounded(scales * axes * 2**_MIXING_BITS / _COMPONENT_GAIN, _MIXING_LIMIT)
         components = rounded(np.linalg.solve(mixing / 2**_MIXING_BITS, centred), HIGHEST)
         setup = Fields.writer()
         setup.put(means)
         setup.put(mixing)
         rotated = replace(block, samples=components.astype(np.int32))
-        sections = super().encode_at(rotated, options, np.full(len(means), tolerances.min()))
+        common = np.full(len(means), _COMPONENT_GAIN * tolerances.min())
+        sections = super().encode_at(rotated, options, common)
         return {Section.NETWORK_SETUP: setup.finish(), **sections}
+
+    def tune(self, block: Block, options: TransformOptions) -> Tuner | None:
+        """Balance the leads against their budgets here, and leave the core one factor to find.
+
+        Every lead's error depends on every tolerance, so a search lead by lead does not settle.
+        """
+        tuner, shape = super().tune(block, options), BlockShape(*block.samples.shape)
+        if not tuner or block.budget is None or np.isinf(block.budget.squared_error).any():
+            return tuner
+        allowed = np.sqrt(block.budget.squared_error / shape.frames)
+        allowed = np.where(allowed > 0, allowed, allowed.max() or 1.0)
+        factors = np.ones(shape.leads)
+        for _ in range(_BALANCING_ROUNDS):
+            decoded = self.decode(tuner.encode(factors * allowed), shape)
+            errors = np.subtract(decoded, block.samples, dtype=np.float64)
+            factors *= allowed / np.maximum(np.sqrt(np.mean(errors**2, axis=1)), allowed / 3)
+            factors = np.minimum(factors, _MOST_IMBALANCE * factors.min())
+        return _BalancedTuner(tuner, allowed, factors)
 
     def decode(self, sections: Sections, shape: BlockShape) -> Samples:
         setup, leads = Fields.reader(sections.get(Section.NETWORK_SETUP, b"")), shape.leads
@@ -108,3 +131,15 @@ class DualKlt(Transform):
         offsets = (sums + (1 << (_MIXING_BITS - 1))) >> _MIXING_BITS
         samples: Samples = np.clip(means[:, None] + offsets, LOWEST, HIGHEST).astype(np.int32)
         return samples
+
+
+@dataclass(frozen=True)
+class _BalancedTuner(Tuner):
+    """Moves all tolerances together, as far as the tightest lead asks."""
+
+    inner: Tuner
+    allowed: Tolerances
+    factors: Tolerances
+
+    def encode(self, tolerances: Tolerances) -> Sections:
+        return self.inner.encode((tolerances / self.allowed).min() * self.factors * self.allowed)
