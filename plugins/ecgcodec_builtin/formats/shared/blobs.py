@@ -9,6 +9,7 @@ from zlib_ng import zlib_ng
 
 from ecgcodec.errors import SourceError
 from ecgcodec.recording import Blob
+from ecgcodec_builtin.formats.shared.lazy import lazy_property
 
 # zlib's `wbits` for each wrapping of a deflate stream.
 RAW, ZLIB, GZIP = -15, 15, 31
@@ -95,13 +96,10 @@ class LazyBlob(Blob):
 
     def __init__(self, make: Callable[[], Blob]) -> None:
         self._make = make
-        self._made: Blob | None = None
 
-    @property
+    @lazy_property
     def _whole(self) -> Blob:
-        if self._made is None:
-            self._made = self._make()
-        return self._made
+        return self._make()
 
     @property
     def size(self) -> int:  # type: ignore[override]

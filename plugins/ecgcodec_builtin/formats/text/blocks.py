@@ -3,13 +3,13 @@
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from functools import cached_property
 from itertools import pairwise
 
 import numpy as np
 
 from ecgcodec.errors import SourceError, UsageError
 from ecgcodec_builtin.formats.options import TextOptions
+from ecgcodec_builtin.formats.shared.lazy import lazy_property
 from ecgcodec_builtin.formats.text.cell_kernels import WORD
 from ecgcodec_builtin.formats.text.dialect import BOM, Dialect, newline_of, sniff
 from ecgcodec_builtin.formats.text.first_row import KEY, find_first_row
@@ -50,7 +50,7 @@ class Block:
         """Return what reading the heading takes, given the columns up to the last of numbers."""
         return self.dialect.separator, self.dialect.columns, max(used, self.dialect.used)
 
-    @cached_property
+    @lazy_property
     def keys(self) -> re.Pattern[str]:
         """Matches the start of a line that is like one of this heading's."""
         lines = self.heading.decode("latin-1").removeprefix(BOM).split(self.dialect.newline)

@@ -3,7 +3,6 @@
 from bisect import bisect_right
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
-from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,6 +10,7 @@ from numpy.typing import NDArray
 from ecgcodec.errors import SourceError
 from ecgcodec.recording import Blob, BytesBlob
 from ecgcodec_builtin.formats.shared.encodings import narrowed
+from ecgcodec_builtin.formats.shared.lazy import lazy_property
 from ecgcodec_builtin.formats.text import cell_kernels
 from ecgcodec_builtin.formats.text.cell_kernels import (
     CLOCK,
@@ -61,7 +61,7 @@ class Page:
     blanks: NDArray[np.intp] = field(default_factory=_NO_LINES.view)
     series: NDArray[np.uint16] | None = None
 
-    @cached_property
+    @lazy_property
     def by_series(self) -> dict[int, "Page"]:
         """A page with the rows of each series alone."""
         assert self.series is not None
@@ -71,12 +71,12 @@ class Page:
             for number, rows in rows_by_series(self.series).items()
         }
 
-    @cached_property
+    @lazy_property
     def present(self) -> Table:
         """Which cells hold a number."""
         return np.asarray((self.states == NUMBER) | (self.states == CLOCK))
 
-    @cached_property
+    @lazy_property
     def malformed(self) -> Table:
         """Which cells hold a word that is no usual mark of a missing value."""
         words = np.asarray(self.states == WORD)
@@ -114,13 +114,13 @@ class Page:
         cell_kernels.rescale(*cells, column, scale, absent, integers)
         return integers
 
-    @cached_property
+    @lazy_property
     def common_places(self) -> list[int]:
         """For each column, the decimals of its cells if all are plain and alike, or NOT_PLAIN."""
         fewest, most = self.places.min(axis=1).tolist(), self.places.max(axis=1).tolist()
         return [a if a == b else NOT_PLAIN for a, b in zip(fewest, most, strict=True)]
 
-    @cached_property
+    @lazy_property
     def has_long_minus(self) -> bool:
         return not self.text.isascii() and LONG_MINUS in self.text
 

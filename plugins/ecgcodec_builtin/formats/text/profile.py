@@ -2,12 +2,12 @@
 
 import re
 from collections.abc import Callable, Iterator
-from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ecgcodec_builtin.formats.shared.fields import text_of
+from ecgcodec_builtin.formats.shared.lazy import lazy_property
 from ecgcodec_builtin.formats.text.cell_kernels import CLOCK, WORD, accumulate, track_steps
 from ecgcodec_builtin.formats.text.pages import Page, Pages
 
@@ -33,7 +33,7 @@ class Profile:
         self.remarks: dict[int, bytes] = {}
         self.problems: list[str] = []
 
-    @cached_property
+    @lazy_property
     def numeric(self) -> list[int]:
         """The columns that hold mostly numbers."""
         return list((self.numbers > self.words).nonzero()[0].tolist())
