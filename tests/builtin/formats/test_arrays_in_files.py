@@ -203,6 +203,22 @@ def test_stack_is_read_by_record_and_restores(write, keywords, tmp_path, monkeyp
         np.testing.assert_allclose(recording.record(3).digital, STACK[3], atol=bound)
 
 
+@pytest.mark.parametrize("chunks", [(64, 2), (1000, 1), (700, 3)], ids=str)
+@pytest.mark.parametrize("transposed", [False, True])
+def test_chunks_are_read_as_h5py_reads_them_even_if_never_written(chunks, transposed, monkeypatch):
+    monkeypatch.setattr(items, "PIECE_BYTES", 600)
+    order = slice(None, None, -1 if transposed else 1)
+    with h5py.File(file := io.BytesIO(), "w") as root:
+        storage = {"chunks": chunks[order], "maxshape": (None, None), "fillvalue": -7}
+        dataset = root.create_dataset("ecg", (700, 3)[order], ">i2", **storage)
+        written = COUNTS[:300, :2]
+        dataset[(slice(300), slice(2))[order]] = written.T if transposed else written
+        expected = dataset[()].T if transposed else dataset[()]
+    recording = ecgcodec.read(file.getvalue(), fs=250)
+    np.testing.assert_array_equal(recording.digital, expected)
+    assert rebuilt(recording) == file.getvalue()
+
+
 def test_dataset_stored_in_another_file_is_not_read(tmp_path):
     (other := tmp_path / "other.bin").write_bytes(bytes(2000))
     with h5py.File(tmp_path / "a.h5", "w") as root:

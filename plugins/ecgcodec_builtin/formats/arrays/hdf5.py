@@ -69,8 +69,7 @@ def _h5py(shown: str) -> Any:
 @contextmanager
 def _opened(file: BlobFile, shown: str, mode: str = "r") -> Iterator[Any]:
     try:
-        # Slabs are whole chunks or lie uncompressed, so a cache of chunks would only cost memory.
-        with _h5py(shown).File(file, mode, rdcc_nbytes=0) as root:
+        with _h5py(shown).File(file, mode) as root:
             yield root
     except EcgCodecError:
         raise
@@ -122,20 +121,24 @@ def _located(array: Array, dataset: Any, file: Blob, shown: str) -> Array:
     if dataset.id.get_storage_size() > file.size:
         raise ValueError(f"{array} is larger than the file")
     load = partial(_load, file, shown, array.path)
-    array = replace(array, tile_shape=dataset.chunks or array.shape, load=load)
+    array = replace(array, tile_shape=dataset.chunks or (1,) * len(array.shape), load=load)
     is_standard = dataset.id.get_type() == h5py.h5t.py_create(np.dtype(array.dtype.str))
     if dataset.id.get_create_plist().get_nfilters() or not is_standard:
-        return replace(array, is_compressed=bool(dataset.chunks))
+        return array
     if dataset.chunks:
         fill = np.array(dataset.fillvalue, array.dtype).tobytes()
-        tiles = [Tile(start, origin) for start, _, origin in _chunks(dataset, file)]
+        chunks = _chunks(dataset, file)
+        if any(stop - start != tile_bytes for start, stop, _ in chunks):
+            raise ValueError(f"a chunk of {array} has a wrong size")
+        tiles = [Tile(start, origin) for start, _, origin in chunks]
         is_small = tile_bytes < _LEAST_TILE_BYTES and len(tiles) > _FEW_TILES
-        return array if is_small else replace(array, tiles=tiles, fill=fill)
+        return array if is_small or not tiles else replace(array, tiles=tiles, fill=fill, load=None)
     if (offset := dataset.id.get_offset()) is None:
         return array
     if offset + size > file.size:
         raise ValueError(f"it ends inside {array}")
-    return replace(array, tiles=[Tile(offset, (0,) * len(array.shape))], load=None)
+    tile = Tile(offset, (0,) * len(array.shape))
+    return replace(array, tiles=[tile], tile_shape=array.shape, load=None)
 
 
 def _chunks(dataset: Any, file: Blob) -> list[tuple[int, int, tuple[int, ...]]]:

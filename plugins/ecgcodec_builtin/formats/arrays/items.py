@@ -1,7 +1,9 @@
 """Read the items of an array by lead and position, in bounded memory."""
 
+import math
 import os
 import threading
+from bisect import bisect_left
 from collections.abc import Iterator, Sequence
 from typing import Any
 
@@ -21,11 +23,15 @@ class ItemReader:
     def __init__(self, file: Blob, array: Array, axes: Axes) -> None:
         self.array, self.axes, self._file = array, axes, file
         self.leads = axes.length(LEADS)
-        self._records = None if array.load else axes.as_records(array.dtype.str)
+        self._records = (
+            None if array.load or not array.is_whole else axes.as_records(array.dtype.str)
+        )
         outer = axes.roles.index(axes.outer)
         step_bytes = max(axes.outer_positions * self.leads * array.dtype.itemsize, 1)
-        # A compressed tile is unpacked whole, however little of it is read.
-        least = array.tile_shape[outer] if array.is_compressed or not array.load else 1
+        # A tile is read whole, unless its steps along the outer axis lie one after the other.
+        self._is_sliced = not array.load and math.prod(array.tile_shape[:outer]) == 1
+        least = 1 if self._is_sliced else array.tile_shape[outer]
+        self._outer, self._tiles = outer, sorted(array.tiles, key=lambda tile: tile.origin[outer])
         self._slab_steps = max(least, 1) * max(PIECE_BYTES // (step_bytes * max(least, 1)), 1)
         self._slab: tuple[int, Items] | None = None
         self._locks: dict[int, threading.Lock] = {}
@@ -65,13 +71,31 @@ class ItemReader:
                 row[:] = table[lead, first:last].reshape(-1)[skip : skip + len(row)]
 
     def _load(self, number: int) -> Items:
-        array = self.array
+        array, outer = self.array, self._outer
+        start = number * self._slab_steps
+        stop = min(start + self._slab_steps, array.shape[outer])
         if array.load:
-            start = number * self._slab_steps
-            return array.load(self.axes.box(start, start + self._slab_steps))
-        offset = array.tiles[0].offset
-        data = self._file.read(offset, offset + array.size * array.dtype.itemsize)
-        return np.frombuffer(data, array.dtype).reshape(array.shape)
+            return array.load(self.axes.box(start, stop))
+        shape, length = list(array.shape), array.tile_shape[outer]
+        shape[outer] = stop - start
+        fill = np.frombuffer(array.fill or bytes(array.dtype.itemsize), array.dtype)
+        slab = np.full(shape, fill[0], array.dtype)
+        first, last = (
+            bisect_left(self._tiles, at, key=lambda tile: tile.origin[outer])
+            for at in (start - length + 1, stop)
+        )
+        step_bytes = math.prod(array.tile_shape) // length * array.dtype.itemsize
+        for offset, origin in self._tiles[first:last]:
+            corner, size = list(origin), list(array.tile_shape)
+            skip = max(start - origin[outer], 0)
+            corner[outer] += skip - start
+            if self._is_sliced:
+                size[outer] = min(length, stop - origin[outer]) - skip
+            at = offset + skip * step_bytes
+            data = self._file.read(at, at + size[outer] * step_bytes)
+            target = slab[tuple(slice(c, c + n) for c, n in zip(corner, size, strict=True))]
+            target[...] = np.frombuffer(data, array.dtype).reshape(size)[*map(slice, target.shape)]
+        return slab
 
     def __reduce__(self) -> tuple[Any, ...]:
         return ItemReader, (self._file, self.array, self.axes)

@@ -30,8 +30,8 @@ class Array:
     """`shape` is in the order of storage, where the last axis varies fastest.
 
     With `column_major`, its users know the axes in the opposite order. Its items lie in `tiles`,
-    which all have `tile_shape` and are padded with `fill`. One that has `load` is read by that,
-    most quickly in whole tiles.
+    which all have `tile_shape` and are padded with `fill`. One whose tiles are compressed has
+    `load` in their place.
     """
 
     path: str
@@ -42,7 +42,6 @@ class Array:
     tile_shape: tuple[int, ...] = ()
     fill: bytes = b""
     load: Callable[[Box], Items] | None = None
-    is_compressed: bool = False
 
     @staticmethod
     def whole(
@@ -55,6 +54,11 @@ class Array:
     @property
     def size(self) -> int:
         return math.prod(self.shape)
+
+    @property
+    def is_whole(self) -> bool:
+        """Whether it lies in one piece."""
+        return bool(self.tiles) and self.tile_shape == self.shape
 
     @property
     def holds_numbers(self) -> bool:

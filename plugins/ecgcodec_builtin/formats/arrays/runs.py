@@ -33,7 +33,7 @@ def make_part(file: Blob, placed: Iterable[Placed], **extra: object) -> Blob:
     for array, axes, signal, codes in placed:
         floats = {"codes": [code.to_json() for code in codes]} if codes else {}
         layout = axes.as_records(array.dtype.str)
-        if layout and array.tile_shape == array.shape and array.tiles:
+        if layout and array.is_whole:
             cuts.append(template.cut_records(file, array.tiles[0].offset, layout, signal))
             cuts[-1].run.update({"kind": "floats", **floats} if codes else {})
             continue
