@@ -1,7 +1,7 @@
 """Every installed detector, scored beat by beat as ANSI/AAMI EC57 does."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 
@@ -62,9 +62,13 @@ def main() -> None:
     ]
     headings = ["Detector", "`mitdb` Se", "`mitdb` +P", "`nstdb` Se", "`nstdb` +P", "ns a sample"]
     harness.publish(PAGE, "detectors", f"{harness.table(headings, rows)}\n\n{harness.machine()}.")
+    unseen = [record for record in mitdb if record.name not in corpus.DETECTOR_RECORDS]
     sets = {
         "`mitdb`, all": mitdb,
-        "`mitdb`, not trained on": [r for r in mitdb if r.name not in corpus.DETECTOR_RECORDS],
+        "`mitdb`, not trained on": unseen,
+        "`mitdb`, not trained on, leads swapped": [
+            replace(r, samples=r.samples[:, ::-1]) for r in unseen
+        ],
         "`cpsc2021`": annotated("cpsc2021"),
         "`qtdb`": annotated("qtdb"),
         "`nstdb`": nstdb,

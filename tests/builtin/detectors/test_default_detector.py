@@ -131,3 +131,13 @@ def test_a_beat_that_the_end_cuts_short_gets_the_deflection_of_the_others(left_s
     times = regular(10)
     lead = draw(times, 10, 500, deep, noise=0)
     assert_found(lead[: round((times[-1] + left_s) * 500)], times, 500)
+
+
+def test_small_beats_under_muscle_noise_are_found_by_their_tall_t_waves():
+    times = np.cumsum(np.random.default_rng(1).uniform(0.7, 1.3, 110))
+    lead = draw(times, 120, waves=[(-0.03, 0.03, 0.2), (0.14, 0.4, 0.3)])
+    bursts = np.arange(len(lead)) / 360 % 10 > 7
+    lead += bursts * np.diff(np.random.default_rng(2).laplace(0, 0.07, len(lead) + 3), 1)[2:]
+    found = ecgcodec.detect_beats(lead, 360) / 360
+    close = np.abs(found[:, None] - times) < 0.15
+    assert (~close.any(0)).sum() + (~close.any(1)).sum() <= 2

@@ -10,7 +10,7 @@ from ecgcodec_builtin.rectifier import Floats
 Steps = NDArray[np.int64]
 
 _LEAST_ENERGY = 0.003  # of a typical beat's energy: 5.5 % of its amplitude
-_REFRACTORY = RATE // 5
+REFRACTORY = RATE // 5
 _LAGS = np.array(
     [-54, -44, -36, -29, -23, -18, -13, -9, -6, -3, 0, 3, 6, 9, 13, 18, 24, 31, 40, 50]
 )
@@ -38,7 +38,7 @@ def strongest(peaks: Steps, scores: Floats) -> NDArray[np.bool_]:
     """Mark the peaks of positive score that have no better one within 200 ms."""
     kept = scores > 0
     for distance in range(1, 4):  # peaks lie over 50 ms apart
-        close = peaks[distance:] - peaks[:-distance] < _REFRACTORY
+        close = peaks[distance:] - peaks[:-distance] < REFRACTORY
         later_wins = scores[distance:] > scores[:-distance]
         kept[:-distance] &= ~(close & later_wins)
         kept[distance:] &= ~(close & ~later_wins)
@@ -108,10 +108,10 @@ def _describe(
     for row in range(len(peaks)):
         here, out = peaks[row], features[row]
         # Likely beats before `before` and from `after` on could stand beside this peak.
-        while before < len(likely) and peaks[likely[before]] <= here - _REFRACTORY:
+        while before < len(likely) and peaks[likely[before]] <= here - REFRACTORY:
             before += 1
         after = before
-        while after < len(likely) and peaks[likely[after]] < here + _REFRACTORY:
+        while after < len(likely) and peaks[likely[after]] < here + REFRACTORY:
             if likely[after] != row:
                 out[0], out[1] = 1, scores[likely[after]] - scores[row]
             after += 1

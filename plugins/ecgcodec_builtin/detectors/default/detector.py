@@ -1,4 +1,4 @@
-"""The default detector: two small networks judge the peaks of a band-passed envelope."""
+"""The default detector: small networks judge the peaks of a band-passed envelope."""
 
 import functools
 from pathlib import Path
@@ -12,10 +12,10 @@ from ecgcodec_builtin.detectors.default.candidates import (
     context_features,
     find_peaks,
     shape_features,
-    strongest,
 )
 from ecgcodec_builtin.detectors.default.envelopes import Envelopes, envelopes
 from ecgcodec_builtin.detectors.default.r_peaks import place_on_r_peaks
+from ecgcodec_builtin.detectors.default.review import Candidates, review
 from ecgcodec_builtin.rectifier import Floats, Rectifier
 
 WEIGHTS = Path(__file__).with_name("weights.npz")
@@ -29,12 +29,17 @@ class DefaultDetector(Detector):
         """Return the frames of the R peaks in `samples`, which is (leads, frames)."""
         if samples.size == 0:
             return np.empty(0, np.int64)
-        by_shape, by_context = _networks()
         leads = [np.require(lead, np.float64, ["C", "W"]) for lead in samples]
         signals = envelopes(leads, fs)
-        peaks, features = shortlist(signals, by_shape)
-        beats = peaks[strongest(peaks, _log_odds(by_context, features))]
-        return place_on_r_peaks(leads, fs, signals, beats) if len(beats) else beats
+        beats, added = review(signals, judge(signals))
+        return place_on_r_peaks(leads, fs, signals, beats, added)
+
+
+def judge(signals: Envelopes) -> Candidates:
+    """Judge each peak by its shape and then by its neighbours."""
+    by_shape, by_context = _networks()
+    peaks, features = shortlist(signals, by_shape)
+    return Candidates.of(peaks, _log_odds(by_context, features))
 
 
 def shortlist(signals: Envelopes, by_shape: Rectifier) -> tuple[Steps, Floats]:

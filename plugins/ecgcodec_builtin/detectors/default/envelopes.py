@@ -45,6 +45,10 @@ class Envelopes:
     """(leads, cells): each lead's weight."""
     noise: Floats
     """(cells,): the energy between beats."""
+    waves: list[Floats]
+    """Each lead at this rate, in a scale of its own."""
+    stop: int
+    """The step after the recording's last."""
 
 
 def envelopes(leads: list[NDArray[np.float64]], fs: float) -> Envelopes:
@@ -55,8 +59,9 @@ def envelopes(leads: list[NDArray[np.float64]], fs: float) -> Envelopes:
     bands, scaled = np.zeros((4, steps), np.float32), np.zeros((len(leads), steps), np.float32)
     weights = np.empty((len(leads), cells), np.float32)
     noise = np.zeros(cells, np.float32)
+    stop = PAD + len(waves[0])
     for i, wave in enumerate(waves):
-        padded = np.full(steps, wave[-1], np.float32)
+        waves[i] = padded = np.full(steps, wave[-1], np.float32)
         padded[:PAD] = wave[0]
         padded[PAD : PAD + len(wave)] = wave
         padded /= max(float(np.abs(wave).max()), 1e-30)
@@ -70,7 +75,7 @@ def envelopes(leads: list[NDArray[np.float64]], fs: float) -> Envelopes:
     if len(leads) > 1:
         bands[:, PAD:-PAD] /= np.repeat(total, CELL)
         scaled[:, PAD:-PAD] /= np.repeat(np.sqrt(total), CELL)
-    return Envelopes(bands, scaled, weights / total, noise / total)
+    return Envelopes(bands, scaled, weights / total, noise / total, waves, stop)
 
 
 def _levels(energy: Floats) -> tuple[Floats, Floats, Floats]:

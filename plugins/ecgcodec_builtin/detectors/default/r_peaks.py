@@ -1,4 +1,4 @@
-"""Step 4: move each beat from its envelope's peak to the R peak, at the recording's own rate."""
+"""Step 5: move each beat from its envelope's peak to the R peak, at the recording's own rate."""
 
 import numpy as np
 from numpy.typing import NDArray
@@ -16,6 +16,7 @@ from ecgcodec_builtin.resampling import running_quantile, windows
 
 _AROUND = np.arange(-30, 31, 2)
 _SEARCH_S = 0.1
+_NUDGE_S = 0.04
 _FLANK_S = 0.08
 _SMOOTHING_S = 0.012
 _EARLY_S = 0.03  # earlier peaks count for more, which favours R over S in either polarity
@@ -24,9 +25,17 @@ _PROXIMITY = np.exp(-abs(_THRESHOLDS[:, None] - np.linspace(-2, 2, 81)) / 0.12)
 
 
 def place_on_r_peaks(
-    leads: list[NDArray[np.float64]], fs: float, signals: Envelopes, beats: Steps
+    leads: list[NDArray[np.float64]], fs: float, signals: Envelopes, peaks: Steps, added: Steps
 ) -> Steps:
-    """Return the frame of each beat's main deflection in the first lead that is clear there."""
+    """Return the frame of each beat's main deflection in the first lead that is clear there.
+
+    `peaks` are those of the envelope. The `added` beats lie in noise, where a spike may stand out
+    more than the beat, so they move only a little.
+    """
+    order = np.argsort(np.append(peaks, added))
+    beats, buried = np.append(peaks, added)[order], order >= len(peaks)
+    if not len(beats):
+        return beats
     weights = signals.weights[:, (beats - PAD) // CELL]
     chosen = np.zeros(len(beats), np.int64)
     if len(leads) > 1:
@@ -35,7 +44,7 @@ def place_on_r_peaks(
         sizes = [(windows(slopes, beats, -8, 9) ** 2).sum(1) for slopes in signals.slopes]
         clear &= [size > 0.03 * running_quantile(size, 30, 0.5) for size in sizes]
         chosen = np.where(clear.any(0), clear.argmax(0), weights.argmax(0))
-    centres = _centroids(signals.bands[3], beats) * (fs / RATE)
+    centres = np.where(buried, beats - PAD, _centroids(signals.bands[3], beats)) * (fs / RATE)
     frames = np.empty(len(beats), np.int64)
     for lead in np.unique(chosen):
         rows = chosen == lead
@@ -43,7 +52,8 @@ def place_on_r_peaks(
         _main_peaks(leads[lead], centres[rows], fs, places, scores)
         upward = np.subtract(*np.log(scores + 1e-300))
         frames[rows] = np.where(upward > _widest_gap(upward), *places)
-    return np.unique(frames.clip(0, len(leads[0]) - 1))
+    frames = np.where(buried & (abs(frames - centres) > _NUDGE_S * fs), centres, frames)
+    return np.unique(frames.astype(np.int64).clip(0, len(leads[0]) - 1))
 
 
 def _centroids(energy: Floats, beats: Steps) -> NDArray[np.float64]:
