@@ -1,4 +1,4 @@
-"""The shipped weights, on records that they were not trained on."""
+"""The shipped weights, on records that they were not trained on, and on record 207."""
 
 import numpy as np
 import pytest
@@ -17,11 +17,13 @@ def read(header, annotator="atr"):
 @pytest.mark.parametrize(
     ("pattern", "least"), [("mitdb/23[1-4].hea", 99.8), ("cpsc2021/*.hea", 99.5)]
 )
-def test_the_detector_misses_and_makes_up_few_beats(data_dir, pattern, least):
+@pytest.mark.parametrize("leads", [[0], [0, 1]])
+def test_the_detector_misses_and_makes_up_few_beats(data_dir, pattern, least, leads):
     total = BeatScore()
     for header in data_dir.glob(pattern):
         recording, marks, symbols = read(header)
-        total += score_beats(marks, symbols, ecgcodec.detect_beats(recording), recording.fs)
+        found = ecgcodec.detect_beats(recording.physical[:, leads], recording.fs)
+        total += score_beats(marks, symbols, found, recording.fs)
     assert total.matched > 1000
     assert min(total.sensitivity, total.predictivity) >= least
 
@@ -58,3 +60,9 @@ def test_ectopic_beats_get_their_class(data_dir, name, symbol, label, least):
     beats = ecgcodec.measure_beats(recording)
     truth, given = marks[symbols == symbol], beats["sample"][beats["label"] == label]
     assert 2 * len(match_beats(truth, given, recording.fs)[0]) / (len(truth) + len(given)) >= least
+
+
+@pytest.mark.parametrize("leads", [[0], [0, 1]])
+def test_a_run_of_escape_beats_is_not_called_normal(data_dir, leads):
+    window = ecgcodec.read(data_dir / "mitdb/207.hea", start=1644, stop=1734, leads=leads)
+    assert np.mean(ecgcodec.measure_beats(window)["label"] == "N") < 0.1

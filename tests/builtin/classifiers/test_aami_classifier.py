@@ -4,7 +4,7 @@ import pytest
 import ecgcodec
 from ecgcodec.errors import InputError, SourceError, UsageError
 from ecgcodec_builtin.rectifier import Rectifier
-from hearts import recording, with_ectopics
+from hearts import VENTRICULAR, draw, recording, regular, with_ectopics
 
 
 @pytest.mark.parametrize(("fs", "gain"), [(128, 1), (360, -200), (1000, 0.001)])
@@ -67,3 +67,19 @@ def test_a_lead_that_has_come_off_changes_no_label(share):
     other[: int(share * len(other))] = 0.385
     beats = ecgcodec.measure_beats(np.column_stack([lead, other]), fs=360)
     assert beats["label"].tolist() == labels.tolist()
+
+
+@pytest.mark.parametrize(("atria", "label"), [([], "Q"), ([(-0.26, -0.16, 0.15)], "N")])
+def test_a_run_of_wide_beats_is_normal_only_after_p_waves(atria, label):
+    lead = draw(regular(30, 45), 30, waves=[*atria, *VENTRICULAR])
+    assert set(ecgcodec.measure_beats(lead, fs=360)["label"]) == {label}
+
+
+@pytest.mark.parametrize(("ventricular", "label"), [(0.3, "N"), (0.45, "Q"), (0.6, "V")])
+def test_a_beat_that_may_well_be_ventricular_is_not_called_normal(ventricular, label):
+    weights = ecgcodec.train_classifier([recording({"II": draw([1, 2], 3)}, beats=[(1, "N")])])
+    for voter in range(4):
+        weights[f"voter{voter}_weights_1"] *= 0
+        weights[f"voter{voter}_biases_1"] = np.log([1 - ventricular, 1e-9, ventricular, 1e-9, 1e-9])
+    beats = ecgcodec.measure_beats(draw(regular(5), 5), fs=360, weights=weights)
+    assert set(beats["label"]) == {label}

@@ -9,9 +9,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ecgcodec.errors import InputError
-from ecgcodec.registry import Classifier, LabelledBeats
+from ecgcodec.registry import Classifier, DelineatorPlugin, LabelledBeats, choose
 from ecgcodec_builtin.classifiers.aami import LABELS
-from ecgcodec_builtin.classifiers.aami.features import beat_features
+from ecgcodec_builtin.classifiers.aami.features import WIDTH, beat_features
 from ecgcodec_builtin.rectifier import Floats, Rectifier, fit_classes, softmax
 
 WEIGHTS = Path(__file__).with_name("weights.npz")
@@ -24,12 +24,14 @@ CLASS_OF = {
 
 _ENSEMBLE_SIZE = 4
 _STRIP_BEATS = 14
+_DOUBT = 0.4  # the probability that a beat did not come from the atria
+_WIDE = 1.25  # over 99 % of the bundle branch blocks of DS1 are narrower
 
 Weights = Mapping[str, NDArray[Any]]
 
 
 class AamiClassifier(Classifier):
-    """Labels beats N, S, V, F or Q."""
+    """Labels beats N, S, V or F, and Q where it is unsure."""
 
     def classify(
         self,
@@ -45,12 +47,20 @@ class AamiClassifier(Classifier):
         arrays = _shipped() if weights is None else weights
         try:
             ensemble = [Rectifier.from_arrays(arrays, f"voter{i}") for i in range(_ENSEMBLE_SIZE)]
-            votes = np.sum([softmax(network(features)) for network in ensemble], axis=0)
-            return np.asarray(np.array(LABELS)[votes.argmax(1)])
+            votes = np.mean([softmax(network(features)) for network in ensemble], axis=0)
+            labels = np.array(LABELS)[votes.argmax(1)]
         except (KeyError, ValueError, IndexError, TypeError):
             raise InputError(
                 "these are not weights of the classifier 'aami'; make them with `ecgcodec train`"
             ) from None
+        conducted = np.isin(labels, ("N", "S"))
+        unsure = conducted & (votes[:, LABELS.index("V") :].sum(1) > _DOUBT)
+        # The networks compare a beat with those around it, so a run of wide beats looks normal.
+        wide = conducted & (features[:, WIDTH] > _WIDE)
+        if weights is None and wide.any():
+            delineator, settings = choose(DelineatorPlugin, "default")
+            unsure |= wide & (delineator.worker.delineate(samples, fs, r_peaks, settings)[:, 1] < 0)
+        return np.where(unsure, "Q", labels)
 
     def fit(self, records: Iterable[LabelledBeats], options: object) -> Weights:
         views = [view for record in records for view in _examples(record)]

@@ -10,6 +10,9 @@ from numpy.typing import NDArray
 from ecgcodec_builtin.rectifier import Floats
 from ecgcodec_builtin.resampling import bandpass, correlation, detrend, running_quantile, windows
 
+WIDTH = -3
+"""The column of a beat's own width."""
+
 _RATE = 250
 _BEFORE, _AFTER = 72, 96  # samples around the R peak; every second one is kept
 _P, _QRS, _T = slice(2, 27), slice(25, 52), slice(52, 84)
