@@ -13,7 +13,7 @@ from benchmarks.detectors import PAGE
 from ecgcodec.encode.presets import PRESETS
 from ecgcodec.quality.fidelity import Change, Fidelity, diagnostic_fidelity
 
-SETS = ("mitdb", "twelve-lead", "cpsc2021")
+SETS = ("mitdb", "twelve-lead", "ptb-xl", "cpsc2021")
 LIMITS = {"pr": 4.0, "qrs": 4.0, "qt": 8.0, "st_level": 10.0}
 """By how many ms or µV a record's median may move, or by one sample where that is more."""
 
