@@ -16,14 +16,14 @@ from training import corpus
 TITLES = [f"{wave} {at}" for wave in ("P", "QRS", "T") for at in ("onset", "peak", "end")]
 
 
-def column(records: Iterable[Path], lead: str | int, annotator: str) -> list[str]:
+def column(records: Iterable[Path], lead: str | int, annotator: str, delineator: str) -> list[str]:
     """For each mark: the share found and the mean absolute error. Then the P waves made up."""
     errors: list[list[float]] = [[] for _ in MARKS]
     labelled = np.zeros(len(MARKS))
     without_p = made_up = 0
     for record in records:
         recording = ecgcodec.read(record.with_suffix(".hea"))
-        beats, fs = ecgcodec.measure_beats(recording, lead), recording.fs
+        beats, fs = ecgcodec.measure_beats(recording, lead, delineator=delineator), recording.fs
         truth = corpus.wave_marks(*corpus.read_marks(record, annotator))
         for mark, name in enumerate(MARKS):
             found = np.sort(beats[name][beats[name] >= 0])
@@ -59,13 +59,15 @@ def speed() -> str:
 
 def main() -> None:
     unseen, seen = (corpus.ludb_records(held_out=held) for held in (True, False))
-    columns = {
-        f"`ludb`, all {len(seen + unseen)}": column(seen + unseen, "ii", "ii"),
-        f"`ludb`, the {len(unseen)} not trained on": column(unseen, "ii", "ii"),
-        "`qtdb`": column([path.with_suffix("") for path in harness.headers("qtdb")], 0, "q1c"),
-    }
-    rows = zip([*TITLES, "P waves where none is labelled"], *columns.values(), strict=True)
-    harness.publish(PAGE, "waves", harness.table(["Mark", *columns], rows))
+    qtdb = [path.with_suffix("") for path in harness.headers("qtdb")]
+    for delineator, table in (("default", "waves"), ("gao", "waves-gao")):
+        columns = {
+            f"`ludb`, all {len(seen + unseen)}": column(seen + unseen, "ii", "ii", delineator),
+            f"`ludb`, the {len(unseen)} not trained on": column(unseen, "ii", "ii", delineator),
+            "`qtdb`": column(qtdb, 0, "q1c", delineator),
+        }
+        rows = zip([*TITLES, "P waves where none is labelled"], *columns.values(), strict=True)
+        harness.publish(PAGE, table, harness.table(["Mark", *columns], rows))
     harness.publish(PAGE, "speed", speed())
 
 

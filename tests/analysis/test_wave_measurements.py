@@ -10,8 +10,9 @@ TIMES = regular(10, 75)
 
 @pytest.mark.parametrize("fs", [128, 360, 1000])
 @pytest.mark.parametrize("gain", [1, -0.2])
-def test_boundaries_are_where_the_waves_were_drawn(fs, gain):
-    beats = ecgcodec.measure_beats(gain * draw(TIMES, 10, fs), fs=fs)
+@pytest.mark.parametrize("delineator", ["default", "gao"])
+def test_boundaries_are_where_the_waves_were_drawn(fs, gain, delineator):
+    beats = ecgcodec.measure_beats(gain * draw(TIMES, 10, fs), fs=fs, delineator=delineator)
     drawn = {
         "p_onset": P_WAVE[0],
         "p_peak": np.mean(P_WAVE[:2]),
@@ -128,3 +129,19 @@ def test_what_is_no_recording_or_no_weights_is_refused():
         ecgcodec.train_classifier("100.hea")
     with pytest.raises(ecgcodec.EcgCodecError, match="train_classifier"):
         ecgcodec.measure_beats(np.zeros(999), fs=360, weights=0)
+
+
+@pytest.mark.parametrize("delineator", ["default", "gao"])
+def test_a_pr_interval_that_grows_from_beat_to_beat_is_followed(delineator):
+    times = regular(30, 60)
+    delays = np.resize([0, 0.03, 0.06, 0.09], len(times))
+    lead = draw(times, 30, waves=[*QRS, T_WAVE]) + draw(times - delays, 30, waves=[P_WAVE], noise=0)
+    pr_ms = ecgcodec.measure_beats(lead, fs=360, delineator=delineator)["pr_ms"]
+    np.testing.assert_allclose(pr_ms - np.median(pr_ms[::4]), 1000 * delays, atol=12)
+
+
+def test_faint_noise_moves_the_onset_of_a_small_p_wave_little():
+    lead = draw(regular(60), 60, 500, waves=[(-0.2, -0.1, 0.06), *QRS, T_WAVE], noise=0.01)
+    faint = np.convolve(np.random.default_rng(1).normal(0, 0.02, len(lead)), [1 / 8] * 8, "same")
+    before, after = (ecgcodec.measure_beats(each, fs=500)["pr_ms"] for each in (lead, lead + faint))
+    assert np.nanmean(abs(after - before)) < 2.5
