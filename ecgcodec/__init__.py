@@ -13,12 +13,12 @@ if TYPE_CHECKING:
     from ecgcodec.analysis.filters.apply import apply_filters
     from ecgcodec.analysis.measurement import measure_beats
     from ecgcodec.analysis.training import train_classifier
+    from ecgcodec.api.archive import Archive
     from ecgcodec.api.rdsamp import rdsamp
     from ecgcodec.api.reader import Reader
     from ecgcodec.api.reading import decompress, open, read, verify
     from ecgcodec.api.restoring import export, restore
     from ecgcodec.api.writing import compress, write
-    from ecgcodec.archive.reading import Archive
     from ecgcodec.decode.recover import recover
     from ecgcodec.decode.time_stamps import time_stamps
     from ecgcodec.live.writer import Writer
@@ -68,7 +68,7 @@ _HOMES = {
     "api.reading": ("decompress", "open", "read", "verify"),
     "api.restoring": ("export", "restore"),
     "api.writing": ("compress", "write"),
-    "archive.reading": ("Archive",),
+    "api.archive": ("Archive",),
     "decode.recover": ("recover",),
     "decode.time_stamps": ("time_stamps",),
     "live.writer": ("Writer",),

@@ -7,6 +7,7 @@ from typing import Any
 from numpy.typing import NDArray
 
 from ecgcodec.api.reader import Follower, Reader
+from ecgcodec.archive.lookup import addressed_member, split_address
 from ecgcodec.arrays.stored import stored_array
 from ecgcodec.container.reader import Container
 from ecgcodec.decode.follow import GrowingFile
@@ -22,7 +23,8 @@ from ecgcodec.sources.formats import (
     with_header_suffix,
 )
 from ecgcodec.storage.folders import BlobFolder, DiskFolder
-from ecgcodec.storage.opening import SMALL_FILE_BYTES, Source, open_blob
+from ecgcodec.storage.opening import SMALL_FILE_BYTES, Source, located_at, open_blob
+from ecgcodec.storage.remote import Remote
 
 # Up to this size a whole read takes the file in one piece.
 _LOADED_FILE_BYTES = 1 << 25
@@ -37,16 +39,30 @@ def open_any(
     keep_bytes: int = SMALL_FILE_BYTES,
 ) -> StoredFile | Recording:
     """Open an .ecgz, or else read a source's headers."""
-    on_disk = isinstance(source, str | os.PathLike)
+    on_disk = isinstance(source := located_at(source), str | os.PathLike)
     if isinstance(source, str | os.PathLike):
         source = with_header_suffix(source)
+    if address := split_address(source):
+        return addressed_member(*address).open(threads, decompressor)
     blob, shown = open_blob(source, keep_bytes)
-    named = on_disk or hasattr(source, "name") or reading != ReadOptions()
+    named = (
+        on_disk or isinstance(source, Remote) or hasattr(source, "name") or reading != ReadOptions()
+    )
     name = os.path.basename(shown)
     if is_container(blob, shown) or not (named or _has_magic(blob)):
         return StoredFile(Container(blob, shown), threads=threads, decompressor=decompressor)
+    # A URL's file stands alone: no name inside it ever causes a request.
     folder: Folder = DiskFolder(os.path.dirname(shown)) if on_disk else BlobFolder({name: blob}, "")
     return read_source(folder, name, format_of(folder, name, reading), reading)
+
+
+def open_file(
+    source: Source, *, threads: int | None = None, decompressor: str | None = None
+) -> StoredFile:
+    """Open what must be an .ecgz, or a record of an archive."""
+    if address := split_address(located_at(source)):
+        return addressed_member(*address).open(threads, decompressor)
+    return open_stored(source, threads=threads, decompressor=decompressor)
 
 
 def _has_magic(blob: Blob) -> bool:
@@ -68,12 +84,16 @@ def open(
     fs: float | None = None,
     format: str | None = None,
     format_options: Mapping[str, Any] | None = None,
+    storage_options: Mapping[str, Any] | None = None,
 ) -> Reader:
-    """Open a path, bytes or a binary file object, to read windows of it.
+    """Open a path, a URL, bytes or a binary file object, to read windows of it.
+
+    ARCHIVE/path is a record of an archive. `storage_options` go to fsspec.
 
     With `follow`, it is an .ecgz that a `Writer` may still be writing, or never closed. Each read
     then sees all that has been flushed.
     """
+    source = located_at(source, storage_options)
     if follow:
         return Follower(GrowingFile(source, threads, decompressor))
     reading = ReadOptions(format, fs, format_options)
@@ -94,6 +114,7 @@ def read(
     fs: float | None = None,
     format: str | None = None,
     format_options: Mapping[str, Any] | None = None,
+    storage_options: Mapping[str, Any] | None = None,
 ) -> Recording:
     """Read a recording of any known format, .ecgz included, or a window or some leads of it.
 
@@ -101,6 +122,7 @@ def read(
     30 million samples stay in the file until they are used, so keep the file until then.
     With `follow`, a live recording that has no end yet gives what it holds so far.
     """
+    source = located_at(source, storage_options)
     if follow:
         reader = open(source, follow=True, threads=threads, decompressor=decompressor)
         return reader.read(start, stop, leads=leads, sampfrom=sampfrom, sampto=sampto)
@@ -126,4 +148,4 @@ def decompress(
 
 def verify(source: Source, *, threads: int | None = None) -> None:
     """Raise an error unless an .ecgz decodes, and restores its source files to their SHA-256."""
-    open_stored(source, threads=threads).verify()
+    open_file(source, threads=threads).verify()

@@ -2,12 +2,11 @@
 
 from pathlib import Path
 
+from ecgcodec.api.reading import open_file
 from ecgcodec.decode.restore import Destination, export_files, restore_files
-from ecgcodec.decode.stored_file import open_stored
 from ecgcodec.recording import Recording
 from ecgcodec.recording.history import warn_of_history
 from ecgcodec.recording.recording import files_of
-from ecgcodec.storage.blobs import statuses
 from ecgcodec.storage.opening import Source
 from ecgcodec.storage.outputs import StrPath
 
@@ -19,8 +18,8 @@ def restore(
 
     Those of a lossy file come with a warning.
     """
-    stored = open_stored(source, threads=threads)
-    paths = restore_files(stored, Destination(folder, overwrite, statuses([stored.container.blob])))
+    stored = open_file(source, threads=threads)
+    paths = restore_files(stored, Destination(folder, overwrite, stored.statuses))
     warn_of_history(stored.name, stored.history)
     return paths
 

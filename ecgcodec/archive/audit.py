@@ -4,6 +4,7 @@ import datetime as dt
 import hashlib
 import os
 import platform
+import posixpath
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from importlib.metadata import version
@@ -14,19 +15,25 @@ from ecgcodec.archive.catalog.listing import listed
 from ecgcodec.archive.entries import Kind, PathInfo
 from ecgcodec.archive.runners import Runner
 from ecgcodec.archive.store import Store
+from ecgcodec.archive.tree import Tree
 from ecgcodec.archive.verify import Findings, ShardFindings, verify
 from ecgcodec.errors import OutputError, SourceError
 from ecgcodec.progress import ByteProgress
 from ecgcodec.storage.outputs import NewFile, refuse_existing
+from ecgcodec.storage.wrappers import is_wrapper
 
 
 @dataclass
 class Audit:
-    """`unsafe` gives the reason to keep each source path that must be kept."""
+    """`unsafe` gives the reason to keep each source path that must be kept.
+
+    `unpacked` are the zip, tar and gzip files whose members were checked in their place.
+    """
 
     digest: str = ""
     safe_files: int = 0
     unsafe: dict[str, str] = field(default_factory=dict)
+    unpacked: list[str] = field(default_factory=list)
 
 
 def audit(
@@ -40,15 +47,20 @@ def audit(
 ) -> tuple[Findings, Audit]:
     """Verify the archive, hashing every source file and every rebuilt file anew."""
     root, result = Path(source).resolve(), Audit()
-    if not root.is_dir():
+    if not root.is_dir() and not (root.is_file() and is_wrapper(root.name)):
         raise SourceError(f"{source}: is no folder; name the tree that was converted")
     if report is not None:
-        if any(
-            Path(report).resolve().is_relative_to(tree) for tree in (root, store.root.resolve())
-        ):
+        if any(Path(report).resolve().is_relative_to(top) for top in (root, store.root.resolve())):
             raise OutputError(f"{report}: lies inside the source or the archive; choose another")
         refuse_existing(report, overwrite)
-    with listed(root) as listing:
+
+    def was_unpacked(path: bytes) -> bool:
+        if (entry := catalog.latest(path)) and entry.files[0].kind == Kind.FOLDER:
+            result.unpacked.append(os.fsdecode(path) or root.name)
+            return True
+        return False
+
+    with listed(tree := Tree(root), was_unpacked) as listing:
         shards: dict[int, str] = {}
 
         def keep(found: ShardFindings) -> None:
@@ -57,7 +69,7 @@ def audit(
             )
             listing.add_verdicts(found.verdicts)
 
-        findings = verify(store, catalog, runner, against=root, progress=progress, each=keep)
+        findings = verify(store, catalog, runner, against=tree, progress=progress, each=keep)
         result.digest = hashlib.sha256(
             "".join(map(shards.__getitem__, sorted(shards))).encode()
         ).hexdigest()
@@ -76,6 +88,8 @@ def audit(
                     result.safe_files += 1
                     name = _escaped(info.path if info.path != b"-" else b"./-")
                     mark = b"\\" if b"\\" in name else b""
+                    if result.unpacked and tree.wrapper_of(posixpath.dirname(info.path)):
+                        mark = b"# Unpacked, so sha256sum cannot check it: "
                     yield b"%s%s  %s\n" % (mark, digest.hex().encode(), name)
 
         if report is None:

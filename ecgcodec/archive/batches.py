@@ -53,7 +53,8 @@ class BatchRequest:
         self._stop = None if stop is None or stop == math.inf else exact_seconds(stop, "stop")
         if self._stop is not None and self._stop < self._start:
             raise InputError(f"the window stops at {stop} s, before it starts; swap the two")
-        recording = first.open().bare
+        self._stacks: dict[str, Recording] = {}
+        recording = self._recording(first)
         with located(first.name):
             self._leads = _usual_leads(recording) if leads is None else as_list(leads)
             chosen = recording.select(self._leads)
@@ -90,9 +91,7 @@ class BatchRequest:
         """Return `out` filled, or a new array if a record is longer than its rows."""
         lengths, done = np.zeros(len(members), int), np.zeros(len(members), bool)
         if native.path():
-            with Batch(
-                [m.blob.read() if m.blob.size <= _MOST_LOADED_BYTES else b"" for m in members]
-            ) as batch:
+            with Batch(list(map(_loaded, members))) as batch:
                 for layout in set(batch.layouts.tolist()) - {-1}:
                     if plan := self._plan(members[layout]):
                         batch.choose(layout, *plan)
@@ -109,6 +108,14 @@ class BatchRequest:
             out[row, lengths[row] :] = np.nan
         return out
 
+    def _recording(self, member: Member) -> Recording:
+        """A stack is opened once, since its index has a row for each of its records."""
+        if member.part < 0:
+            return member.open().bare
+        if member.name not in self._stacks:
+            self._stacks[member.name] = member._replace(part=-1).open().bare
+        return self._stacks[member.name].record(member.part)
+
     def _chosen(self, recording: Recording) -> Recording:
         chosen = recording.select(self._leads)
         if len(chosen.groups) > 1:
@@ -122,7 +129,7 @@ class BatchRequest:
 
     def _values(self, member: Member) -> NDArray[np.float64]:
         with located(member.name):
-            chosen = self._chosen(member.open().bare)
+            chosen = self._chosen(self._recording(member))
             end = max(signal.length / signal.rate for signal in chosen.signals)
             window = chosen.window(
                 min(self._start, end), None if self._stop is None else self._stop
@@ -149,6 +156,11 @@ class BatchRequest:
             columns.append(([each.channel for each in pair], weights, divisor, factor))
         frames = self._span(max(signal.length for signal in signals) / self._rate)
         return _Plan(np.array(columns, COLUMN), frames)
+
+
+def _loaded(member: Member) -> bytes:
+    """Return the bytes for C, or none for a member that Python is to read."""
+    return member.blob.read() if member.blob.size <= _MOST_LOADED_BYTES and member.part < 0 else b""
 
 
 def _usual_leads(recording: Recording) -> list[Any]:

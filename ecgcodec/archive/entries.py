@@ -30,6 +30,7 @@ class Kind(IntEnum):
     FOLDER = 1
     LINK = 2
     SPECIAL = 3  # A pipe, socket or device. It is never stored.
+    LOST = 4  # A file whose loss the user has accepted.
 
 
 class PathInfo(NamedTuple):
@@ -73,6 +74,11 @@ class Entry(NamedTuple):
     folder: bytes
     files: tuple[PathInfo, ...]
 
+    @property
+    def has_member(self) -> bool:
+        """Whether a member follows it. Else it has none, or refers to one in an earlier shard."""
+        return self.holder == self.shard and self.size > 0
+
     def inner_name(self, file: PathInfo) -> str:
         """Return what the member's envelope calls one of the files."""
         return os.fsdecode(_relative(file.path, self.folder))
@@ -100,7 +106,7 @@ def parse_entry(shard: int, record: framing.Record) -> Entry:
     numbers = [fields.holder, fields.start, fields.size, *(abs(n) for f in files for n in f[1:6])]
     if fields.offset != record.offset or not files or max(numbers) > _LARGEST:
         raise DamagedError(f"the entry at byte {record.offset} is malformed; restore a backup")
-    if any(file.kind > Kind.LINK for file in files):
+    if any(file.kind == Kind.SPECIAL or file.kind > Kind.LOST for file in files):
         raise VersionError("it holds a kind of file that is unknown here; upgrade ecgcodec")
     holder, start = (fields.holder, fields.start) if fields.holder else (shard, record.stop)
     member = holder, start, fields.size, bool(fields.lossy), fields.format

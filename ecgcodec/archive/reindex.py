@@ -4,27 +4,27 @@ import os
 
 from ecgcodec.archive.catalog.catalog import has_right_checksum
 from ecgcodec.archive.catalog.draft import checked_catalog, draft
-from ecgcodec.archive.entries import Entry, Kind
-from ecgcodec.archive.members import rebuild
-from ecgcodec.archive.store import Store
-from ecgcodec.errors import DamagedError, OutputError, warn
-from ecgcodec.storage.locks import locked_folder
+from ecgcodec.archive.facts import Survey, survey
+from ecgcodec.archive.members import is_whole
+from ecgcodec.archive.runners import Runner
+from ecgcodec.archive.store import REPAIR, Store
+from ecgcodec.errors import OutputError, warn
 from ecgcodec.storage.outputs import StrPath
 
-_WAY_OUT = "restore a backup, or use -f to forget them and then convert them again"
+_WAY_OUT = f"{REPAIR}, and -f forgets them"
 
 
-def reindex(folder: StrPath, force: bool) -> list[str]:
+def reindex(folder: StrPath, force: bool, runner: Runner) -> list[str]:
     """Rebuild the manifest from the whole members of the shards.
 
     Return the paths of which it drops a version, be it the latest or an earlier one.
     """
     store = Store.existing(folder)
-    with locked_folder(store.root), checked_catalog(store, []) as old, draft() as new:
+    with store.locked(), checked_catalog(store, [], runner) as old, draft() as new:
         if not has_right_checksum(store.catalog_path):
             _check_unlisted(store, force)
-        for number in store.shard_numbers():
-            new.add_shard(store, number, keep=lambda entry: _is_whole(store, entry))
+        for found, broken in runner.map(_survey, [(store, n) for n in store.shard_numbers()]):
+            new.add_shard(found, broken)
         lost = list(map(os.fsdecode, old.missing_from(new)))
         if lost and not force:
             raise OutputError(
@@ -45,10 +45,7 @@ def _check_unlisted(store: Store, force: bool) -> None:
     warn(f"{store.root}: without its old catalog, a shard that is missing cannot be noticed")
 
 
-def _is_whole(store: Store, entry: Entry) -> bool:
-    try:
-        if entry.files[0].kind == Kind.FILE:
-            rebuild(store, entry, quick=True)
-    except DamagedError:
-        return False
-    return True
+def _survey(task: tuple[Store, int]) -> tuple[Survey, set[int]]:
+    """Return a shard's survey, and the offsets of the entries whose members are damaged."""
+    found = survey(task)
+    return found, {entry.offset for entry in found.entries if not is_whole(task[0], entry)}

@@ -6,22 +6,37 @@ import stat
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
+from functools import partial
 from pathlib import Path
+from typing import NamedTuple
 
+from ecgcodec.archive.catalog.catalog import Catalog
 from ecgcodec.archive.catalog.draft import checked_catalog
 from ecgcodec.archive.entries import Entry, Kind, PathInfo
+from ecgcodec.archive.handover import Export, plan_exports, recordings_of
 from ecgcodec.archive.members import fault, pieces, source_file
-from ecgcodec.archive.runners import Runner
+from ecgcodec.archive.patterns import Patterns
+from ecgcodec.archive.pseudonyms import Pseudonyms
+from ecgcodec.archive.runners import Runner, told, with_warnings
 from ecgcodec.archive.selection import Selection, unseen_ancestors
 from ecgcodec.archive.store import Store
-from ecgcodec.decode.restore import Destination
+from ecgcodec.decode.restore import Destination, exporter
 from ecgcodec.errors import EcgCodecError, OutputError, warn
 from ecgcodec.progress import ByteProgress
-from ecgcodec.storage.outputs import OutputFolder, StrPath, set_mode_and_time, writing
+from ecgcodec.recording import SourceFile
+from ecgcodec.registry.faults import blamed_on
+from ecgcodec.storage.outputs import (
+    OWNER_ONLY,
+    OutputFolder,
+    StrPath,
+    access,
+    set_mode_and_time,
+    writing,
+)
+from ecgcodec.storage.remote import UnreachableError
 
 # Owners are not kept, so a restored program must not run as whoever restored it.
 _FILE_BITS = 0o777 | stat.S_ISVTX
-_OWNER_ONLY = os.stat_result((0o600, 0, 0, 0, 0, -1, 0, 0, 0, 0))
 
 
 @dataclass
@@ -29,7 +44,22 @@ class Restored:
     files: int = 0
     source_bytes: int = 0
     lossy: bool = False
+    pseudonyms: str | None = None
     errors: list[str] = field(default_factory=list)
+
+    def add(self, done: "Restored") -> None:
+        self.files += done.files
+        self.source_bytes += done.source_bytes
+        self.lossy |= done.lossy
+        self.errors += done.errors
+
+
+class Handover(NamedTuple):
+    """Recordings are exported `to` a format. With `strip`, nothing else is written."""
+
+    to: str
+    strip: bool
+    table: StrPath | None
 
 
 @dataclass(frozen=True)
@@ -45,26 +75,27 @@ def restore(
     out: StrPath,
     runner: Runner,
     *,
-    patterns: Sequence[str] = (),
+    patterns: Patterns | None = None,
     as_of: int | None = None,
     overwrite: bool = False,
+    handover: Handover | None = None,
     progress: ByteProgress = lambda done, total: None,
 ) -> Restored:
     """Restore the latest version of every path, or the latest that run `as_of` had."""
-    out, total = os.path.abspath(out), Restored()
+    out, total, patterns = os.path.abspath(out), Restored(), patterns or Patterns()
     if Path(out).resolve().is_relative_to(store.root.resolve()):
         raise OutputError(f"{out}: lies inside the archive; choose another folder")
     if os.path.exists(out) and not os.path.isdir(out):
         raise OutputError(f"{out}: is a file; name a folder")
     faults: list[str] = []
-    with checked_catalog(store, faults) as catalog:
+    with checked_catalog(store, faults, runner, facts=bool(handover)) as catalog:
         for message in faults:
             warn(message)
         if faults:
             total.errors += [f"{fault}, so files may be missing" for fault in store.shard_faults()]
         if store.unfinished():
             total.errors.append(
-                f"{store.root}: is unfinished, so files of its source may be missing"
+                f"{store.name}: is unfinished, so files of its source may be missing"
             )
         chosen = Selection(catalog, patterns, as_of, total.errors)
         fresh = not os.path.isdir(out) or not os.listdir(out)
@@ -72,17 +103,31 @@ def restore(
         output = OutputFolder(out)
         folders = _Folders(output, chosen)
 
+        for info in chosen.each(Kind.LOST):
+            warn(f"{info.name}: is lost, and its loss was accepted")
+        exported = (
+            _export(store, catalog, chosen, out, overwrite, handover, runner, total)
+            if handover
+            else set()
+        )
+        if handover and handover.strip:
+            total.errors += patterns.unused(store.name)
+            return total
+
         def tasks() -> Iterator[_Task]:
-            for entries in filter(None, chosen.by_shard(Kind.FILE)):
+            for listed in chosen.by_shard(Kind.FILE):
+                narrowed = (
+                    e._replace(files=tuple(f for f in e.files if f.path not in exported))
+                    for e in listed
+                )
+                if not (entries := [entry for entry in narrowed if entry.files]):
+                    continue
                 for file in (file for entry in entries for file in entry.files):
                     folders.prepare(posixpath.dirname(file.path))
                 yield _Task(store, entries, out, overwrite)
 
         for done in runner.map(_restore_files, tasks()):
-            total.files += done.files
-            total.source_bytes += done.source_bytes
-            total.lossy |= done.lossy
-            total.errors += done.errors
+            total.add(done)
             progress(total.source_bytes, size)
         # Links come after files, so that none is written through one. Folders get their times last.
         for info in chosen.each(Kind.FOLDER):
@@ -96,11 +141,7 @@ def restore(
         for info in chosen.each(Kind.FOLDER, deepest_first=True):
             if info.path or fresh:
                 _attempt(total, _finish_folder, output, info)
-        total.errors += [
-            f"{store.root}: no path matches {pattern!r}; * matches / too"
-            for pattern in patterns
-            if pattern not in chosen.used
-        ]
+        total.errors += patterns.unused(store.name)
     return total
 
 
@@ -137,7 +178,7 @@ class _Folders:
 def _restore_files(task: _Task) -> Restored:
     done, store = Restored(), task.store
     # The archive stays, so as with tar no file waits for the disk.
-    destination = Destination(task.out, task.overwrite, [_OWNER_ONLY], sync=False)
+    destination = Destination(task.out, task.overwrite, [OWNER_ONLY], sync=False)
     for entry in task.entries:
         try:
             stored = store.member(entry)
@@ -145,12 +186,68 @@ def _restore_files(task: _Task) -> Restored:
             files = ((info.name, pieces(stored, entry, info)) for info in entry.files)
             for path, info in zip(destination.write(files, originals), entry.files, strict=True):
                 set_mode_and_time(str(path), info.mode & _FILE_BITS, info.mtime)
+        except UnreachableError:
+            raise
         except EcgCodecError as error:
             done.errors.append(fault(entry.files[0].name, error))
         else:
             done.files += len(entry.files)
             done.source_bytes += sum(info.size for info in entry.files)
             done.lossy |= entry.lossy
+    return done
+
+
+def _export(
+    store: Store,
+    catalog: Catalog,
+    chosen: Selection,
+    out: str,
+    overwrite: bool,
+    handover: Handover,
+    runner: Runner,
+    total: Restored,
+) -> set[bytes]:
+    """Export the recordings, and return the paths of their own files."""
+    pseudonyms = Pseudonyms(out, handover.table) if handover.strip else None
+    plans = plan_exports(catalog, chosen, pseudonyms)
+    total.pseudonyms = pseudonyms.table if pseudonyms else None
+    tasks = ((_Task(store, [], out, overwrite), plan, handover) for plan in plans)
+    for done in told(runner.map(partial(with_warnings, _export_shard), tasks)):
+        total.add(done)
+    return {file.path for plan in plans for export in plan for file in export.entry.files}
+
+
+def _export_shard(job: tuple[_Task, Sequence[Export], Handover]) -> Restored:
+    (task, exports, handover), done = job, Restored()
+    plugin = exporter(handover.to)
+    for export in exports:
+        first = export.entry.files[0]
+        destination = Destination(
+            task.out,
+            task.overwrite,
+            [access(first.mode)],
+            sync=False,
+        )
+        try:
+            for stem, recording in recordings_of(task.store, export, handover.strip):
+                parent, name = posixpath.split(stem)
+                with blamed_on(plugin):
+                    files = (
+                        (posixpath.join(parent, f), data)
+                        for f, data in plugin.worker.export(recording, name)
+                    )
+                    originals = [
+                        SourceFile(f.name, None, size=f.size, sha256=f.digest)
+                        for f in export.entry.files
+                    ]
+                    written = destination.write(files, originals)
+                done.add(
+                    Restored(len(written), sum(map(os.path.getsize, written)), export.entry.lossy)
+                )
+        except UnreachableError:
+            raise
+        except EcgCodecError as error:
+            done.errors.append(fault(first.name, error))
     return done
 
 

@@ -5,6 +5,7 @@ import os
 import signal
 import threading
 import time
+import warnings
 from collections.abc import Callable, Iterable, Iterator
 from concurrent import futures
 from contextlib import ExitStack
@@ -12,15 +13,16 @@ from itertools import chain, islice
 from multiprocessing.connection import wait
 from typing import Any, Self, TypeVar
 
-from ecgcodec.errors import EcgCodecError, MissingPluginError, UsageError
+from ecgcodec.errors import EcgCodecError, EcgCodecWarning, MissingPluginError, UsageError, warn
 from ecgcodec.storage import temporaries
-from ecgcodec.storage.processes import ctrl_c_held, usable_cores
+from ecgcodec.storage.processes import MOST_PROCESSES, ctrl_c_held, usable_cores
 
 T = TypeVar("T")
 R = TypeVar("R")
 
 _CONNECT_SECONDS = 20
 _CLEAN_UP_SECONDS = 5
+_MOST_WARNINGS = 20
 
 
 def _end_with_parent() -> None:
@@ -53,7 +55,7 @@ class Runner:
         self._stack = ExitStack()
         self._executor: futures.Executor | None = None
         self._lost: tuple[type[Exception], ...] = (futures.BrokenExecutor, futures.CancelledError)
-        self.workers = jobs or usable_cores()
+        self.workers = min(jobs or usable_cores(), MOST_PROCESSES)
         if scheduler is not None:
             client = self._stack.enter_context(self._connect(scheduler))
             self._executor = client.get_executor(pure=False)
@@ -108,3 +110,23 @@ class Runner:
                 _stop_workers()
             self._executor.shutdown(cancel_futures=True)
         self._stack.close()
+
+
+def with_warnings(work: Callable[[T], R], task: T) -> tuple[R, list[str]]:
+    """Run a task, and return its warnings with its result, since a worker cannot show them."""
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", EcgCodecWarning)
+        result = work(task)
+    return result, list(dict.fromkeys(str(warning.message) for warning in caught))
+
+
+def told(results: Iterable[tuple[R, list[str]]]) -> Iterator[R]:
+    """Yield the results of `with_warnings`, and pass on the first few warnings of each."""
+    untold = 0
+    for result, messages in results:
+        for message in messages[:_MOST_WARNINGS]:
+            warn(message)
+        untold += len(messages[_MOST_WARNINGS:])
+        yield result
+    if untold:
+        warn(f"and {untold:,} more warnings")

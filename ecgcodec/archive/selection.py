@@ -1,11 +1,11 @@
 """Pick the paths and versions of an archive that a restore was asked for."""
 
 import posixpath
-from collections.abc import Container, Iterator, Sequence
-from fnmatch import fnmatchcase
+from collections.abc import Container, Iterator
 
 from ecgcodec.archive.catalog.catalog import Catalog
 from ecgcodec.archive.entries import Entry, Kind, PathInfo
+from ecgcodec.archive.patterns import Patterns
 from ecgcodec.archive.stale import stale_files
 from ecgcodec.archive.store import SHARDS_A_RUN
 from ecgcodec.errors import warn
@@ -21,12 +21,11 @@ def unseen_ancestors(folder: bytes, seen: Container[bytes]) -> list[bytes]:
 
 
 class Selection:
-    """`used` collects the patterns that matched."""
+    """What goes wrong is added to `faults`."""
 
     def __init__(
-        self, catalog: Catalog, patterns: Sequence[str], as_of: int | None, faults: list[str]
+        self, catalog: Catalog, patterns: Patterns, as_of: int | None, faults: list[str]
     ) -> None:
-        self.used: set[str] = set()
         self._catalog, self._patterns, self._faults = catalog, patterns, faults
         newest = max(catalog.shards(), default=0)
         self._last = newest if as_of is None else min((as_of + 1) * SHARDS_A_RUN - 1, newest)
@@ -42,8 +41,19 @@ class Selection:
 
     def each(self, kind: Kind, deepest_first: bool = False) -> Iterator[PathInfo]:
         for info in self._catalog.of_kind(kind, self._last, deepest_first):
-            if self._wanted(info.name) and not self._is_blocked(posixpath.dirname(info.path)):
+            if self._patterns.take(info.name) and not self._is_blocked(
+                posixpath.dirname(info.path)
+            ):
                 yield info
+
+    def recordings(self) -> Iterator[list[Entry]]:
+        """Yield, shard by shard, the entries of the latest recordings whose first file is taken."""
+        for entries in self._catalog.latest_records(self._last):
+            yield [
+                kept
+                for entry in entries
+                if (kept := self._narrowed(entry)).files[:1] == entry.files[:1]
+            ]
 
     def folder(self, path: bytes) -> PathInfo | None:
         """Return what is known of a folder, whether it was asked for or not."""
@@ -51,32 +61,15 @@ class Selection:
         return info if info and info.kind == Kind.FOLDER else None
 
     def _narrowed(self, entry: Entry) -> Entry:
-        """A pattern that matches a recording's name takes all its files."""
-        first = entry.files[0].name
-        whole = entry.format and (self._wanted(first) or self._wanted(posixpath.splitext(first)[0]))
         files = []
-        for file in entry.files:
-            if self._wanted(file.name) or whole:
-                if self._is_blocked(posixpath.dirname(file.path)):
-                    self._faults.append(
-                        f"{file.name}: its folder is now a file or link; use --as-of"
-                    )
-                else:
-                    files.append(file)
-                    if file.path in self._stale:
-                        warn(self._stale[file.path])
+        for file in self._patterns.narrowed(entry).files:
+            if self._is_blocked(posixpath.dirname(file.path)):
+                self._faults.append(f"{file.name}: its folder is now a file or link; use --as-of")
+            else:
+                files.append(file)
+                if file.path in self._stale:
+                    warn(self._stale[file.path])
         return entry._replace(files=tuple(files))
-
-    def _wanted(self, name: str) -> bool:
-        hits = [
-            pattern
-            for pattern in self._patterns
-            if name == pattern
-            or fnmatchcase(name, pattern)
-            or fnmatchcase(name, f"{pattern.rstrip('/')}/*")
-        ]
-        self.used.update(hits)
-        return bool(hits) or not self._patterns
 
     def _is_blocked(self, folder: bytes) -> bool:
         for step in unseen_ancestors(folder, self._blocked):

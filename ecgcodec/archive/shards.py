@@ -1,82 +1,27 @@
 """A shard: whole .ecgz files between records of the container's framing (spec/archive.md)."""
 
-import os
 from collections.abc import Iterator
 from contextlib import suppress
 
 from zlib_ng.zlib_ng import crc32
 
-from ecgcodec.archive.entries import Entry, PathInfo, pack_entry, parse_entry
+from ecgcodec.archive.entries import Entry, parse_entry
 from ecgcodec.container import framing
 from ecgcodec.container.framing import Record, RecordType, read_record
-from ecgcodec.container.packing import pack, unpack
+from ecgcodec.container.packing import unpack
 from ecgcodec.container.reader import Container
 from ecgcodec.container.salvage import next_frame
-from ecgcodec.container.writer import RecordWriter
 from ecgcodec.decode.stored_file import StoredFile
-from ecgcodec.errors import DamagedError, LimitError, OutputError, VersionError, located
+from ecgcodec.errors import DamagedError, LimitError, VersionError, located
 from ecgcodec.recording import Blob, BytesBlob
-from ecgcodec.storage.outputs import NewFile
 
-DICTIONARY, ENTRY = 16, 17
+DICTIONARY, ENTRY, ERASURE = 16, 17, 18
 _MOST_DICTIONARY_BYTES = 1 << 15
 _SMALL_MEMBER_BYTES = 1 << 20
 
 
-def _tag(number: int) -> int:
+def tag_of(number: int) -> int:
     return crc32(number.to_bytes(8, "little"))
-
-
-class ShardWriter(RecordWriter):
-    """Adds entries to a new file. Set `dictionary` before the first."""
-
-    def __init__(self, output: NewFile, number: int) -> None:
-        super().__init__(self._write)
-        self.dictionary = b""
-        self._output, self._number = output, number
-        self._crc = 0
-
-    def add(
-        self,
-        folder: bytes,
-        files: tuple[PathInfo, ...],
-        member: Blob | Entry | None = None,
-        *,
-        lossy: bool = False,
-        format: str = "",
-    ) -> None:
-        """Add files with their member, or with that of an earlier entry, or without any."""
-        if not self.size:
-            self.begin(_tag(self._number))
-            self.record(DICTIONARY, pack(self.dictionary))
-        size = 0 if member is None else member.size
-        holder, start = (
-            (member.holder, member.start) if isinstance(member, Entry) else (self._number, 0)
-        )
-        entry = Entry(self._number, self.size, holder, start, size, lossy, format, folder, files)
-        self.record(ENTRY, pack_entry(entry))
-        for chunk in member.chunks() if isinstance(member, Blob) else ():
-            self.put(chunk)
-
-    def commit(self) -> None:
-        """End the shard, read it back from the disk, and give it its name."""
-        self.record(DICTIONARY, pack(self.dictionary))
-        self.end()
-        crc = 0
-        for chunk in self._output.read_back().chunks():
-            crc = crc32(chunk, crc)
-        if crc != self._crc:
-            raise OutputError(f"{self._output.path}: reads back wrongly; check the disk")
-        try:
-            self._output.commit(overwrite=False)
-        except OutputError:
-            # A cluster runs a task again when it loses a worker, which may have finished it.
-            if not os.path.isfile(self._output.path):
-                raise
-
-    def _write(self, data: bytes) -> None:
-        self._output.write(data)
-        self._crc = crc32(data, self._crc)
 
 
 class Shard:
@@ -88,25 +33,23 @@ class Shard:
 
     def entry(self, offset: int) -> Entry:
         with located(self.path):
-            return parse_entry(self.number, read_record(self.blob, offset, _tag(self.number)))
+            return parse_entry(self.number, read_record(self.blob, offset, tag_of(self.number)))
 
     def member(self, entry: Entry, name: str) -> StoredFile:
         """Open an entry's member, which this shard must hold. Messages call it `name`."""
-        blob = self.blob.slice(entry.start, entry.start + entry.size)
-        if blob.size <= _SMALL_MEMBER_BYTES:
-            blob = BytesBlob(blob.read())
-        return self.open(blob, name)
+        return StoredFile(
+            Container(self.part(entry.start, entry.size), name, self.dictionary), threads=1
+        )
 
-    def open(self, member: Blob, name: str) -> StoredFile:
-        return StoredFile(Container(member, name, self.dictionary), threads=1)
+    def part(self, start: int, size: int) -> Blob:
+        blob = self.blob.slice(start, start + size)
+        return BytesBlob(blob.read()) if size <= _SMALL_MEMBER_BYTES else blob
 
     def listed_member(self, offset: int, start: int, size: int, digest: bytes) -> Blob | None:
         """Return a member as the catalog lists it, or None unless the entry before it agrees."""
-        whole = self.blob.slice(offset, start + size)
-        if size <= _SMALL_MEMBER_BYTES:
-            whole = BytesBlob(whole.read())
+        whole = self.part(offset, start + size - offset)
         with located(self.path):
-            record = read_record(whole, 0, _tag(self.number))
+            record = read_record(whole, 0, tag_of(self.number))
         agrees = record.type == ENTRY and record.stop == start - offset and digest in record.body
         return whole.slice(record.stop) if agrees else None
 
@@ -118,12 +61,14 @@ class Shard:
                 self._dictionary = unpack(next(bodies, b"\0"), _MOST_DICTIONARY_BYTES)
         return self._dictionary
 
-    def entries(self, faults: list[str]) -> Iterator[Entry]:
+    def entries(self, faults: list[str], erasures: list[bytes] | None = None) -> Iterator[Entry]:
         """Yield every whole entry, and add to `faults` what is wrong outside the members."""
         crcs, last = [], None
         for last, entry in self._walk(faults):
             if entry is not None:
                 yield entry
+            if last.type == ERASURE and erasures is not None:
+                erasures.append(last.body)
             if last.type != RecordType.END:
                 crcs.append(last.crc)
         end = framing.end_body(last.offset if last else 0, crcs)
@@ -150,9 +95,9 @@ class Shard:
 
     def _at(self, offset: int) -> tuple[Record, Entry | None] | None:
         with suppress(DamagedError, LimitError), located(self.path):
-            record = read_record(self.blob, offset, _tag(self.number))
+            record = read_record(self.blob, offset, tag_of(self.number))
             if (
-                record.type not in (DICTIONARY, ENTRY, RecordType.END)
+                record.type not in (DICTIONARY, ENTRY, ERASURE, RecordType.END)
                 and record.type < framing.IGNORABLE
             ):
                 raise VersionError(f"has records of type {record.type}; upgrade ecgcodec")

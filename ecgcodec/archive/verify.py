@@ -1,21 +1,20 @@
 """Check an archive: every byte of every shard, and optionally against the source tree."""
 
-import os
 from collections.abc import Callable, Iterator
 from contextlib import nullcontext
 from dataclasses import dataclass, field
-from pathlib import Path
 
-from ecgcodec.archive.catalog.catalog import REINDEX, Catalog
+from ecgcodec.archive.catalog.catalog import Catalog
 from ecgcodec.archive.entries import Entry, Kind, PathInfo
 from ecgcodec.archive.members import fault, rebuild
 from ecgcodec.archive.runners import Runner
-from ecgcodec.archive.store import Store
+from ecgcodec.archive.store import REPAIR, Store
+from ecgcodec.archive.tree import Tree
 from ecgcodec.errors import EcgCodecError, MissingPluginError
 from ecgcodec.progress import ByteProgress
 from ecgcodec.registry.discovery import only_builtin
 from ecgcodec.storage.blobs import sha256_of
-from ecgcodec.storage.files import FileBlob
+from ecgcodec.storage.remote import UnreachableError
 
 Verdict = tuple[bytes, bytes, str]
 """A source file's path, its SHA-256, and why it must be kept: empty if it is safe to delete."""
@@ -28,19 +27,24 @@ class _Task:
     size: int
     entries: list[Entry]
     quick: bool
-    against: Path | None = None
+    against: Tree | None = None
     latest: frozenset[tuple[int, bytes]] = frozenset()
 
 
 @dataclass
 class Findings:
-    """`damaged` names the first file of each member that cannot be restored."""
+    """`damaged` names the first file of each member that cannot be restored.
+
+    `lost` are the files whose loss was accepted. `without_parity` counts shards.
+    """
 
     members: int = 0
     files: int = 0
     archive_bytes: int = 0
     lossy: bool = False
     damaged: list[str] = field(default_factory=list)
+    lost: list[str] = field(default_factory=list)
+    without_parity: int = 0
     errors: list[str] = field(default_factory=list)
 
 
@@ -57,7 +61,7 @@ def verify(
     runner: Runner,
     *,
     quick: bool = False,
-    against: Path | None = None,
+    against: Tree | None = None,
     progress: ByteProgress = lambda done, total: None,
     each: Callable[[ShardFindings], None] = lambda findings: None,
 ) -> Findings:
@@ -81,9 +85,11 @@ def verify(
         total.archive_bytes += sizes[found.number]
         total.lossy |= found.lossy
         total.damaged += found.damaged
+        total.without_parity += found.without_parity
         total.errors += found.errors
         progress(total.archive_bytes, sum(sizes.values()))
     total.damaged.sort()
+    total.lost = [info.name for info in catalog.of_kind(Kind.LOST, max(sizes, default=0))]
     return total
 
 
@@ -93,9 +99,15 @@ def _check_shard(task: _Task) -> ShardFindings:
         shard = store.shard(task.number)
         stored = list(shard.entries(found.errors))
         if not found.errors and (stored, shard.blob.size) != (task.entries, task.size):
-            found.errors.append(f"{shard.path}: is not what the manifest lists; {REINDEX}")
+            found.errors.append(f"{shard.path}: is not what the manifest lists; {REPAIR}")
+        if (parity := store.parity(task.number)) is None:
+            found.without_parity = 1
+        elif not found.errors and not (parity.whole and parity.protects(shard.blob, quick=True)):
+            found.errors.append(f"{shard.path}: its parity is damaged; {REPAIR}")
         if task.against:
             found.sha256 = sha256_of(shard.blob).hex()
+    except UnreachableError:
+        raise
     except EcgCodecError as error:
         found.errors.append(str(error))
     for entry in task.entries:
@@ -117,6 +129,8 @@ def _check_member(task: _Task, store: Store, entry: Entry, found: ShardFindings)
                 rebuilt = rebuild(store, entry, task.quick)
         except MissingPluginError:
             rebuilt, unsafe = rebuild(store, entry, task.quick), "it needs a third party's plugin"
+    except UnreachableError:
+        raise
     except EcgCodecError as error:
         found.damaged.append(name)
         found.errors.append(fault(name, error))
@@ -126,12 +140,9 @@ def _check_member(task: _Task, store: Store, entry: Entry, found: ShardFindings)
             found.verdicts += _verdict(task.against, info, rebuilt.get(info.path), unsafe)
 
 
-def _verdict(root: Path, info: PathInfo, rebuilt: bytes | None, unsafe: str) -> list[Verdict]:
-    path = root / info.name
-    if os.path.islink(path) or not os.path.isfile(path):
-        return []
+def _verdict(tree: Tree, info: PathInfo, rebuilt: bytes | None, unsafe: str) -> list[Verdict]:
     try:
-        digest = sha256_of(FileBlob(path))
+        digest = sha256_of(tree.open(info.path))
     except EcgCodecError:
         return [(info.path, b"", "it cannot be read")]
     return [

@@ -18,7 +18,7 @@ COMMANDS = {
     "info": "Show what .ecgz files hold.",
     "verify": "Check that .ecgz files decode and restore.",
     "recover": "Save what is left of a damaged .ecgz file.",
-    "archive": "Convert, verify and restore whole folders.",
+    "archive": "Convert, list, verify, mend and restore whole folders.",
     "compare": "Show what differs between two recordings.",
     "plot": "Draw a recording on ECG paper.",
     "beats": "Find, measure and label heartbeats.",

@@ -55,7 +55,7 @@ def command(
 ) -> None:
     """Compare codecs on FILES: whole-file sizes, and CPU time warm and on one thread."""
     from ecgcodec.errors import EcgCodecError
-    from ecgcodec.quality.api import open_file
+    from ecgcodec.quality.api import open_recording
     from ecgcodec.quality.bench import Bench, entrants
     from ecgcodec.quality.bench_summary import rate_distortion, summarise, versions
     from ecgcodec.quality.pictures import picture_format, render
@@ -71,7 +71,7 @@ def command(
     with progress_bar("bench") as progress:
         for path in dict.fromkeys(files):
             try:
-                opened = open_file(path, **reading)
+                opened = open_recording(path, **reading)
                 inputs += opened.files
                 for row in bench.run(path, opened.recording):
                     rows.append(row)

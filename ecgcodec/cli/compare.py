@@ -38,13 +38,16 @@ def command(
     force: bool,
 ) -> None:
     """Show how DECODED differs from ORIGINAL. Both may be of any format, .ecgz included."""
-    from ecgcodec.quality.api import open_file
+    from ecgcodec.quality.api import open_recording
     from ecgcodec.quality.comparison import Size, compare_pairing
     from ecgcodec.quality.pairs import pair_up
     from ecgcodec.quality.report import report_page
     from ecgcodec.storage.outputs import refuse_existing
 
-    before, after = open_file(original, **reading), open_file(decoded, decompressor, **reading)
+    before, after = (
+        open_recording(original, **reading),
+        open_recording(decoded, decompressor, **reading),
+    )
     inputs = [*before.files, *after.files]
     if report:
         refuse_existing(report, force, inputs)

@@ -8,18 +8,18 @@ from pathlib import Path
 import click
 import numpy as np
 
+from ecgcodec.api.reading import open_file
 from ecgcodec.arrays.stored import stored_array
 from ecgcodec.cli import options
 from ecgcodec.cli.messages import for_each, progress_bar, say
 from ecgcodec.container.header import Extra
 from ecgcodec.decode.restore import Destination, export_files, exporter, restore_files
-from ecgcodec.decode.stored_file import StoredFile, open_stored
+from ecgcodec.decode.stored_file import StoredFile
 from ecgcodec.errors import OutputError, located
 from ecgcodec.recording.history import warn_of_history
 from ecgcodec.registry import FormatPlugin, resolve
 from ecgcodec.registry.discovery import policy
 from ecgcodec.sources.formats import stem_of
-from ecgcodec.storage.blobs import statuses
 
 
 @click.command("decode")
@@ -52,9 +52,11 @@ def command(
     written: set[str] = set()
 
     def decode(path: str) -> None:
-        stored = open_stored(path, threads=threads, decompressor=decompressor)
-        folder = os.path.dirname(path) if output is None else output
-        destination = Destination(folder, force, statuses([stored.container.blob]), written)
+        stored = open_file(path, threads=threads, decompressor=decompressor)
+        # A record of an archive, or a URL, goes into the current folder.
+        beside = os.path.dirname(path) if os.path.isfile(path) else ""
+        folder = beside if output is None else output
+        destination = Destination(folder, force, stored.statuses, written)
         with located(path), progress_bar(os.path.basename(path)) as progress:
             stored.source.progress = progress
             if whole:

@@ -5,10 +5,15 @@ from typing import Any
 
 import click
 
+from ecgcodec.api.reading import open_file
+from ecgcodec.archive.catalog.draft import checked_catalog
+from ecgcodec.archive.listing import overview
+from ecgcodec.archive.lookup import split_address
+from ecgcodec.archive.remote_store import open_store
 from ecgcodec.cli import options
-from ecgcodec.cli.messages import for_each, show, show_json, table
+from ecgcodec.cli.messages import for_each, show, show_json, size_text, table
 from ecgcodec.decode.inventory import inventory
-from ecgcodec.decode.stored_file import open_stored
+from ecgcodec.storage.opening import located_at
 
 
 @click.command("info")
@@ -16,16 +21,22 @@ from ecgcodec.decode.stored_file import open_stored
 @click.option("--identifying", is_flag=True, help="Show the start time and comments too.")
 @options.json_flag
 def command(files: tuple[str, ...], identifying: bool, as_json: bool) -> None:
-    """Show a file's signals, any loss, and the bytes in each section.
+    """Show a file's signals, any loss, and the bytes in each section. An archive is summed up.
 
     With --json, one file gives an object and several give a list.
     """
     reports: list[dict[str, Any]] = []
 
     def report(path: str) -> None:
-        reports.append(inventory(open_stored(path), identifying))
+        if (address := split_address(located_at(path))) and not address[1]:
+            with checked_catalog(store := open_store(address[0]), [], facts=True) as catalog:
+                reports.append(overview(store, catalog))
+            lines = _archive_lines(reports[-1])
+        else:
+            reports.append(inventory(open_file(path), identifying))
+            lines = _lines(reports[-1])
         if not as_json:
-            show("\n".join(_lines(reports[-1])) + "\n")
+            show("\n".join(lines) + "\n")
 
     try:
         for_each(files, report)
@@ -66,6 +77,26 @@ def _lines(facts: dict[str, Any]) -> Iterator[str]:
         rows = [(file["name"], f"{file['bytes']:,}") for file in facts["source_files"]]
         yield from table((f"source ({facts['format'] or 'bytes'})", "bytes"), rows)
     yield from table(("section", "bytes"), [(k, f"{v:,}") for k, v in facts["sections"].items()])
+
+
+def _archive_lines(facts: dict[str, Any]) -> Iterator[str]:
+    state = "lossless" if facts["lossless"] else f"LOSSY in {facts['lossy_records']:,} records"
+    yield f"{facts['file']}: an archive of {facts['records']:,} records, {state}"
+    yield (
+        f"{facts['files']:,} files of {size_text(facts['source_bytes'])} "
+        f"in {size_text(facts['bytes'])}; "
+        f"{facts['duration'] / 3600:,.3g} hours; {facts['patients']:,} patients with an id"
+    )
+    parity = (
+        ""
+        if facts["shards_with_parity"] is None
+        else f", {facts['shards_with_parity']:,} with parity"
+    )
+    yield f"{facts['runs']:,} runs; {facts['shards']:,} shards{parity}"
+    for key in ("erased_files", "lost_files"):
+        yield from [f"{facts[key]:,} {key.replace('_', ' ')}"] if facts[key] else []
+    for key, heading in (("formats", "format"), ("leads", "leads"), ("rates", "Hz")):
+        yield from table((heading, "records"), [(k, f"{v:,}") for k, v in facts[key].items()])
 
 
 def _signals(signals: list[dict[str, Any]]) -> Iterator[str]:

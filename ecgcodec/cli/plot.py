@@ -39,7 +39,7 @@ def command(
 ) -> None:
     """Draw SOURCE at 25 mm/s and 10 mm/mV. Only the window is read, however long the file."""
     from ecgcodec.errors import located
-    from ecgcodec.quality.api import open_file
+    from ecgcodec.quality.api import open_recording
     from ecgcodec.quality.paper import ecg_paper
     from ecgcodec.quality.pictures import picture_format, render
     from ecgcodec.sources.formats import stem_of
@@ -50,7 +50,7 @@ def command(
     output = output or f"{stem_of(source)}.png"
     kind = picture_format(output)
     paths = [path for path in (source, second or overlay) if path]
-    opened = [open_file(path, check=False, **reading) for path in paths]
+    opened = [open_recording(path, check=False, **reading) for path in paths]
     inputs = [status for each in opened for status in each.files]
     refuse_existing(output, force, inputs)
     names = os.path.basename(paths[0]), os.path.basename(paths[-1])

@@ -5,9 +5,9 @@ from typing import Any
 
 import click
 
+from ecgcodec.api.reading import open_file
 from ecgcodec.cli import options
 from ecgcodec.cli.messages import for_each, progress_bar, say, show_json
-from ecgcodec.decode.stored_file import open_stored
 from ecgcodec.errors import EcgCodecError
 
 
@@ -24,7 +24,7 @@ def command(files: tuple[str, ...], quick: bool, as_json: bool, threads: int | N
         result: dict[str, Any] = {"file": path, "ok": False, "lossless": None, "error": None}
         results.append(result)
         try:
-            stored = open_stored(path, threads=threads)
+            stored = open_file(path, threads=threads)
             stored.container.check()
             if not quick:
                 with progress_bar(os.path.basename(path)) as progress:

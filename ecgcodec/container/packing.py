@@ -18,7 +18,7 @@ class Method(IntEnum):
     DEFLATE = 1
     BZIP2 = 2
     LZMA2 = 3
-    DEFLATE_WITH_DICTIONARY = 4
+    DEFLATE_WITH_DICTIONARY = 4  # Only in the archives of release 1.0.
 
 
 def _lzma_filters(size: int, **tuning: int) -> list[dict[str, int]]:
@@ -27,10 +27,9 @@ def _lzma_filters(size: int, **tuning: int) -> list[dict[str, int]]:
 
 
 class Packing(NamedTuple):
-    """`quick` tries deflate alone. `dictionary` is that of the shard that will hold the bytes."""
+    """`quick` tries deflate alone."""
 
     quick: bool = False
-    dictionary: bytes = b""
 
 
 SMALLEST = Packing()
@@ -38,16 +37,9 @@ SMALLEST = Packing()
 
 def pack(data: bytes, packing: Packing = SMALLEST) -> bytes:
     """Return a method byte and the smallest form of `data`."""
-    quick, dictionary = packing
-    effort = 6 if quick else 9
-    if dictionary:
-        packer = zlib.compressobj(effort, wbits=-15, zdict=dictionary)
-        deflated = packer.compress(data) + packer.flush()
-        forms = {Method.STORED: data, Method.DEFLATE_WITH_DICTIONARY: deflated}
-    else:
-        deflated = zlib.compress(data, effort, wbits=-15)
-        forms = {Method.STORED: data, Method.DEFLATE: deflated}
-    if not quick and len(data) >= _SMALL_BYTES and len(deflated) < 0.99 * len(data):
+    deflated = zlib.compress(data, 6 if packing.quick else 9, wbits=-15)
+    forms = {Method.STORED: data, Method.DEFLATE: deflated}
+    if not packing.quick and len(data) >= _SMALL_BYTES and len(deflated) < 0.99 * len(data):
         forms[Method.BZIP2] = bz2.compress(data)
         filters = _lzma_filters(len(data), preset=6)
         forms[Method.LZMA2] = lzma.compress(data, lzma.FORMAT_RAW, filters=filters)

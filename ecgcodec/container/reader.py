@@ -1,6 +1,6 @@
 """Open a container: check its frame, find its records, and hand out checked bodies."""
 
-from bisect import bisect_left
+from bisect import bisect_left, bisect_right
 from collections.abc import Callable, Iterator
 from typing import Any
 
@@ -16,8 +16,10 @@ from ecgcodec.container.streams import ChunkedBlob
 from ecgcodec.container.timeline import lay_out
 from ecgcodec.errors import DamagedError, IncompleteError, VersionError, located
 from ecgcodec.recording import Blob
+from ecgcodec.storage.blobs import Preloaded, check_unchanged
 
 _KNOWN_TYPES = frozenset(RecordType)
+_PRELOADED_BYTES = 1 << 24
 _STREAM_FLAGS = {RecordType.ENVELOPE: Flag.ENVELOPE, RecordType.NOTES: Flag.NOTES}
 
 
@@ -25,7 +27,7 @@ class Container:
     """An open .ecgz. With an index, opening reads only the header, the index and the end."""
 
     def __init__(self, blob: Blob, name: str, dictionary: Callable[[], bytes] = bytes) -> None:
-        self.blob, self.name, self._dictionary = blob, name, dictionary
+        self.blob, self.name, self.dictionary = blob, name, dictionary
         with located(name):
             self.version = framing.read_version(blob)
             self.first = read_record(blob, framing.PREAMBLE_BYTES)
@@ -36,6 +38,7 @@ class Container:
             self._checked = indexed is None
             self.entries = self._scan_or_advise() if indexed is None else indexed
             self._types = set(self.entries["type"].tolist())
+            self._offsets = self.entries["offset"].tolist()
             self._check_types()
             self.blocks = self._sort_blocks()
 
@@ -45,10 +48,19 @@ class Container:
     def body(self, entry: Any) -> bytes:
         """Return the body of the record at an entry, having checked that it is that record."""
         kind, offset, crc, *place = entry.item()
-        record = read_record(self.blob, offset, self.first.tag)
-        same = (record.type, record.crc) == (kind, crc)
-        if not same or (not self._checked and list(place_of(kind, record.body)) != place):
-            raise DamagedError(f"the record at byte {offset} is not the one indexed; {RECOVER}")
+        at = bisect_right(self._offsets, offset)
+        stop = min(
+            self._offsets[at] if at < len(self._offsets) else self.blob.size,
+            offset + _PRELOADED_BYTES,
+        )
+        try:
+            record = read_record(Preloaded(self.blob, offset, stop), offset, self.first.tag)
+            same = (record.type, record.crc) == (kind, crc)
+            if not same or (not self._checked and list(place_of(kind, record.body)) != place):
+                raise DamagedError(f"the record at byte {offset} is not the one indexed; {RECOVER}")
+        except DamagedError:
+            check_unchanged(self.blob)
+            raise
         return record.body
 
     def block(self, entry: Any) -> StoredBlock:
@@ -74,7 +86,7 @@ class Container:
 
     def stream(self, kind: RecordType) -> Blob:
         """Return the envelope's or the notes' bytes."""
-        return ChunkedBlob(self.of_type(kind), self.body, self.name, self._dictionary())
+        return ChunkedBlob(self.of_type(kind), self.body, self.name, self.dictionary())
 
     def records(self) -> Iterator[Record]:
         """Yield every record from the header to the end record, each checked."""

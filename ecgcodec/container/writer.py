@@ -43,6 +43,14 @@ class RecordWriter:
         self.entries.append((kind, self.size, crc, *place))
         self.put(data)
 
+    def add_stream(self, kind: RecordType, data: Blob, packing: Packing = SMALLEST) -> None:
+        """Add the envelope or the notes, in packed chunks."""
+        start = 0
+        for chunk in data.chunks(limits.CHUNK_BYTES):
+            place = Place(int(start + len(chunk) == data.size), start, len(chunk))
+            self.record(kind, PLACE.pack(place) + pack(chunk, packing), place)
+            start += len(chunk)
+
     def put(self, data: bytes) -> None:
         """Add bytes that are no record of their own."""
         self._sink(data)
@@ -69,26 +77,17 @@ class ContainerWriter(RecordWriter):
         model = RecordType.MODEL, pack_model(number, sections), Place(number)
         self._shared.append(model)
         if self.size:
-            self.add(*model)
+            self.record(*model)
 
     def add_block(self, block: StoredBlock) -> None:
         if self._blocks and self._blocks % BLOCKS_BETWEEN_REPEATS == 0:
             self._add_shared()
-        self.add(RecordType.BLOCK, pack_block(block), block.place)
+        self.record(RecordType.BLOCK, pack_block(block), block.place)
         self._blocks += 1
 
-    def add_stream(self, kind: RecordType, data: Blob, packing: Packing = SMALLEST) -> None:
-        """Add the envelope or the notes, in packed chunks."""
-        start = 0
-        for chunk in data.chunks(limits.CHUNK_BYTES):
-            place = Place(int(start + len(chunk) == data.size), start, len(chunk))
-            self.add(kind, PLACE.pack(place) + pack(chunk, packing), place)
-            start += len(chunk)
-
-    def add(self, kind: int, body: bytes, place: Place = _NOWHERE) -> None:
-        """Add any record."""
+    def record(self, kind: int, body: bytes, place: Place = _NOWHERE) -> None:
         self._start(body)
-        self.record(kind, body, place)
+        super().record(kind, body, place)
 
     def finish(self) -> None:
         """Write the end. A file of many blocks first repeats what they share, and gets an index."""
@@ -108,4 +107,4 @@ class ContainerWriter(RecordWriter):
 
     def _add_shared(self) -> None:
         for record in self._shared:
-            self.add(*record)
+            self.record(*record)

@@ -126,7 +126,7 @@ class _Remains:
         for offset, start in sorted(blocks):
             writer.add_block(replace(parse_block(self._body(offset)), start=start))
         for body in self._bodies(RecordType.LOSS):
-            writer.add(RecordType.LOSS, body)
+            writer.record(RecordType.LOSS, body)
         for kind, stream in ((RecordType.NOTES, notes), (RecordType.ENVELOPE, envelope)):
             if stream is not None:
                 writer.add_stream(kind, stream)

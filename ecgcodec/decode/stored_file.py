@@ -1,5 +1,6 @@
 """An open .ecgz as a recording, and as the source files that it restores."""
 
+import copy
 import hashlib
 import json
 from collections.abc import Iterable, Iterator
@@ -23,6 +24,7 @@ from ecgcodec.registry import FormatPlugin, resolve
 from ecgcodec.registry.faults import blamed_on
 from ecgcodec.sources.formats import ReadOptions, envelope_notes, read_source, stem_of, with_notes
 from ecgcodec.sources.patches import apply_patch
+from ecgcodec.storage.blobs import statuses
 from ecgcodec.storage.folders import BlobFolder
 from ecgcodec.storage.forks import cached_property
 from ecgcodec.storage.opening import Source, open_blob
@@ -40,6 +42,16 @@ class StoredFile:
         self.source = DecodedSamples(container, thread_count(threads), decompressor)
         self._decompressor = decompressor
         self.embedded = bool(container.header.flags & Flag.EMBEDDED)
+        self.statuses = statuses([container.blob])
+        """Of the file that it lies in, which no output may replace or be more readable than."""
+
+    def record(self, number: int) -> "StoredFile":
+        """Return one record of a stack, which restores no source file."""
+        part = copy.copy(self)
+        with located(self.name):
+            part.bare = part.recording = self.bare.record(number)
+        part.envelope, part.name = None, f"{self.name}/{number}"
+        return part
 
     @cached_property
     def envelope(self) -> Envelope | None:

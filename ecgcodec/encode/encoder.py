@@ -154,7 +154,7 @@ class Encoder:
                 LeadLoss(signals[position].name, int(loss.max_error), loss.rms, loss.prd, loss.prdn)
                 for position, loss in sorted(losses.items())
             ]
-            writer.add(RecordType.LOSS, pack_loss(measured))
+            writer.record(RecordType.LOSS, pack_loss(measured))
         if any(notes):
             writer.add_stream(RecordType.NOTES, pack_notes(notes), self._packing)
         if envelope:
@@ -169,7 +169,7 @@ class Encoder:
         return writer.size
 
     def _verify(self, written: Blob) -> StoredFile:
-        container = Container(written, "the new file", lambda: self._packing.dictionary)
+        container = Container(written, "the new file")
         container.check()
         stored = StoredFile(container, threads=self._threads)
         if self._source:

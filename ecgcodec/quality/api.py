@@ -30,7 +30,7 @@ class Opened:
     files: tuple[os.stat_result, ...] = ()
 
 
-def open_file(
+def open_recording(
     source: Source,
     decompressor: str | None = None,
     *,
@@ -44,8 +44,7 @@ def open_file(
     if isinstance(opened, StoredFile):
         if check:
             opened.container.check()
-        blob = opened.container.blob
-        return Opened(opened.bare, blob.size, tuple(statuses([blob])))
+        return Opened(opened.bare, opened.container.blob.size, tuple(opened.statuses))
     blobs = [file.content for file in (opened.envelope.files if opened.envelope else ())]
     return Opened(opened, sum(blob.size for blob in blobs if blob), tuple(statuses(blobs)))
 
@@ -54,7 +53,7 @@ def _open(source: Any, fs: float | None) -> Opened | None:
     if isinstance(source, Recording):
         return Opened(source)
     is_file = isinstance(source, str | os.PathLike | bytes | bytearray) or hasattr(source, "read")
-    return open_file(source, fs=fs) if is_file else None
+    return open_recording(source, fs=fs) if is_file else None
 
 
 def _of_array(samples: Any, fs: float) -> Opened:

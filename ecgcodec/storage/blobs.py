@@ -40,6 +40,9 @@ class Blob(ABC):
     def _renewed(self) -> "Blob":
         return self
 
+    def _check_unchanged(self) -> None:  # noqa: B027
+        """For a blob that cannot notice by itself, as it reads, that its file was replaced."""
+
 
 class BytesBlob(Blob):
     """Bytes in memory."""
@@ -75,6 +78,27 @@ class _Slice(Blob):
 
     def fetch(self, start: int, stop: int) -> bytes:
         return self._whole.fetch(self._start + start, self._start + stop)
+
+    def _check_unchanged(self) -> None:
+        self._whole._check_unchanged()
+
+
+class Preloaded(Blob):
+    """A blob with one part fetched at once, so that small reads inside it cost no request."""
+
+    def __init__(self, whole: Blob, start: int, stop: int) -> None:
+        self._whole, self._start, self.size = whole, start, whole.size
+        self._part = whole.read(start, stop)
+
+    def fetch(self, start: int, stop: int) -> bytes:
+        if self._start <= start and stop - self._start <= len(self._part):
+            return self._part[start - self._start : stop - self._start]
+        return self._whole.fetch(start, stop)
+
+
+def check_unchanged(blob: Blob) -> None:
+    """Before bytes are called damaged: raise `SourceError` if they were replaced meanwhile."""
+    blob._check_unchanged()
 
 
 def renewed(blob: Blob) -> Blob:

@@ -3,6 +3,7 @@
 import io
 import os
 import threading
+from pathlib import PurePath
 from typing import IO, Any
 
 from ecgcodec.errors import InputError, SourceError
@@ -113,10 +114,16 @@ def blob_of_stream(stream: IO[bytes]) -> Blob:
         raise SourceError(f"cannot read the file object: {error}") from error
 
 
-def first_bytes(path: bytes, count: int) -> bytes:
+def first_bytes(path: str, count: int) -> bytes:
     """Return the start of a file, or nothing if it cannot be read."""
     try:
         with open(path, "rb", buffering=0) as file:
             return file.read(count)
     except OSError:
         return b""
+
+
+def uri_path(path: PurePath) -> str:
+    """Return a path as it follows "file:". A network share's host must not become the authority."""
+    text = path.as_posix()
+    return f"//{text}" if text.startswith("/") else f"///{text}"

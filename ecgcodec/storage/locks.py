@@ -12,6 +12,9 @@ from ecgcodec.storage.blobs import Blob
 from ecgcodec.storage.files import StreamBlob
 from ecgcodec.storage.outputs import StrPath, sync_folder, writing
 
+OPEN_FILES_BLOCK_WRITERS = sys.platform == "win32"
+"""Whether a file cannot be replaced while a reader keeps it open."""
+
 if sys.platform == "win32":
     import msvcrt
 

@@ -5,6 +5,7 @@ import os
 import posixpath
 import secrets
 import stat
+import time
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from functools import partial
@@ -20,6 +21,15 @@ from ecgcodec.storage.folders import is_safe_name
 StrPath = str | os.PathLike[str]
 PARTIAL_SUFFIX = ".partial"
 _BUFFER_BYTES = 1 << 18
+_REPLACE_WAITS_SECONDS = [0.01] * 500
+
+
+def access(mode: int, group: int = -1) -> os.stat_result:
+    """Return a source for a `NewFile` that limits who may read it, and is no file to spare."""
+    return os.stat_result((mode, -1, -1, 0, 0, group, 0, 0, 0, 0))
+
+
+OWNER_ONLY = access(0o600)
 
 
 @contextmanager
@@ -39,6 +49,15 @@ def sync_folder(path: str) -> None:
             os.fsync(descriptor)
         finally:
             os.close(descriptor)
+
+
+def replace_file(new: StrPath, old: StrPath) -> None:
+    """Rename a file over another. Windows refuses that while a reader has the old one open."""
+    for wait in _REPLACE_WAITS_SECONDS if os.name == "nt" else ():
+        with suppress(PermissionError):
+            return os.replace(new, old)
+        time.sleep(wait)
+    return os.replace(new, old)
 
 
 def refuse_existing(path: str, overwrite: bool, sources: Iterable[os.stat_result] = ()) -> None:
@@ -112,7 +131,7 @@ class NewFile:
         with writing(self.path):
             refuse_existing(self.path, overwrite, self._sources)
             if overwrite or not self._link():
-                os.replace(self.temporary, self.path)
+                replace_file(self.temporary, self.path)
         if sync:
             sync_folder(os.path.dirname(self.path))
 

@@ -2,8 +2,12 @@
 
 import os
 import signal
+import sys
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
+
+# Windows waits on at most 63 handles, of which a pool of processes needs two.
+MOST_PROCESSES = 61 if os.name == "nt" else sys.maxsize
 
 
 def usable_cores() -> int:

@@ -10,17 +10,16 @@ import pytest
 import ecgcodec
 from ecgcodec.archive.catalog.catalog import CRC_AT, checksum
 from ecgcodec.archive.entries import Kind, PathInfo
-from ecgcodec.archive.shards import ShardWriter
+from ecgcodec.archive.new_shard import NewShard, Target
 from ecgcodec.archive.store import Store
 from ecgcodec.errors import DamagedError
-from ecgcodec.storage.outputs import NewFile
 from records import contents, flipped, snapshot
 
 MANIFEST = Path("a.ecga/manifest.sqlite")
 
 
 def first_shard():
-    return min(Path("a.ecga/shards").iterdir())
+    return min(Path("a.ecga/shards").glob("*.ecgs"))
 
 
 def test_one_damaged_spot_is_found_and_costs_at_most_one_named_record(cli, tree, convert):
@@ -98,8 +97,7 @@ def test_restore_writes_nowhere_outside_whatever_the_archive_says(cli, tmp_path)
         (b"door/under", Kind.FOLDER, b""),
         (b"a/../../dots", Kind.LINK, b"x"),
     ]
-    with NewFile(store.shard_path(10_000_001)) as output:
-        writer = ShardWriter(output, 10_000_001)
+    with NewShard(Target(store, 10_000_001, os.stat(tmp_path), 0)) as writer:
         for path, kind, target in things:
             writer.add(b"", (PathInfo(path, kind, 0o777, 0, 0, 0, target),))
         writer.commit()

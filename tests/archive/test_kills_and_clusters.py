@@ -27,9 +27,9 @@ SHARDS = Path("a.ecga/shards")
 
 @pytest.fixture
 def large(tmp_path, monkeypatch):
-    """About 40 MB, which makes ten shards."""
+    """About 80 MB, which makes five shards."""
     monkeypatch.chdir(tmp_path)
-    samples = np.tile(waves(1800), (60, 1))
+    samples = np.tile(waves(1800), (120, 1))
     for number in range(96):
         write_record(tmp_path / f"src/p{number % 5}", f"r{number}", samples + number)
     return tmp_path / "src"
@@ -55,7 +55,7 @@ def test_a_killed_run_is_never_whole_and_resumes_without_repeating(cli, large, c
         process.communicate()  # Returns once the workers, which share its stdout, are gone too.
         assert cli("archive", "verify", "a.ecga", "--quick", "-j", 1).exit_code == 1
     assert json.loads(convert("--json").stdout)["formats"]["wfdb"]["count"] == 96
-    assert all(name.endswith(".ecgs") for name in contents(SHARDS))
+    assert all(name.endswith((".ecgs", ".par2")) for name in contents(SHARDS))
     assert_whole(cli, large)
 
 

@@ -2,17 +2,19 @@
 
 import os
 import sqlite3
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from itertools import groupby
 from pathlib import Path
 from typing import Any
+from urllib.parse import quote
 
 from zlib_ng.zlib_ng import crc32
 
 from ecgcodec.archive.entries import Entry, Kind, PathInfo
+from ecgcodec.archive.facts import Facts
 from ecgcodec.archive.store import SHARDS_A_RUN
 from ecgcodec.errors import DamagedError, SourceError, VersionError
-from ecgcodec.storage.files import FileBlob
+from ecgcodec.storage.files import FileBlob, uri_path
 from ecgcodec.storage.forks import no_fork
 
 REINDEX = "`ecgcodec archive reindex` rebuilds it from the shards"
@@ -44,7 +46,7 @@ class Catalog:
                     raise VersionError(f"{path}: is from a newer release; upgrade ecgcodec")
                 raise DamagedError(f"{path}: is damaged; {REINDEX}")
             with no_fork:
-                uri = f"{path.as_uri()}?immutable=1"
+                uri = f"file:{quote(os.fsencode(uri_path(path)))}?immutable=1"
                 connection = sqlite3.connect(uri, uri=True, check_same_thread=False)
         self.connection = connection
 
@@ -77,6 +79,82 @@ class Catalog:
         """Return the size of each shard, by its number."""
         return dict(self.rows("SELECT id, size FROM shards ORDER BY id"))
 
+    def has_table(self, name: str) -> bool:
+        """A catalog of release 1.0 lacks some."""
+        return bool(self.value("SELECT 1 FROM sqlite_master WHERE name = ?", name))
+
+    def unsurveyed(self) -> list[int]:
+        """Return the shards whose facts it lacks."""
+        known = "SELECT shard FROM surveys" if self.has_table("surveys") else "SELECT 0"
+        return [n for (n,) in self.rows(f"SELECT id FROM shards WHERE id NOT IN ({known})")]
+
+    def with_strays(self) -> list[int]:
+        """Return the shards that hold more than the entries that it lists."""
+        return [number for (number,) in self.rows("SELECT shard FROM surveys WHERE strays")]
+
+    def erasures(self, shard: int | None = None) -> list[bytes]:
+        query = "SELECT body FROM erasures WHERE shard = coalesce(?, shard) ORDER BY rowid"
+        return [body for (body,) in self.rows(query, shard)] if self.has_table("erasures") else []
+
+    def facts(self, shard: int) -> dict[int, Facts]:
+        """Return the facts of a shard's recordings, by the offset of their entries."""
+        query = """SELECT offset, facts.* FROM facts JOIN entries ON id = entry
+            WHERE entry BETWEEN ? AND ?"""
+        rows = self.rows(query, shard * ENTRIES_A_SHARD, _after(shard) - 1)
+        return {offset: Facts(*facts) for offset, _, *facts in rows}
+
+    def described(self) -> Iterator[tuple[bytes, int | None, str, bool, int, int, Facts | None]]:
+        """Yield each record's path, part, format, loss, source and stored bytes, and facts."""
+        query = """SELECT path, part, format, lossy,
+                (SELECT sum(size) FROM files WHERE entry = e.id), e.size, facts.*
+            FROM records r CROSS JOIN entries e ON id = r.entry
+            CROSS JOIN files f ON f.entry = e.id AND number = 0
+            LEFT JOIN facts ON facts.entry = e.id ORDER BY position"""
+        for path, part, format, lossy, source, stored, known, *facts in self.rows(query):
+            yield path, part, format, bool(lossy), source, stored, known and Facts(*facts)
+
+    def latest_files(self) -> Iterator[tuple[PathInfo, bool]]:
+        """Yield in order the latest version of every path but the root, and whether it is lossy."""
+        query = f"""SELECT f.*, lossy FROM (SELECT {COLUMNS}, max(entry) AS last FROM files
+            WHERE path > x'' GROUP BY path) f CROSS JOIN entries ON id = last ORDER BY path"""
+        return ((PathInfo(*row[:7]), bool(row[8])) for row in self.rows(query))
+
+    def paths(self) -> Iterator[tuple[bytes, bool]]:
+        """Yield the path of every version of everything, and whether it opens a recording."""
+        return self.rows(
+            "SELECT path, number = 0 AND format != '' FROM files JOIN entries ON id = entry"
+        )
+
+    def versions(self, path: bytes) -> list[Entry]:
+        """Return, with all their files, the entries that list a path."""
+        return list(self.entries("e.id IN (SELECT entry FROM files WHERE path = ?)", path))
+
+    def of_patient(self, patient: str) -> list[Entry]:
+        return list(self.entries("e.id IN (SELECT entry FROM facts WHERE patient_id = ?)", patient))
+
+    def patient_of(self, entry: Entry) -> str | None:
+        query = """SELECT patient_id FROM files CROSS JOIN entries ON id = files.entry
+            CROSS JOIN facts ON facts.entry = id WHERE path = ? AND holder = ? AND start = ?"""
+        found: str | None = self.value(query, entry.files[0].path, entry.holder, entry.start)
+        return found
+
+    def under(self, folder: bytes) -> Iterator[tuple[int, int, bytes]]:
+        """Yield the shard, offset and path of every version of everything inside a folder."""
+        query = f"""SELECT id / {ENTRIES_A_SHARD}, offset, path FROM files
+            CROSS JOIN entries ON id = entry WHERE path > ? AND path < ?"""
+        return self.rows(query, folder + b"/", folder + b"0")
+
+    def digests(self) -> Iterator[bytes]:
+        return (digest for (digest,) in self.rows("SELECT digest FROM files"))
+
+    def referring_to(self, shards: Collection[int]) -> set[int]:
+        """Return these shards, and all that must be written again once their members move."""
+        query = f"SELECT DISTINCT id / {ENTRIES_A_SHARD}, holder FROM entries ORDER BY 1"
+        found = set(shards)
+        for shard, holder in self.rows(query):
+            found |= {shard} if holder in found else set()
+        return found
+
     def entries(self, condition: str, *values: object) -> Iterator[Entry]:
         """Yield entries with those of their files that meet a condition on `e` and `f`."""
         rows = self.rows(_ROWS.format(condition), *values)
@@ -104,6 +182,18 @@ class Catalog:
         """Return the entry of a path's latest version, with that one file."""
         newest = "e.id = (SELECT max(entry) FROM files WHERE path = ?1) AND f.path = ?1"
         return next(iter(list(self.entries(newest, path))), None)
+
+    def latest_records(self, last_shard: int) -> Iterator[list[Entry]]:
+        """Yield for each shard up to one its recordings that none up to there has replaced."""
+        condition = f"""e.id BETWEEN ? AND ? AND format != '' AND NOT EXISTS (
+            SELECT 1 FROM files a CROSS JOIN files b ON b.path = a.path
+            CROSS JOIN entries later ON later.id = b.entry
+            WHERE a.entry = e.id AND a.number = 0 AND b.entry > e.id AND b.entry < ?
+            AND later.holder = b.entry / {ENTRIES_A_SHARD})"""
+        for shard in self.shards():
+            if shard <= last_shard:
+                span = shard * ENTRIES_A_SHARD, _after(shard) - 1
+                yield list(self.entries(condition, *span, _after(last_shard)))
 
     def record_count(self) -> int:
         count = self.value("SELECT coalesce(max(position) + 1, 0) FROM records")

@@ -3,13 +3,14 @@
 import os
 import posixpath
 import sqlite3
-from collections.abc import Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from contextlib import closing, contextmanager
-from pathlib import Path
+from dataclasses import replace
 
 from ecgcodec.archive.catalog.catalog import COLUMNS
 from ecgcodec.archive.entries import Kind, PathInfo
-from ecgcodec.archive.tree import walk
+from ecgcodec.archive.tree import Tree, Unpack
+from ecgcodec.storage.outputs import access
 
 
 class Listing:
@@ -19,34 +20,46 @@ class Listing:
     paths that cannot be stored, and why.
     """
 
-    def __init__(self, root: Path, connection: sqlite3.Connection) -> None:
-        self.root, self.skipped = root, list[tuple[bytes, str]]()
+    def __init__(self, tree: Tree, connection: sqlite3.Connection, unpack: Unpack) -> None:
+        self.tree, self.skipped = tree, list[tuple[bytes, str]]()
         self._connection, self._run = connection, connection.execute
         self._mode, self._groups = 0o666, set[int]()
         self._run(f"CREATE TEMP TABLE source (folder, name, {COLUMNS})")
-        connection.executemany("INSERT INTO source VALUES (?,?,?,?,?,?,?,?,?)", self._rows())
+        connection.executemany("INSERT INTO source VALUES (?,?,?,?,?,?,?,?,?)", self._rows(unpack))
         self._run("CREATE INDEX temp.by_folder ON source (folder, name)")
         self._run("CREATE TEMP TABLE verdicts (path PRIMARY KEY, digest, reason)")
         group = self._groups.pop() if len(self._groups) == 1 else -1
-        self.access = os.stat_result((self._mode, 0, 0, 0, 0, group, 0, 0, 0, 0))
+        self.access = access(self._mode, group)
 
     @property
     def faults(self) -> list[str]:
-        return [f"{self.root / os.fsdecode(path)}: {reason}" for path, reason in self.skipped]
+        return [f"{self.tree.shown(path)}: {reason}" for path, reason in self.skipped]
 
-    def _rows(self) -> Iterator[tuple[object, ...]]:
-        for info, group in walk(self.root, lambda path, why: self.skipped.append((path, why))):
+    def _rows(self, unpack: Unpack) -> Iterator[tuple[object, ...]]:
+        for info, status in self.tree.walk(
+            unpack, lambda path, why: self.skipped.append((path, why))
+        ):
             if info.kind == Kind.SPECIAL:
                 self.skipped.append((info.path, "is a pipe, socket or device; move it away"))
                 continue
             if info.kind != Kind.LINK:
-                self._mode &= info.mode
-                self._groups.add(group)
+                self._mode &= info.mode & status.st_mode
+                self._groups.add(status.st_gid)
             yield (*posixpath.split(info.path), *info)
 
     def names(self, folder: bytes, limit: int) -> list[bytes]:
         query = f"SELECT name FROM source WHERE folder = ? AND kind = {Kind.FILE} LIMIT ?"
         return [name for (name,) in self._run(query, (folder, limit))]
+
+    def hide(self, paths: Collection[bytes]) -> None:
+        """Leave out some paths, and the folders that are empty without them."""
+        self.tree = replace(self.tree, hidden=frozenset(paths))
+        for path in paths:
+            while path:
+                self._run("DELETE FROM source WHERE folder = ? AND name = ?", posixpath.split(path))
+                path = posixpath.dirname(path)
+                if self._run("SELECT 1 FROM source WHERE folder = ?", (path,)).fetchone():
+                    break
 
     def namesakes(self, folder: bytes, first: bytes, last: bytes) -> list[PathInfo]:
         """Return a folder's files whose names, less their suffixes, run from one to another."""
@@ -66,7 +79,7 @@ class Listing:
 
 
 @contextmanager
-def listed(root: Path) -> Iterator[Listing]:
+def listed(tree: Tree, unpack: Unpack) -> Iterator[Listing]:
     """Yield a listing in a temporary database."""
     with closing(sqlite3.connect("")) as connection:
-        yield Listing(root, connection)
+        yield Listing(tree, connection, unpack)

@@ -2,12 +2,12 @@
 
 from collections.abc import Callable, Iterable, Iterator
 from enum import Enum
-from pathlib import Path
 
 from ecgcodec.archive.catalog.catalog import COLUMNS, ENTRIES_A_SHARD
 from ecgcodec.archive.catalog.draft import Draft
 from ecgcodec.archive.catalog.listing import Listing
 from ecgcodec.archive.entries import Kind, PathInfo
+from ecgcodec.archive.tree import Tree
 
 # A header is redone if any file of its record changed. It weighs its share of its folder, since
 # which files it names is known only to the worker that reads it. One that was kept as bytes is
@@ -47,8 +47,10 @@ _CHOSEN = {
 class Pending(Listing):
     """A listing beside a draft. `is_header` tells if a path opens a record of several files."""
 
-    def __init__(self, root: Path, draft: Draft, is_header: Callable[[bytes], bool]) -> None:
-        super().__init__(root, draft.connection)
+    def __init__(
+        self, tree: Tree, draft: Draft, is_header: Callable[[bytes], bool], unpack: bool
+    ) -> None:
+        super().__init__(tree, draft.connection, lambda path: unpack)
         draft.connection.create_function("is_header", 1, is_header, deterministic=True)
 
     def find(self, shards: Iterable[int]) -> tuple[int, int]:

@@ -8,18 +8,18 @@ from pathlib import Path
 
 from ecgcodec.archive.catalog.draft import checked_catalog
 from ecgcodec.archive.catalog.pending import Stage
-from ecgcodec.archive.convert import check_request
+from ecgcodec.archive.convert.packing import Task, pack_shard
+from ecgcodec.archive.convert.plan import Planner
+from ecgcodec.archive.convert.run import Request, check_request
 from ecgcodec.archive.entries import PathInfo
-from ecgcodec.archive.packing import Task, pack_shard
-from ecgcodec.archive.plan import Planner
+from ecgcodec.archive.new_shard import Target
+from ecgcodec.archive.runners import with_warnings
 from ecgcodec.archive.store import Store
-from ecgcodec.encode.settings import Settings
-from ecgcodec.sources.formats import ReadOptions
 from ecgcodec.storage.outputs import StrPath
 
 _SAMPLES = 32
 _MOST_SECONDS = 30
-_MANIFEST_BYTES_A_FILE = 170  # Measured on paths of 45 bytes.
+_MANIFEST_BYTES_A_FILE = 220  # Measured on paths of 45 bytes.
 
 
 @dataclass(frozen=True)
@@ -35,16 +35,14 @@ class Estimate:
     errors: list[str]
 
 
-def estimate(
-    source: StrPath, destination: StrPath, settings: Settings, reading: ReadOptions, workers: int
-) -> Estimate:
+def estimate(source: StrPath, destination: StrPath, request: Request, workers: int) -> Estimate:
     """Encode the recordings at evenly spaced bytes of the tree, so that large files weigh more."""
-    root, store = check_request(source, destination, settings)
+    tree, store = check_request(source, destination, request)
     with (
         checked_catalog(store, [], editable=True) as catalog,
         tempfile.TemporaryDirectory() as scratch,
     ):
-        planner = Planner(root, store, catalog)
+        planner = Planner(tree, store, catalog, request.unpack)
         access, errors = planner.pending.access, planner.pending.faults
         files, total = planner.find_pending()
         trial = Store(Path(scratch))
@@ -54,11 +52,14 @@ def estimate(
         for info in _sample(planner, total):
             if info.path not in measured and (not measured or time.monotonic() < deadline):
                 batch = planner.batch(Stage.REST, [info])
-                task = Task(batch, root, trial, 1, settings, reading, access)
+                task = Task(
+                    batch, tree, Target(trial, 1, access, 0), request.settings, request.reading
+                )
                 # The first trial is repeated, since it also loads the codec.
                 measured[info.path] = [_trial(task) for _ in range(1 + (not measured))][-1]
             rates += [measured[info.path]] if info.path in measured else []
     size, seconds = (sum(rate[i] for rate in rates) * total / max(len(rates), 1) for i in (0, 1))
+    size *= 1 + request.parity / 100
     size += files * _MANIFEST_BYTES_A_FILE
     return Estimate(files, total, len(measured), round(size), seconds / workers, workers, errors)
 
@@ -81,8 +82,8 @@ def _sample(planner: Planner, total: int) -> list[PathInfo]:
 def _trial(task: Task) -> tuple[float, float]:
     """Return the stored bytes and the seconds for each byte of the source."""
     began = time.process_time()
-    outcome = pack_shard(task)
-    seconds, shard = time.process_time() - began, Path(task.store.shard_path(task.number))
+    outcome, _ = with_warnings(pack_shard, task)
+    seconds, shard = time.process_time() - began, Path(task.target.store.shard_path(1))
     if not outcome.written:
         return 1.0, 0.0
     size = shard.stat().st_size

@@ -2,100 +2,68 @@
 
 import os
 import posixpath
-import tempfile
-import warnings
-from collections.abc import Iterator
-from contextlib import closing, contextmanager, nullcontext
-from dataclasses import dataclass, field, replace
+from contextlib import closing, nullcontext
+from dataclasses import dataclass, field
 from itertools import groupby, zip_longest
-from pathlib import Path
 
 from ecgcodec.archive.catalog.catalog import Catalog
 from ecgcodec.archive.catalog.pending import Stage
+from ecgcodec.archive.convert.plan import Batch
 from ecgcodec.archive.entries import Kind, PathInfo
-from ecgcodec.archive.plan import Batch
-from ecgcodec.archive.shards import ShardWriter
-from ecgcodec.archive.store import Store
-from ecgcodec.archive.tree import TreeFolder
-from ecgcodec.container.packing import Packing
-from ecgcodec.container.reader import Container
-from ecgcodec.decode.stored_file import StoredFile
-from ecgcodec.encode.encoder import Encoder
+from ecgcodec.archive.facts import Survey
+from ecgcodec.archive.new_shard import NewShard, Target
+from ecgcodec.archive.tree import Tree, TreeFolder
 from ecgcodec.encode.settings import Settings
-from ecgcodec.errors import EcgCodecError, EcgCodecWarning, OutputError, SourceError, warn
-from ecgcodec.recording import Blob, JoinedBlob, Recording
+from ecgcodec.errors import EcgCodecError, OutputError, SourceError, warn
+from ecgcodec.recording import Recording
 from ecgcodec.registry import FormatPlugin, resolve
 from ecgcodec.sources.formats import HEAD_BYTES, ReadOptions, as_bytes, read_source, recognise
-from ecgcodec.storage.blobs import sha256_of, statuses
-from ecgcodec.storage.opening import open_blob
-from ecgcodec.storage.outputs import NewFile, writing
-
-_DICTIONARY_BYTES = 4096
-_DICTIONARY_FROM_ITEMS = 4
-_SPOOL_BYTES = 1 << 25
-_MOST_WARNINGS = 20
+from ecgcodec.storage.blobs import sha256_of
 
 
 @dataclass(frozen=True)
 class Task:
-    """All that a worker needs. `access` is how readable the shard may be."""
+    """All that a worker needs."""
 
     batch: Batch
-    source: Path
-    store: Store
-    number: int
+    source: Tree
+    target: Target
     settings: Settings
     reading: ReadOptions
-    access: os.stat_result
 
 
 @dataclass
 class Outcome:
-    """What travels back: whether there is a shard, the source bytes in it, and messages."""
+    """What travels back: the shard if there is one, the source bytes in it, and errors."""
 
-    number: int
-    written: bool = False
+    written: Survey | None = None
     source_bytes: int = 0
+    recordings: int = 0
     faults: list[str] = field(default_factory=list)
-    warnings: list[str] = field(default_factory=list)
-    more_warnings: int = 0
 
 
 def pack_shard(task: Task) -> Outcome:
     """Write the task's shard. A file that fails is reported; an output that fails is raised."""
-    catalog = task.store.catalog_path
-    with (
-        NewFile(task.store.shard_path(task.number), [task.access]) as output,
-        closing(Catalog(catalog))
-        if task.settings.lossy and catalog.exists()
-        else nullcontext() as earlier,
-    ):
-        packer = Packer(task, ShardWriter(output, task.number), earlier)
-        with warnings.catch_warnings(record=True) as caught:
-            warnings.simplefilter("always", EcgCodecWarning)
+    catalog = task.target.store.catalog_path
+    asks = task.settings.lossy and catalog.exists()
+    with NewShard(task.target) as shard:
+        with closing(Catalog(catalog)) if asks else nullcontext() as earlier:
+            packer = Packer(task, shard, earlier)
             packer.pack()
-        if packer.shard.size:
-            packer.shard.commit()
-    told = list(dict.fromkeys(str(warning.message) for warning in caught))
-    more = max(len(told) - _MOST_WARNINGS, 0)
-    written = bool(packer.shard.size)
-    return replace(
-        packer.outcome, written=written, warnings=told[:_MOST_WARNINGS], more_warnings=more
-    )
+        packer.outcome.written = shard.commit() if shard.listed else None
+    return packer.outcome
 
 
 class Packer:
-    def __init__(self, task: Task, shard: ShardWriter, earlier: Catalog | None) -> None:
+    def __init__(self, task: Task, shard: NewShard, earlier: Catalog | None) -> None:
         self._earlier = earlier
-        self.shard, self.outcome = shard, Outcome(task.number)
+        self.shard, self.outcome = shard, Outcome()
         self._task, self._batch = task, task.batch
-        self._shards = str(task.store.shards)
         self._stored: set[bytes] = set()
 
     def pack(self) -> None:
         for parent, group in groupby(self._batch.items, lambda item: posixpath.dirname(item.path)):
-            names = map(os.fsdecode, self._batch.listings.get(parent, ()))
-            folder = TreeFolder(os.path.join(self._task.source, os.fsdecode(parent)), names)
+            folder = self._task.source.folder(parent, self._batch.listings.get(parent, ()))
             items = list(group)
             for item, following in zip_longest(items, items[1:]):
                 if following and following.kind == Kind.FILE:
@@ -109,10 +77,12 @@ class Packer:
         name, stage = os.fsdecode(posixpath.basename(item.path)), self._batch.stage
         try:
             if stage is Stage.RECHECK:
-                self._recheck(folder.open(name), item)
+                self._recheck(folder, name)
             elif not self._as_recording(folder, parent, name) and stage is Stage.REST:
-                quick = self._task.settings.level != "max"
-                self._add(parent, as_bytes(folder, name), Settings(threads=1), "", quick)
+                level = "max" if self._task.settings.level == "max" else None
+                self._add(
+                    folder, parent, as_bytes(folder, name), Settings(level=level, threads=1), ""
+                )
         except OutputError:
             raise
         except (EcgCodecError, MemoryError) as error:
@@ -122,11 +92,12 @@ class Packer:
             else:
                 warn(str(error))
 
-    def _recheck(self, blob: Blob, item: PathInfo) -> None:
-        earlier = self._batch.earlier[item.path]
-        if sha256_of(blob) == earlier.files[0].digest:
-            info = PathInfo.of(item.path, statuses([blob])[0], earlier.files[0].digest)
-            self.shard.add(earlier.folder, (info,), earlier, lossy=earlier.lossy)
+    def _recheck(self, folder: TreeFolder, name: str) -> None:
+        blob, earlier = folder.open(name), self._batch.earlier[folder.path_of(name)]
+        if (digest := sha256_of(blob)) == earlier.files[0].digest:
+            self.shard.add(
+                earlier.folder, [folder.info(name, blob)._replace(digest=digest)], earlier
+            )
             self.outcome.source_bytes += blob.size
 
     def _as_recording(self, folder: TreeFolder, parent: bytes, name: str) -> bool:
@@ -148,7 +119,7 @@ class Packer:
             settings = Settings(threads=1)
         for attempt in (settings, Settings(threads=1))[: 1 + settings.lossy]:
             try:
-                self._add(parent, recording, attempt, plugin.name, settings.level == "fast")
+                self._add(folder, parent, recording, attempt, plugin.name)
                 return True
             except (OutputError, SourceError):
                 raise
@@ -182,38 +153,18 @@ class Packer:
         return envelope.files[0].name in shared
 
     def _add(
-        self, parent: bytes, recording: Recording, settings: Settings, format: str, quick: bool
+        self,
+        folder: TreeFolder,
+        parent: bytes,
+        recording: Recording,
+        settings: Settings,
+        format: str,
     ) -> None:
-        envelope = recording.envelope
-        assert envelope is not None
-        if format and not self.shard.size and len(self._batch.items) >= _DICTIONARY_FROM_ITEMS:
-            kept = [file.content for file in envelope.files if file.verbatim and file.content]
-            self.shard.dictionary = JoinedBlob([*kept, *envelope.parts]).read(0, _DICTIONARY_BYTES)
-        packing = Packing(quick, self.shard.dictionary)
-        with self._encoded(recording, settings, packing) as member:
-            assert member.envelope is not None
-            hashed = member.envelope.files
-            files = tuple(
-                PathInfo.of(posixpath.join(parent, os.fsencode(f.name)), status, done.sha256)
-                for f, done in zip(envelope.files, hashed, strict=True)
-                for status in statuses([f.content])
-            )
-            lossy = bool(member.history)
-            self.shard.add(parent, files, member.container.blob, lossy=lossy, format=format)
+        assert recording.envelope is not None
+        infos = {
+            file.name: folder.info(file.name, file.content) for file in recording.envelope.files
+        }
+        files = self.shard.add_recording(recording, settings, format, parent, infos).files
         self.outcome.source_bytes += sum(f.size for f in files if f.path not in self._stored)
+        self.outcome.recordings += bool(format)
         self._stored.update(file.path for file in files)
-
-    @contextmanager
-    def _encoded(
-        self, recording: Recording, settings: Settings, packing: Packing
-    ) -> Iterator[StoredFile]:
-        """Encode and verify beside the shard, so that a failure leaves nothing in it."""
-        shards = self._shards
-        with writing(shards), tempfile.SpooledTemporaryFile(_SPOOL_BYTES, dir=shards) as spool:
-
-            def written() -> Blob:
-                spool.seek(0)
-                return open_blob(spool)[0]
-
-            stored = Encoder(recording, settings, packing).write(spool.write, written)
-            yield stored or StoredFile(Container(written(), "it", lambda: packing.dictionary))

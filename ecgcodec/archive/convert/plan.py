@@ -1,24 +1,24 @@
-"""Batch out what of a source tree is not yet stored, and cut it into tasks of a shard each."""
+"""Find what of a source tree is not yet stored, and cut it into tasks of a shard each."""
 
 import os
 import posixpath
 from collections.abc import Iterator
 from dataclasses import dataclass, field
-from pathlib import Path
 
 from ecgcodec.archive.catalog.draft import Draft
 from ecgcodec.archive.catalog.pending import Pending, Stage
 from ecgcodec.archive.entries import Entry, Kind, PathInfo
 from ecgcodec.archive.store import Store
+from ecgcodec.archive.tree import Tree
 from ecgcodec.registry import FormatPlugin, installed
 from ecgcodec.sources.formats import HEAD_BYTES
-from ecgcodec.storage.files import first_bytes
 from ecgcodec.storage.forks import cached_property
 
 # A million ten-second records make about 250 shards, and a kill repeats under a minute.
 _MOST_TASK_BYTES = 512 << 20
 _MOST_TASK_ITEMS = 8192
-_LEAST_TASK_BYTES = 4 << 20
+# The least parity is then about 3 % of a shard.
+_LEAST_TASK_BYTES = 16 << 20
 _TASKS_A_WORKER = 8
 # In a larger folder a task sees only its own neighbours, or listing would grow with the square.
 _WHOLE_FOLDER_NAMES = 4096
@@ -37,13 +37,13 @@ class Batch:
 class Planner:
     """Compares a source tree with a draft of the catalog."""
 
-    def __init__(self, root: Path, store: Store, draft: Draft) -> None:
-        self._root, self._store, self._draft = bytes(root), store, draft
-        self.pending = Pending(root, draft, self.is_header)
+    def __init__(self, tree: Tree, store: Store, draft: Draft, unpack: bool) -> None:
+        self._tree, self._store, self._draft = tree, store, draft
+        self.pending = Pending(tree, draft, self.is_header, unpack)
 
     def is_header(self, path: bytes) -> bool:
         """Tell whether a file opens a recording of several files."""
-        head = first_bytes(os.path.join(self._root, path), HEAD_BYTES)
+        head = self._tree.head(path, HEAD_BYTES)
         name = os.fsdecode(posixpath.basename(path))
         return any(plugin.recognise(name, head) for plugin in self._several_files)
 

@@ -1,0 +1,67 @@
+"""`ecgcodec archive copy`."""
+
+from dataclasses import asdict
+from typing import Any
+
+import click
+
+from ecgcodec.archive.copy import Request, copy
+from ecgcodec.archive.patterns import Patterns
+from ecgcodec.archive.remote_store import open_store
+from ecgcodec.archive.runners import Runner
+from ecgcodec.cli import options
+from ecgcodec.cli.archive.shared import (
+    LOSSY,
+    archive_argument,
+    end,
+    exclude_flag,
+    parity_flag,
+    pattern_arguments,
+    strip_flags,
+    stripped_note,
+    worker_flags,
+)
+from ecgcodec.cli.messages import show, show_json, size_text
+from ecgcodec.encode.settings import Settings
+from ecgcodec.errors import UsageError
+
+
+@click.command("copy")
+@archive_argument
+@click.argument("destination", metavar="NEW", type=click.Path())
+@pattern_arguments
+@exclude_flag
+@options.settings_flags
+@strip_flags
+@parity_flag
+@worker_flags
+@options.json_flag
+def command(
+    archive: str,
+    destination: str,
+    patterns: tuple[str, ...],
+    exclude: tuple[str, ...],
+    settings: dict[str, Any],
+    strip: bool,
+    table: str | None,
+    parity: float,
+    jobs: int | None,
+    scheduler: str | None,
+    as_json: bool,
+) -> None:
+    """Make the archive NEW of all or a part, perhaps at another level or with a bound."""
+    if table and not strip:
+        raise UsageError("--map holds the pseudonyms of --strip; give that too")
+    request = Request(
+        Patterns(patterns, exclude), Settings(**settings, threads=1), parity, strip, table
+    )
+    with Runner(jobs, scheduler) as runner:
+        done = copy(open_store(archive), destination, request, runner)
+    text = (
+        f"{destination} holds {done.records:,} records in {size_text(done.archive_bytes)}. "
+        f"{done.copied:,} members were copied as they are, and {done.encoded:,} encoded anew."
+    )
+    show_json(asdict(done)) if as_json else show(
+        text + stripped_note(done.pseudonyms) + f"\n{LOSSY}" * done.lossy
+    )
+    end(done.errors)

@@ -1,0 +1,86 @@
+"""Flags and messages that the archive's commands share."""
+
+import sys
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import ExitStack, contextmanager
+from typing import Any
+
+import click
+
+from ecgcodec.archive.parity.recovery import USUAL_PERCENT
+from ecgcodec.cli import options
+from ecgcodec.cli.messages import FAILURE, progress_bar, say
+from ecgcodec.progress import ByteProgress
+
+LOSSY = "This archive is LOSSY: it does not hold the original samples."
+
+_NAMES_SHOWN = 20
+
+
+archive_argument = click.argument("archive", metavar="ARCHIVE")
+pattern_arguments = click.argument("patterns", metavar="[PATTERN]...", nargs=-1)
+exclude_flag = click.option("--exclude", multiple=True, metavar="PATTERN", help="Leave this out.")
+parity_flag = click.option(
+    "--parity",
+    type=click.FloatRange(0, 100),
+    default=USUAL_PERCENT,
+    metavar="PERCENT",
+    help=f"Parity to mend damage from. Default: {USUAL_PERCENT:g}.",
+)
+
+
+def strip_flags(command: options.Command) -> options.Command:
+    where = "With --strip: the table of pseudonyms. Default: beside the output."
+    command = click.option("--map", "table", metavar="FILE", help=where)(command)
+    what = "Only recordings, without what identifies them, under pseudonyms."
+    return click.option("--strip", is_flag=True, help=what)(command)
+
+
+def worker_flags(command: options.Command) -> options.Command:
+    command = click.option("--scheduler", metavar="ADDRESS", help="Run on this Dask cluster.")(
+        command
+    )
+    jobs: dict[str, Any] = {
+        "type": click.IntRange(0),
+        "metavar": "N",
+        "help": "Workers. Default: all cores.",
+    }
+    return click.option("-j", "--jobs", "--threads", "jobs", **jobs)(command)
+
+
+@contextmanager
+def byte_bar(title: str) -> Iterator[ByteProgress]:
+    bars: list[Callable[[float], None]] = []
+    with ExitStack() as stack:
+
+        def update(done: int, total: int) -> None:
+            if not bars:
+                bars.append(stack.enter_context(progress_bar(title, total, at_once=done < total)))
+            bars[0](done / max(total, 1))
+
+        yield update
+
+
+def end(errors: Sequence[str]) -> None:
+    for error in errors:
+        say(f"ecgcodec: error: {error}")
+    if errors:
+        sys.exit(FAILURE)
+
+
+def some_names(title: str, names: Sequence[str]) -> Iterator[str]:
+    """Yield the lines of a list that may be long."""
+    if names:
+        yield f"\n{title}:"
+        yield from (f"  {name}" for name in names[:_NAMES_SHOWN])
+    if len(names) > _NAMES_SHOWN:
+        yield f"  and {len(names) - _NAMES_SHOWN:,} more, which --json lists"
+
+
+def stripped_note(table: str | None) -> str:
+    if table is None:
+        return ""
+    return (
+        f"\nOnly recordings are in it. {table} maps the pseudonyms: do not hand it over. "
+        "An ECG itself can still identify a person."
+    )

@@ -1,0 +1,133 @@
+import hashlib
+import json
+import shutil
+from pathlib import Path
+
+import pytest
+
+import ecgcodec
+from ecgcodec.archive.store import Store
+from ecgcodec.errors import SourceError
+from records import contents, flipped, write_record
+from sources import waves
+
+
+def without(files, *starts):
+    return {name: data for name, data in files.items() if not name.startswith(starts)}
+
+
+def everything_in(folder):
+    """Return the bytes of every file, with all that its shards have packed, unpacked."""
+    store, found = Store.existing(folder), list(contents(Path(folder)).values())
+    for shard in map(store.shard, store.shard_numbers()):
+        found.append(shard.dictionary())
+        for entry in (entry for entry in shard.entries([]) if entry.has_member):
+            found += [f.content.read() for f in store.member(entry).envelope.files if f.content]
+    return b"".join(found)
+
+
+def test_nothing_of_an_erased_folder_is_left_and_the_rest_restores_at_every_run(
+    ward, archive_cli, restored
+):
+    assert b"Surname0x" in everything_in("a.ecga")
+    archive_cli("erase", "a.ecga", "bed0", "--yes")
+    digests = [hashlib.sha256(run["bed0/ecg.dat"]).digest() for run in ward]
+    left = everything_in("a.ecga")
+    assert not [
+        trace for trace in (b"Surname0x", b"bed0", b"subject_id: 7700", *digests) if trace in left
+    ]
+    for run, files in enumerate(ward, 1):
+        assert restored("--as-of", run) == without(files, "bed0/")
+    assert Path("restored/bed2/ecg.dat").stat().st_mtime == 5
+    archive_cli("verify", "a.ecga")
+    archive_cli("reindex", "a.ecga")
+    assert "4 files" in next(Path("a.ecga/receipts").iterdir()).read_text()
+
+
+def test_a_patient_is_erased_by_id_and_only_their_shards_are_written(ward, archive_cli, restored):
+    before = contents(Path("a.ecga/shards"))
+    done = json.loads(archive_cli("erase", "a.ecga", "--patient", "7704", "--yes", "--json").stdout)
+    assert done["paths"] == ["bed4/ecg.atr", "bed4/ecg.dat", "bed4/ecg.hea", "bed4/"]
+    changed = {
+        name for name, data in contents(Path("a.ecga/shards")).items() if before.get(name) != data
+    }
+    assert not [name for name in changed if name.startswith("000002")]
+    assert restored() == without(ward[-1], "bed4/")
+    assert "erased already" in archive_cli("erase", "a.ecga", "--patient", "7704", "--yes").stdout
+    assert (
+        "no patient"
+        in archive_cli("erase", "a.ecga", "--patient", "7740", "--yes", status=1).stderr
+    )
+
+
+def test_one_file_of_a_record_can_go_unless_the_record_needs_it(ward, archive_cli, restored):
+    archive_cli("erase", "a.ecga", "bed1/*.atr", "--yes")
+    assert restored("--as-of", 1) == without(ward[0], "bed1/ecg.atr")
+    assert "whole record" in archive_cli("erase", "a.ecga", "bed1/*.dat", "--yes", status=1).stderr
+    assert restored() == without(ward[-1], "bed1/ecg.atr")
+
+
+def test_nothing_goes_without_a_yes(tree, convert, archive_cli):
+    convert()
+    before = contents(Path("a.ecga"))
+    assert "p0/r2.dat" in archive_cli("erase", "a.ecga", "p0/r2", "--dry-run").stdout
+    assert "--yes" in archive_cli("erase", "a.ecga", "p0/r2", status=1).stderr
+    assert "no path" in archive_cli("erase", "a.ecga", "p0/r2", "typo", "--yes", status=1).stderr
+    archive_cli("erase", "a.ecga", status=2)
+    assert contents(Path("a.ecga")) == before
+
+
+def test_a_later_convert_leaves_erased_files_out_under_any_name(
+    ward, archive_cli, convert, restored
+):
+    archive_cli("erase", "a.ecga", "bed0", "--yes")
+    shutil.copytree("src/bed0", "src/moved", ignore=shutil.ignore_patterns("*.atr"))
+    result = convert()
+    assert result.exit_code == 0 and "were erased" in result.stderr
+    assert restored() == without(ward[-1], "bed0/") and b"bed0" not in everything_in("a.ecga")
+    convert("--readmit")
+    assert restored() == contents(Path("src"))
+
+
+def test_a_path_that_two_patients_have_had_keeps_the_other_one(
+    tmp_path, monkeypatch, convert, archive_cli, restored
+):
+    monkeypatch.chdir(tmp_path)
+    for seed, batch in enumerate(("one", "two")):
+        header = write_record(Path(batch), "100", waves(1200, seed=seed))
+        header.write_text(f"{header.read_text()}# subject_id: {seed}\n")
+        convert(source=batch)
+    archive_cli("erase", "a.ecga", "--patient", "1", "--yes")
+    assert restored() == contents(Path("one"))
+
+
+def test_a_signal_file_that_another_record_needs_stays_and_is_named(
+    tree, convert, archive_cli, restored
+):
+    (tree / "p0/twin.hea").write_text((tree / "p0/r2.hea").read_text().replace("r2 ", "twin ", 1))
+    convert()
+    done = json.loads(archive_cli("erase", "a.ecga", "p0/twin", "--yes", "--json").stdout)
+    assert (done["paths"], done["kept"]) == (["p0/twin.hea"], ["p0/r2.dat"])
+    assert restored() == without(contents(tree), "p0/twin")
+
+
+def test_what_the_catalog_was_told_to_forget_goes_too(ward, archive_cli):
+    shard = min(Path("a.ecga/shards").glob("*.ecgs"))
+    data = shard.read_bytes()
+    shard.write_bytes(flipped(data, data.index(b"bed5") + 800))
+    assert "repair" in archive_cli("erase", "a.ecga", "bed4", "--yes", status=1).stderr
+    archive_cli("reindex", "a.ecga", "-f")
+    archive_cli("erase", "a.ecga", "bed5", "--yes")
+    assert b"Surname5x" not in everything_in("a.ecga")
+    archive_cli("verify", "a.ecga")
+
+
+@pytest.mark.parametrize("has_read", [False, True])
+def test_an_open_archive_says_that_it_has_changed(ward, archive_cli, has_read):
+    with ecgcodec.Archive("a.ecga") as archive:
+        if has_read:
+            archive["bed4/ecg"]
+        archive_cli("erase", "a.ecga", "bed3", "--yes")
+        for key in ("bed3/ecg", "bed5/ecg"):
+            with pytest.raises(SourceError, match="has changed"):
+                archive[key]

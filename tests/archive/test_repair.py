@@ -1,0 +1,154 @@
+import json
+import random
+import shutil
+import subprocess
+from pathlib import Path
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from ecgcodec.archive.parity.recovery import Parity, parity_of
+from ecgcodec.recording import BytesBlob
+from records import contents, flipped
+
+SECTOR = 4096
+
+
+def shards(suffix=".ecgs", archive="a.ecga"):
+    return sorted(Path(archive, "shards").glob(f"*{suffix}"))
+
+
+def harm(name, archive="a.ecga"):
+    """Damage the first version of a record."""
+    data = (shard := shards(archive=archive)[0]).read_bytes()
+    shard.write_bytes(flipped(data, data.index(name.encode()) + 800))
+
+
+def drop_parity():
+    for path in shards(".par2"):
+        path.unlink()
+
+
+def assert_as_it_was(ward, archive_cli, restored):
+    archive_cli("verify", "a.ecga")
+    for run, files in enumerate(ward, 1):
+        assert restored("--as-of", run) == files
+
+
+@given(st.integers(1, 40 * SECTOR), st.lists(st.floats(0, 1), max_size=8), st.booleans())
+def test_parity_outlasts_any_eight_bad_sectors(tmp_path_factory, size, places, cut):
+    data, scratch = np.random.default_rng(size).bytes(size), str(tmp_path_factory.getbasetemp())
+    parity, damaged = b"".join(parity_of(BytesBlob(data), "x", 3, scratch)), bytearray(data)
+    for place in places[cut:]:
+        at = int(place * (size - 1))
+        damaged[at : at + SECTOR] = bytes(len(damaged[at : at + SECTOR]))
+    mended = Parity(BytesBlob(parity)).mend(BytesBlob(bytes(damaged[: size - cut])), scratch)
+    assert b"".join(mended) == data
+
+
+def test_par2_verifies_and_repairs_our_files(require, tree, convert):
+    par2 = require(shutil.which("par2"), "par2")
+    (tree / "noise.bin").write_bytes(np.random.default_rng(0).bytes(3_500_000))
+    convert()
+    shard = max(shards(), key=lambda path: path.stat().st_size)
+    data = shard.read_bytes()
+    assert subprocess.call([par2, "verify", "-q", f"{shard}.par2"]) == 0
+    shard.write_bytes(data[:50_000] + bytes(60_000) + data[110_000:-3000])
+    assert subprocess.call([par2, "repair", "-q", f"{shard}.par2"]) == 0
+    assert shard.read_bytes() == data
+
+
+def test_ten_zeroed_sectors_anywhere_lose_nothing(tree, convert, archive_cli):
+    (tree / "noise.bin").write_bytes(np.random.default_rng(0).bytes(400_000))
+    convert()
+    whole = contents(Path("a.ecga"))
+    sectors = [(name, at) for name, data in whole.items() for at in range(0, len(data), SECTOR)]
+    for trial in range(20):
+        for name, at in random.Random(trial).sample(sectors, 10):
+            with open(Path("a.ecga", name), "r+b") as file:
+                file.seek(at)
+                file.write(bytes(len(whole[name][at : at + SECTOR])))
+        assert "repair" in archive_cli("verify", "a.ecga", "--quick", status=1).stderr
+        archive_cli("repair", "a.ecga")
+        mended = contents(Path("a.ecga"))
+        assert [name for name in whole if mended[name] != whole[name]] in ([], ["manifest.sqlite"])
+        archive_cli("verify", "a.ecga", "--quick")
+        whole = mended
+
+
+def test_repair_adds_parity_which_then_mends(ward, archive_cli, restored):
+    drop_parity()
+    assert "lack parity" in archive_cli("verify", "a.ecga").stdout
+    archive_cli("repair", "a.ecga")
+    harm("bed3")
+    Path("a.ecga/manifest.sqlite").unlink()
+    assert json.loads(archive_cli("repair", "a.ecga", "--json").stdout)["shards_from_parity"] == 1
+    assert_as_it_was(ward, archive_cli, restored)
+
+
+@pytest.mark.parametrize("copy_is_damaged", [False, True])
+def test_a_second_copy_mends_even_if_it_is_damaged_elsewhere(
+    ward, archive_cli, restored, copy_is_damaged
+):
+    drop_parity()
+    shutil.copytree("a.ecga", "b.ecga")
+    harm("bed2")
+    if copy_is_damaged:
+        harm("bed4", "b.ecga")
+    archive_cli("repair", "a.ecga", "--from", "b.ecga")
+    assert_as_it_was(ward, archive_cli, restored)
+
+
+def test_a_copy_from_before_an_erasure_brings_nothing_back(ward, archive_cli, restored):
+    drop_parity()
+    shutil.copytree("a.ecga", "b.ecga")
+    archive_cli("erase", "a.ecga", "bed3", "--yes")
+    shards()[0].unlink()
+    archive_cli("repair", "a.ecga", "--from", "b.ecga")
+    rest = [{name: data for name, data in run.items() if "bed3" not in name} for run in ward]
+    assert_as_it_was(rest, archive_cli, restored)
+
+
+def test_the_source_mends_what_it_still_has_and_the_rest_can_be_given_up(
+    ward, archive_cli, restored, convert
+):
+    drop_parity()
+    harm("bed2")
+    harm("bed1")  # The source has only its later version.
+    before = contents(Path("a.ecga/shards"))[shards()[0].name]
+    assert "bed2/ecg.hea" in archive_cli("repair", "a.ecga", status=1).stderr
+    assert shards()[0].read_bytes() == before
+    done = json.loads(archive_cli("repair", "a.ecga", "--source", "src", "--json", status=1).stdout)
+    assert (done["from_source"], done["lost"]) == (["bed2/ecg.hea"], ["bed1/ecg.hea"])
+    assert restored() == ward[-1]
+    archive_cli("repair", "a.ecga", "--accept-loss", "bed1/ecg")
+    ward[0] = {name: data for name, data in ward[0].items() if "bed1" not in name}
+    assert_as_it_was(ward, archive_cli, restored)
+    assert "is lost" in archive_cli("restore", "a.ecga", "out", "--as-of", 1).stderr
+
+
+def test_an_accepted_loss_is_recorded_until_the_files_come_again(
+    ward, archive_cli, restored, convert
+):
+    drop_parity()
+    harm("bed2")
+    archive_cli("repair", "a.ecga", "--accept-loss", "bed2")
+    archive_cli("reindex", "a.ecga")
+    found = json.loads(archive_cli("verify", "a.ecga", "--json").stdout)
+    assert found["ok"] and found["lost"] == [f"bed2/ecg.{end}" for end in ("atr", "dat", "hea")]
+    convert()
+    assert restored() == ward[-1]
+
+
+def test_entries_that_nothing_names_are_given_up_only_by_their_shards_name(
+    tree, convert, archive_cli
+):
+    convert("--parity", 0)
+    data = (shard := shards()[0]).read_bytes()
+    shard.write_bytes(flipped(data, data.index(b"r2.atr")))
+    Path("a.ecga/manifest.sqlite").unlink()
+    assert f"--accept-loss {shard.name}" in archive_cli("repair", "a.ecga", status=1).stderr
+    archive_cli("repair", "a.ecga", "--accept-loss", shard.name)
+    archive_cli("verify", "a.ecga")
