@@ -23,6 +23,7 @@ if TYPE_CHECKING:
     from ecgcodec.decode.time_stamps import time_stamps
     from ecgcodec.live.writer import Writer
     from ecgcodec.quality.api import compare
+    from ecgcodec.quality.bench_result import bench
     from ecgcodec.recording import Annotation, Recording, Segment, Signal
     from ecgcodec.recording.recording import with_limb_leads
 
@@ -39,6 +40,7 @@ __all__ = [
     "Signal",
     "Writer",
     "apply_filters",
+    "bench",
     "compare",
     "compress",
     "decompress",
@@ -73,6 +75,7 @@ _HOMES = {
     "decode.time_stamps": ("time_stamps",),
     "live.writer": ("Writer",),
     "quality.api": ("compare",),
+    "quality.bench_result": ("bench",),
     "recording": ("Annotation", "Recording", "Segment", "Signal"),
     "recording.recording": ("with_limb_leads",),
 }

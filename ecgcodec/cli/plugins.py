@@ -1,5 +1,6 @@
 """`ecgcodec plugins`."""
 
+import secrets
 import sys
 import traceback
 from typing import Any
@@ -8,8 +9,9 @@ import click
 
 from ecgcodec.cli import options
 from ecgcodec.cli.messages import FAILURE, say, show, show_json
-from ecgcodec.errors import BrokenPluginError, EcgCodecError, MissingPluginError
-from ecgcodec.registry import CodecPlugin, Plugin, StoredPlugin, find, installed
+from ecgcodec.errors import EcgCodecError, MissingPluginError, UsageError
+from ecgcodec.extras import require_extra
+from ecgcodec.registry import CodecPlugin, FormatPlugin, Plugin, StoredPlugin, find, installed
 from ecgcodec.registry.discovery import broken_distributions, id_of
 from ecgcodec.registry.kinds import KINDS
 from ecgcodec.registry.options import describe_options
@@ -77,27 +79,47 @@ def _entry(plugin: Plugin[Any]) -> dict[str, Any]:
 @click.argument("name")
 @_KIND
 @click.option("--examples", type=click.IntRange(1), default=100, help="Examples for each property.")
-def check(name: str, kind: str | None, examples: int) -> None:
-    """Hold the plugin NAME to its promises, and print the smallest input that breaks one."""
-    plugins = [p for p in _installed(kind) if name in (p.name, id_of(p))]
+@click.option(
+    "--sample",
+    "samples",
+    multiple=True,
+    metavar="FILE",
+    type=click.Path(exists=True, dir_okay=False),
+    help="A valid file of a format.",
+)
+@click.option("--seed", metavar="N|random", help="Draw other examples than the usual ones.")
+def check(
+    name: str, kind: str | None, examples: int, samples: tuple[str, ...], seed: str | None
+) -> None:
+    """Hold the plugin NAME, or `all`, to its promises. Print the smallest input that breaks one."""
+    plugins = [p for p in _installed(kind) if name in (p.name, id_of(p))] or _installed(kind) * (
+        name == "all"
+    )
     if not plugins:
         raise MissingPluginError(f"there is no {kind or 'plugin'} {name!r}; see `ecgcodec plugins`")
-    try:
-        from ecgcodec.testing import checks_for
-    except ImportError as error:
-        raise BrokenPluginError(f"checking needs {error.name}: pip install {error.name}") from error
+    if samples and (len(plugins) > 1 or not isinstance(plugins[0], FormatPlugin)):
+        raise UsageError("--sample is for one format; name it, with --kind format if need be")
+    if seed == "random":
+        show(f"seed {(seed := str(secrets.randbelow(10**9)))}")
+    if seed is not None and not seed.isdecimal():
+        raise UsageError(f"--seed takes a whole number or 'random', not {seed!r}")
+    require_extra("check", "checking a plugin")
+    from ecgcodec.testing import checks_for
+
     failed = False
-    for plugin in plugins:
-        for one in checks_for(plugin):
-            try:
-                one.run(examples)
-                show(f"ok      {one}")
-            except Exception as error:
-                failed = True
-                show(f"FAILED  {one}\n{type(error).__name__}: {error}")
-                for place in traceback.extract_tb((error.__cause__ or error).__traceback__)[-1:]:
-                    show(f"at {place.filename}, line {place.lineno}, in {place.name}")
-                show("\n".join(getattr(error, "__notes__", ())))
+    for one in (one for plugin in plugins for one in checks_for(plugin, samples)):
+        try:
+            worked = one.run(examples, seed=None if seed is None else int(seed))
+            advice = "; give --sample FILE" if isinstance(one.plugin, FormatPlugin) else ""
+            show(
+                f"ok      {one}" if worked else f"skipped {one}: it had nothing to work on{advice}"
+            )
+        except Exception as error:
+            failed = True
+            show(f"FAILED  {one}\n{type(error).__name__}: {error}")
+            for place in traceback.extract_tb((error.__cause__ or error).__traceback__)[-1:]:
+                show(f"at {place.filename}, line {place.lineno}, in {place.name}")
+            show("\n".join(getattr(error, "__notes__", ())))
     if failed:
         say(f"ecgcodec: error: {name} breaks its promises")
         sys.exit(FAILURE)

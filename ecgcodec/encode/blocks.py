@@ -52,14 +52,14 @@ class TrackEncoder:
         if not self._trains() or not (first := next(self.cuts(), None)):
             return {}
         block = self._read(first, {})
-        with blamed_on(self.plugin):
+        with blamed_on(self.plugin, encoding=True):
             return checked_sections(self.plugin.worker.train(block, self.options), self.plugin)
 
     def encode(self, cut: Cut, verify: bool) -> Encoded:
         """Encode a block. `verify` decodes it and compares every sample."""
         block = self._read(cut, self.model)
         check = sample_check(block.samples)
-        with blamed_on(self.plugin):
+        with blamed_on(self.plugin, encoding=True):
             sections = checked_sections(self.plugin.worker.encode(block, self.options), self.plugin)
         stored = self.stored(cut, self.plugin, check, sections)
         if verify:

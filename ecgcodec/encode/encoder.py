@@ -21,13 +21,14 @@ from ecgcodec.encode.plan import lossless_plan, make_plan
 from ecgcodec.encode.ratio import RateAllocation
 from ecgcodec.encode.settings import Settings
 from ecgcodec.encode.tracks import Cut, in_time_order
-from ecgcodec.errors import BoundError
+from ecgcodec.errors import BoundError, DamagedError, OutputError
 from ecgcodec.parallel.blas import one_blas_thread
 from ecgcodec.parallel.threads import ordered_map, thread_count
 from ecgcodec.progress import Progress, no_progress, part_of
 from ecgcodec.recording import Blob, BytesBlob, Envelope, LeadLoss, Recording
 from ecgcodec.recording.recording import own_notes
 from ecgcodec.registry.discovery import policy
+from ecgcodec.registry.faults import refuses_its_own
 from ecgcodec.storage.blobs import origins
 from ecgcodec.toolkit.measures import Distortion
 
@@ -169,11 +170,17 @@ class Encoder:
         return writer.size
 
     def _verify(self, written: Blob) -> StoredFile:
-        container = Container(written, "the new file")
-        container.check()
+        try:
+            container = Container(written, "the new file")
+            container.check()
+        except DamagedError as error:
+            raise OutputError("the new file reads back wrongly; check the disk") from error
         stored = StoredFile(container, threads=self._threads)
-        if self._source:
-            stored.verify(part_of(self._progress, 0.6, 1))
+        try:
+            if self._source:
+                stored.verify(part_of(self._progress, 0.6, 1))
+        except DamagedError as error:
+            raise refuses_its_own("the codec or the format", error) from error
         return stored
 
 

@@ -53,7 +53,7 @@ class LossyTrackEncoder(TrackEncoder):
             codecs = policy().candidates(block, counts, self._plan.settings.level, size is not None)
 
         def attempt(plugin: CodecPlugin, options: Any) -> Attempt:
-            with blamed_on(plugin):
+            with blamed_on(plugin, encoding=True):
                 return encode_within(target, block, plugin, options, size)
 
         attempts = list(starmap(attempt, codecs))

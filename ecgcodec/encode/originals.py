@@ -3,15 +3,27 @@
 import datetime as dt
 import os
 from contextlib import suppress
+from itertools import chain
 
 from ecgcodec.container.extras import parse_start_time
 from ecgcodec.container.header import Extra
 from ecgcodec.container.reader import Container
+from ecgcodec.decode.blocks import decode_block
 from ecgcodec.decode.stored_file import StoredFile, is_container, open_stored
 from ecgcodec.encode.settings import Settings
-from ecgcodec.errors import EcgCodecError, OutputError, SourceError, UsageError, warn
+from ecgcodec.errors import (
+    BrokenPluginError,
+    EcgCodecError,
+    MissingPluginError,
+    OutputError,
+    SourceError,
+    UsageError,
+    warn,
+)
 from ecgcodec.recording import Envelope, Recording, SourceFile
-from ecgcodec.registry import CodecPlugin, FormatPlugin, find, resolve
+from ecgcodec.registry import CodecPlugin, DecompressorPlugin, FormatPlugin, find, resolve
+from ecgcodec.registry.discovery import only_builtin, policy
+from ecgcodec.registry.fresh import in_fresh_process
 from ecgcodec.sources.formats import ReadOptions, as_bytes, format_of, read_source
 from ecgcodec.storage.blobs import sha256_of
 from ecgcodec.storage.files import FileBlob
@@ -43,12 +55,23 @@ def ingest(folder: DiskFolder, name: str, reading: ReadOptions, settings: Settin
 
 
 def require_portable(settings: Settings, use: str) -> None:
-    """Refuse a codec that may decode differently elsewhere, where it would hold the only copy."""
-    if settings.codec is not None and not (plugin := find(CodecPlugin, settings.codec)).portable:
-        raise UsageError(
-            f"{plugin} decodes in floating point, so other machines may not read its files; "
-            f"{use} needs another codec"
-        )
+    """Refuse a codec, or a decompressor in its options, that may decode differently elsewhere."""
+    if settings.codec is None:
+        return
+    plugins: list[CodecPlugin | DecompressorPlugin] = [codec := find(CodecPlugin, settings.codec)]
+    for value in vars(codec.parse_options(settings.options)).values():
+        with suppress(MissingPluginError):
+            plugins += (
+                [find(DecompressorPlugin, value.partition(":")[0])]
+                if isinstance(value, str)
+                else []
+            )
+    for plugin in plugins:
+        if not plugin.portable:
+            raise UsageError(
+                f"{plugin} may decode differently on another machine, so it cannot go with {use}; "
+                "choose a portable one"
+            )
 
 
 def other_recording(path: str, recording: Recording, folder: str) -> str | None:
@@ -86,6 +109,26 @@ def _is_in(folder: str, file: SourceFile) -> bool:
     return False
 
 
+def _needs_a_stranger(stored: StoredFile) -> bool:
+    """A built-in codec may name a stranger's coder, which only decoding shows."""
+    with only_builtin():
+        try:
+            container = stored.container
+            for entry in chain.from_iterable(container.blocks):
+                if (block := container.block(entry)).codec.id not in policy().LEVELS.values():
+                    leads = len(container.header.tracks[block.track])
+                    decode_block(block, leads, container.model(block.model))
+            if stored.envelope and stored.envelope.format:
+                resolve(FormatPlugin, stored.envelope.format)
+        except MissingPluginError:
+            return True
+    return False
+
+
+def _verify(path: str) -> None:
+    open_stored(path).verify()
+
+
 def remove_sources(
     folder: DiskFolder,
     source: FileBlob,
@@ -99,6 +142,14 @@ def remove_sources(
     """
     drop_from_cache(output)
     stored = open_stored(output, threads=threads)
+    if _needs_a_stranger(stored):
+        try:
+            in_fresh_process(_verify, output)
+        except EcgCodecError as error:
+            raise BrokenPluginError(
+                f"{output}: does not decode in a fresh process, so its plugin cannot be trusted "
+                "and nothing is removed; encode it with a built-in codec"
+            ) from error
     stored.verify()
     source.origin.check_unchanged()
     envelope, kept = stored.envelope or read, []

@@ -1,42 +1,65 @@
 """Run codecs on a user's recordings: whole-file bytes, achieved distortion and CPU time."""
 
+import math
 import time
 import warnings
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
-from typing import TypeVar
+from statistics import fmean
+from typing import Any, TypeVar
 
 import numpy as np
 
 from ecgcodec.api.writing import compress
 from ecgcodec.decode.stored_file import open_stored
+from ecgcodec.encode.settings import Settings
 from ecgcodec.errors import BrokenPluginError, EcgCodecError, EcgCodecWarning, InputError
 from ecgcodec.quality.errors_by_lead import errors_by_lead
+from ecgcodec.quality.fidelity import diagnostic_fidelity
 from ecgcodec.quality.pairs import pair_up
 from ecgcodec.quality.peers import PEERS, Peer, tables_of
+from ecgcodec.quality.wedd import wedd
 from ecgcodec.recording import Kind, Recording
-from ecgcodec.registry import CodecPlugin, find, installed
+from ecgcodec.registry import CodecPlugin, choose, installed
 
 T = TypeVar("T")
 
+AUTOMATIC = "auto"
 # A quick call is repeated, and the best time counts.
 _MOST_RUNS, _ENOUGH_SECONDS = 5, 0.1
 
 
 @dataclass(frozen=True)
 class Entrant:
-    """A codec or peer at one setting: a PRDN in percent, or None for lossless."""
+    """A codec or peer at one setting. Without a codec, the bound chooses it as `encode` does.
 
-    codec: CodecPlugin | Peer
-    prdn: float | None = None
+    `label` is the codec as it was named, with its options, and `bound` a keyword of `compress`.
+    """
+
+    label: str
+    codec: CodecPlugin | Peer | None
+    options: Any = None
+    bound: tuple[str, float | str] | None = None
+
+    @property
+    def setting(self) -> str | None:
+        if self.bound is None:
+            return None
+        name, value = self.bound
+        return f"{name}={value if isinstance(value, str) else format(value, 'g')}"
+
+    @property
+    def prdn(self) -> float | None:
+        return float(self.bound[1]) if self.bound and self.bound[0] == "prdn" else None
 
 
 @dataclass(frozen=True)
 class Row:
     """One entrant on one record. With a `failure`, nothing else was measured.
 
-    `prdn` is the mean that was achieved over the leads that may change, and `worst_prdn` the
-    largest. Times are CPU seconds.
+    `prd`, `prdn`, `rms` and `wedd` are means over the leads that may change, and `worst_prdn` and
+    `max_error` the largest. Errors are in percent, or in counts. `quality_score` is the ratio over
+    the PRD. Times are CPU seconds. The last four are the diagnostic fidelity, if asked for.
     """
 
     record: str
@@ -50,26 +73,49 @@ class Row:
     encode_s: float | None = None
     decode_s: float | None = None
     failure: str | None = None
+    bound: str | None = None
+    ratio: float | None = None
+    prd: float | None = None
+    rms: float | None = None
+    max_error: float | None = None
+    quality_score: float | None = None
+    wedd: float | None = None
+    beats_kept: float | None = None
+    labels_kept: float | None = None
+    qrs_shift_ms: float | None = None
+    qt_shift_ms: float | None = None
 
 
-def entrants(names: Sequence[str] | None, prdns: Sequence[float]) -> list[Entrant]:
-    """Return the peers, then the named or else all installed codecs, lossy ones at each PRDN."""
-    peers = {peer.name for peer in PEERS}
-    plugins = installed(CodecPlugin)
-    if names is not None:
-        plugins = [find(CodecPlugin, name) for name in dict.fromkeys(names) if name not in peers]
-    return [
-        *map(Entrant, PEERS),
-        *(Entrant(plugin) for plugin in plugins if plugin.lossless),
-        *(Entrant(plugin, prdn) for prdn in prdns for plugin in plugins if not plugin.lossless),
-    ]
+def entrants(
+    names: Sequence[str] | None, bounds: Sequence[tuple[str, float | str]]
+) -> list[Entrant]:
+    """Return the peers, then the named or else all installed codecs, lossy ones at each bound.
+
+    Without a bound, a lossy codec goes by its own options.
+    """
+    for name, value in bounds:
+        Settings.of({name: value})
+    peers, named = {peer.name for peer in PEERS}, []
+    for label in (
+        [p.name for p in installed(CodecPlugin)] if names is None else dict.fromkeys(names)
+    ):
+        if label not in peers:
+            named.append(
+                Entrant(label, None)
+                if label == AUTOMATIC
+                else Entrant(label, *choose(CodecPlugin, label))
+            )
+    exact = [each for each in named if isinstance(each.codec, CodecPlugin) and each.codec.lossless]
+    lossy = [each for each in named if each not in exact]
+    tuned = [replace(each, bound=bound) for bound in bounds for each in lossy]
+    return [*(Entrant(peer.name, peer) for peer in PEERS), *exact, *(tuned or lossy)]
 
 
 class Bench:
     """Measures record after record. Each codec first runs once untimed, to warm it up."""
 
-    def __init__(self, field: Sequence[Entrant]) -> None:
-        self.field = field
+    def __init__(self, field: Sequence[Entrant], fidelity: bool = False) -> None:
+        self.field, self._fidelity = field, fidelity
         self._warm: set[str] = set()
 
     def run(self, name: str, recording: Recording) -> Iterator[Row]:
@@ -80,7 +126,7 @@ class Bench:
             raise InputError(f"{name}: has no samples to compress")
         bits = sum(signal.bits * signal.stored for signal in bare.signals)
         for entrant in self.field:
-            row = Row(name, entrant.codec.name, entrant.prdn, samples, bits)
+            row = Row(name, entrant.label, entrant.prdn, samples, bits, bound=entrant.setting)
             try:
                 with warnings.catch_warnings():
                     warnings.simplefilter("ignore", EcgCodecWarning)
@@ -90,13 +136,25 @@ class Bench:
             yield row
 
     def _measure(self, entrant: Entrant, recording: Recording, row: Row) -> Row:
-        codec = entrant.codec
-        cold = codec.name not in self._warm
-        if isinstance(codec, Peer):
-            row = _measure_peer(codec, recording, row, cold)
+        cold = entrant.label not in self._warm
+        if isinstance(entrant.codec, Peer):
+            row, decoded = _run_peer(entrant.codec, recording, row, cold), recording
         else:
-            row = _measure_codec(codec, recording, row, cold)
-        self._warm.add(codec.name)
+            row, decoded = _run_codec(entrant, recording, row, cold)
+        self._warm.add(entrant.label)
+        row = _with_errors(row, recording, decoded)
+        exact = isinstance(entrant.codec, CodecPlugin) and entrant.codec.lossless
+        if (exact and row.max_error) or (row.worst_prdn or 0) > (row.target_prdn or math.inf):
+            raise BrokenPluginError(f"{entrant.label} changed samples more than it may")
+        if self._fidelity and row.max_error and (found := diagnostic_fidelity(recording, decoded)):
+            shifts = {change.name: change.median_shift for change in found.changes}
+            row = replace(
+                row,
+                qrs_shift_ms=shifts["qrs"],
+                qt_shift_ms=shifts["qt"],
+                beats_kept=found.beats_unchanged_percent,
+                labels_kept=found.labels_unchanged_percent,
+            )
         return row
 
 
@@ -111,31 +169,65 @@ def _timed(work: Callable[[], T], cold: bool) -> tuple[T, float]:
     return result, min(times)
 
 
-def _measure_peer(peer: Peer, recording: Recording, row: Row, cold: bool) -> Row:
+def _run_peer(peer: Peer, recording: Recording, row: Row, cold: bool) -> Row:
     tables = tables_of(recording, peer.leads)
     files, encode_s = _timed(lambda: list(map(peer.encode, tables)), cold)
     decoded, decode_s = _timed(lambda: list(map(peer.decode, files, tables)), cold)
     if not all(map(np.array_equal, tables, decoded)):
         raise InputError(f"{peer.name} does not give the samples back")
     size = sum(map(len, files))
-    return replace(row, bytes=size, prdn=0.0, worst_prdn=0.0, encode_s=encode_s, decode_s=decode_s)
+    return replace(row, bytes=size, encode_s=encode_s, decode_s=decode_s)
 
 
-def _measure_codec(plugin: CodecPlugin, recording: Recording, row: Row, cold: bool) -> Row:
-    def encode() -> bytes:
-        return compress(recording, codec=plugin.name, prdn=row.target_prdn, threads=1, verify=False)
+def _run_codec(
+    entrant: Entrant, recording: Recording, row: Row, cold: bool
+) -> tuple[Row, Recording]:
+    keywords: dict[str, Any] = dict([entrant.bound] if entrant.bound else [])
+    if isinstance(entrant.codec, CodecPlugin):
+        keywords |= {"codec": entrant.codec.id, "options": entrant.options}
 
     def decode() -> Recording:
         stored = open_stored(data, threads=1)
         stored.container.check()
         return stored.bare.load()
 
-    data, encode_s = _timed(encode, cold)
+    data, encode_s = _timed(lambda: compress(recording, threads=1, verify=False, **keywords), cold)
     decoded, decode_s = _timed(decode, cold)
-    leads = errors_by_lead(pair_up(recording, decoded), np.empty(0), "")
-    if any(lead.mismatched or lead.prdn > (row.target_prdn or 0) for lead in leads):
-        raise BrokenPluginError(f"{plugin} changed samples more than it may")
-    pairs = zip(leads, recording.signals, strict=True)
-    prdns = [lead.prdn for lead, signal in pairs if signal.kind is not Kind.OTHER] or [0.0]
-    measured = replace(row, bytes=len(data), encode_s=encode_s, decode_s=decode_s)
-    return replace(measured, prdn=float(np.mean(prdns)), worst_prdn=max(prdns))
+    return replace(row, bytes=len(data), encode_s=encode_s, decode_s=decode_s), decoded
+
+
+def _with_errors(row: Row, original: Recording, decoded: Recording) -> Row:
+    ratio = row.declared_bits / (8 * (row.bytes or 1))
+    leads = (
+        () if decoded is original else errors_by_lead(pair_up(original, decoded), np.empty(0), "")
+    )
+    if any(lead.mismatched for lead in leads):
+        raise BrokenPluginError(f"{row.codec} changed which samples are valid")
+    if not any(lead.max_error for lead in leads):
+        return replace(
+            row, ratio=ratio, prd=0.0, prdn=0.0, worst_prdn=0.0, rms=0.0, max_error=0.0, wedd=0.0
+        )
+    chosen = [
+        at
+        for at, s in enumerate(original.signals)
+        if s.kind is not Kind.OTHER or leads[at].max_error
+    ]
+    wedds = [wedd(original.signals[at].physical, decoded.signals[at].physical) for at in chosen]
+    own = [leads[at] for at in chosen]
+    prd = fmean(lead.prd for lead in own)
+    return replace(
+        row,
+        ratio=ratio,
+        prd=prd,
+        prdn=fmean(lead.prdn for lead in own),
+        worst_prdn=max(lead.prdn for lead in own),
+        rms=fmean(lead.rms_counts for lead in own),
+        max_error=max(lead.max_error_counts for lead in own),
+        quality_score=ratio / prd if prd else None,
+        wedd=mean_of(wedds),
+    )
+
+
+def mean_of(values: Iterable[float | None]) -> float | None:
+    known = [value for value in values if value is not None]
+    return fmean(known) if known else None

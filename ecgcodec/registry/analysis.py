@@ -20,7 +20,10 @@ class Detector(ABC):
 
     @abstractmethod
     def detect(self, samples: NDArray[np.float64], fs: float, options: Any) -> NDArray[np.int64]:
-        """Return the frames of the R peaks: sorted, unique and in range."""
+        """Return the R peaks as frames, not seconds: int64 of shape (beats,), sorted and unique.
+
+        `samples` is (leads, frames) with the main lead first, and `fs` is in hertz.
+        """
 
 
 class Filter(ABC):

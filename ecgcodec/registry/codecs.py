@@ -82,10 +82,10 @@ class Tuner(ABC):
 
     @abstractmethod
     def encode(self, tolerances: NDArray[np.float64]) -> Sections:
-        """Encode the block at these tolerances."""
+        """Encode the block, at a tolerance in counts for each lead: float64, of shape (leads,)."""
 
     def preview(self, tolerances: NDArray[np.float64]) -> Samples | None:
-        """Return what decoding would give, if that is quicker than encoding and decoding."""
+        """Return the very int32 (leads, frames) that decoding would give, if that is quick."""
         return None
 
 

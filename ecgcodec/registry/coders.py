@@ -48,13 +48,18 @@ class Decompressor(ABC):
 
     @abstractmethod
     def expand(self, points: Points, options: Any) -> Samples:
-        """Return one lead's `positions[-1] + 1` samples."""
+        """Return one lead's samples in counts: int32, of shape (`positions[-1] + 1`,)."""
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class DecompressorPlugin(StoredPlugin[Decompressor]):
-    """A decompressor. `interpolates` promises that it passes through the stored points."""
+    """A decompressor.
+
+    interpolates: it passes through the stored points.
+    portable: it gives the same samples on every machine, which rules out floating point.
+    """
 
     kind: ClassVar[str] = "decompressor"
 
     interpolates: bool = False
+    portable: bool = True

@@ -138,6 +138,11 @@ def broken_distributions() -> dict[str, str]:
     return dict(_current().broken)
 
 
+def added_plugins() -> list[Plugin[Any]]:
+    """Return those that are `registered` at the moment."""
+    return list(_current().added)
+
+
 def id_of(plugin: Plugin[Any]) -> str:
     """A plugin that no file depends on has no id of its own, so its package tells it apart."""
     return str(getattr(plugin, "id", f"{plugin.distribution}.{plugin.name}"))

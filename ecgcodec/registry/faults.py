@@ -6,17 +6,21 @@ from typing import Any
 
 import numpy as np
 
-from ecgcodec.errors import BrokenPluginError, EcgCodecError, LimitError
+from ecgcodec.errors import BrokenPluginError, DamagedError, EcgCodecError, LimitError
 from ecgcodec.recording import Samples
 from ecgcodec.registry.codecs import BlockShape, CodecPlugin, Sections
 from ecgcodec.registry.descriptions import Plugin
 
 
 @contextmanager
-def blamed_on(plugin: Plugin[Any]) -> Iterator[None]:
+def blamed_on(plugin: Plugin[Any], *, encoding: bool = False) -> Iterator[None]:
     """Turn what a plugin should never raise into an error that names it."""
     try:
         yield
+    except DamagedError as error:
+        if encoding:  # The bytes are the plugin's own, and were never stored.
+            raise refuses_its_own(str(plugin), error) from error
+        raise
     except (EcgCodecError, Warning):  # A warning is raised where the user made warnings errors.
         raise
     except MemoryError:
@@ -26,6 +30,14 @@ def blamed_on(plugin: Plugin[Any]) -> Iterator[None]:
             f"{plugin} failed ({type(error).__name__}: {error}); "
             f"report it to the makers of {plugin.distribution!r}"
         ) from error
+
+
+def refuses_its_own(culprit: str, error: DamagedError) -> BrokenPluginError:
+    reason = str(error).removesuffix("; restore a backup")
+    return BrokenPluginError(
+        f"{culprit} cannot read back what it has just written ({reason}); nothing was stored, so "
+        "choose another"
+    )
 
 
 def checked_sections(sections: Sections, plugin: CodecPlugin) -> dict[int, bytes]:

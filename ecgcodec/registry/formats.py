@@ -1,7 +1,8 @@
 """The file format contract: files to a recording, and back."""
 
+import os
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
@@ -68,6 +69,7 @@ class FormatPlugin(StoredPlugin[Format]):
         file, from 0 (no) to 100 (a magic number). The surest format reads the file.
     exports: it implements `export`.
     single_file: a recording is one file, so one that cannot be read can be kept as bytes.
+    sample_files: valid files, which the conformance kit reads, rebuilds and damages.
     """
 
     kind: ClassVar[str] = "format"
@@ -75,3 +77,4 @@ class FormatPlugin(StoredPlugin[Format]):
     recognise: Callable[[str, bytes], int]
     exports: bool = False
     single_file: bool = True
+    sample_files: Sequence[str | os.PathLike[str]] = ()

@@ -22,6 +22,8 @@ from ecgcodec.testing.checks import holds
 from ecgcodec.testing.strategies import edge_arrays, rates, sample_arrays
 from ecgcodec.testing.synthetic import synthetic_ecg
 
+# Loose, so that the simple published detectors pass, even those that mark a T wave too.
+_MATCH_S, _LEAST_SHARE = 0.15, 0.7
 _SAMPLES = sample_arrays(max_leads=12)
 _PLACES = st.lists(st.floats(0, 1), max_size=30)
 _EDGES = [{"samples": samples, "fs": 360.0} for samples in edge_arrays()]
@@ -55,6 +57,26 @@ def sorted_unique_in_range_repeatable(
     assert found.ndim == 1 and found.dtype == np.int64, "the positions are no row of int64"
     assert (np.diff(found) > 0).all(), "the positions are not sorted and unique"
     assert ((found >= 0) & (found < len(samples))).all(), "a position is out of range"
+
+
+@holds(DetectorPlugin, cases=lambda *_: [{"fs": fs} for fs in (360.0, 250.0, 500.0)])
+def finds_most_beats_of_a_clean_ecg(plugin: DetectorPlugin, fs: float) -> None:
+    ecg = synthetic_ecg(40, fs)
+    found = plugin.worker.detect(_leads(ecg.samples), fs, plugin.parse_options())
+    near = np.abs(found[:, None] - ecg.r_peaks) <= _MATCH_S * fs
+    hits = int(near.any(0).sum())
+    told = f"of its {len(found)} positions, {hits} are at one of the {len(ecg.r_peaks)} beats"
+    assert hits >= _LEAST_SHARE * max(len(ecg.r_peaks), len(found) / 2), told
+
+
+@holds(DelineatorPlugin)
+def marks_most_complexes_of_a_clean_ecg(plugin: DelineatorPlugin) -> None:
+    ecg = synthetic_ecg(40)
+    marks = plugin.worker.delineate(
+        _leads(ecg.samples), ecg.fs, ecg.r_peaks, plugin.parse_options()
+    )
+    near = np.abs(marks[:, 3:6] - ecg.r_peaks[:, None]) <= _MATCH_S * ecg.fs
+    assert near.any(1).mean() >= _LEAST_SHARE, "most QRS complexes have no mark at their beat"
 
 
 @holds(DelineatorPlugin, samples=_SAMPLES, fs=rates(), places=_PLACES, always=_PLACED_EDGES)

@@ -8,9 +8,13 @@ from hypothesis import strategies as st
 from numpy.typing import NDArray
 
 import ecgcodec
-from ecgcodec.registry import Block, BlockShape, CodecPlugin
-from ecgcodec.testing.checks import holds
+from ecgcodec.registry import Codec, CodecPlugin
+from ecgcodec.registry.codecs import implements
+from ecgcodec.registry.discovery import id_of
+from ecgcodec.testing.blocks import assert_resembles, block_of, decode
+from ecgcodec.testing.checks import NothingToCheck, holds
 from ecgcodec.testing.strategies import edge_arrays, rates, sample_arrays
+from ecgcodec.testing.synthetic import synthetic_ecg
 
 _BOUNDS: dict[str, st.SearchStrategy[float]] = {
     "max_error": st.integers(0, 20) | st.floats(0, 1e10),
@@ -60,7 +64,7 @@ def bounds_hold(
 ) -> None:
     invalid = int(samples[len(samples) // 2, 0]) if marked else None
     data = ecgcodec.compress(
-        samples, fs, codec=plugin.name, invalid=invalid, verify=False, **bounds
+        samples, fs, codec=id_of(plugin), invalid=invalid, verify=False, **bounds
     )
     decoded = ecgcodec.decompress(data)
     assert np.array_equal(decoded == invalid, samples == invalid), "an invalid sample came or went"
@@ -77,12 +81,41 @@ def bounds_hold(
 )
 def tolerance_is_a_true_bound(plugin: CodecPlugin, samples: NDArray[Any], tolerance: int) -> None:
     """The correction layer would hide a broken promise, so this asks the codec alone."""
-    leads = np.ascontiguousarray(samples.T).astype(np.int32)
-    options, gains = plugin.parse_options(), [None] * len(leads)
-    model = plugin.worker.train(Block(leads, 360.0, gains), options)
-    tuner = plugin.worker.tune(Block(leads, 360.0, gains, model), options)
+    block = block_of(plugin, samples)
+    tuner = plugin.worker.tune(block, plugin.parse_options())
     assert tuner is not None, "it promises max_error, but has no tuner"
-    sections = tuner.encode(np.full(len(leads), float(tolerance)))
-    shape = BlockShape(len(leads), len(samples), model, plugin.version)
-    decoded = plugin.worker.decode({key: data for key, data in sections.items() if data}, shape)
-    assert np.abs(decoded - leads.astype(np.int64)).max() <= tolerance, "a sample is further off"
+    decoded = decode(plugin, block, tuner.encode(np.full(samples.shape[1], float(tolerance))))
+    assert np.abs(decoded - block.samples.astype(np.int64)).max() <= tolerance, (
+        "a sample is further off"
+    )
+
+
+def _tunes(plugin: CodecPlugin) -> bool:
+    return not plugin.lossless and implements(plugin, Codec.tune)
+
+
+@holds(CodecPlugin, when=_tunes)
+def a_fine_tolerance_keeps_the_ecg(plugin: CodecPlugin) -> None:
+    block = block_of(plugin, synthetic_ecg(20).samples)
+    if (tuner := plugin.worker.tune(block, plugin.parse_options())) is None:
+        raise NothingToCheck
+    assert_resembles(decode(plugin, block, tuner.encode(np.ones(2))), block)
+
+
+@holds(
+    CodecPlugin,
+    when=_tunes,
+    samples=sample_arrays(min_frames=1, max_leads=3),
+    tolerance=st.floats(0, 50),
+    always=[{"samples": synthetic_ecg(12).samples, "tolerance": value} for value in (0.7, 5.0)],
+)
+def preview_is_what_decoding_gives(
+    plugin: CodecPlugin, samples: NDArray[Any], tolerance: float
+) -> None:
+    block, tolerances = block_of(plugin, samples), np.full(samples.shape[1], tolerance)
+    tuner = plugin.worker.tune(block, plugin.parse_options())
+    if tuner is not None and (preview := tuner.preview(tolerances)) is not None:
+        preview = preview.copy()
+        assert np.array_equal(preview, decode(plugin, block, tuner.encode(tolerances))), (
+            "the preview differs"
+        )
