@@ -117,7 +117,7 @@ def test_a_record_lost_together_with_the_manifest_is_never_passed_over(cli, tree
     assert result.exit_code == 1 and "files may be missing" in result.stderr
     assert len(contents(tree).keys() - contents(Path("out")).keys()) == 3
     assert cli("archive", "reindex", "a.ecga").exit_code == 1 and not MANIFEST.exists()
-    assert "reindex" in (result := convert()).stderr and result.exit_code == 1
+    assert "archive repair" in (result := convert()).stderr and result.exit_code == 1
     assert not MANIFEST.exists()
     assert cli("archive", "reindex", "a.ecga", "-f").exit_code == 0
 

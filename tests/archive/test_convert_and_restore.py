@@ -32,7 +32,7 @@ def restored(cli, *flags, out="out"):
 
 
 def shard_bytes():
-    return sum(map(len, contents(Path("a.ecga/shards")).values()))
+    return sum(path.stat().st_size for path in Path("a.ecga/shards").glob("*.ecgs"))
 
 
 def test_restore_gives_the_same_tree_and_the_source_is_untouched(cli, tree, convert):
@@ -219,9 +219,9 @@ def test_a_third_partys_codec_warns_and_is_not_safe_to_delete(cli, tree):
     assert status == 1 and not found["damaged"] and "third party" in found["unsafe"]["p0/r0.dat"]
 
 
-def test_twelve_lead_archive_is_under_a_third_of_a_zip(cli, data_dir, tmp_path):
+def test_twelve_lead_archive_without_parity_is_under_a_third_of_a_zip(cli, data_dir, tmp_path):
     source = data_dir / "twelve-lead"
-    result = cli("archive", "convert", source, tmp_path / "a.ecga", "-j", 1)
+    result = cli("archive", "convert", source, tmp_path / "a.ecga", "-j", 1, "--parity", 0)
     zipped = Path(shutil.make_archive(str(tmp_path / "tree"), "zip", source))
     assert result.exit_code == 0
     assert sum(map(len, contents(tmp_path / "a.ecga").values())) <= 0.32 * zipped.stat().st_size

@@ -1,5 +1,6 @@
 """Estimate a conversion's size and time from a sample, writing nothing into the destination."""
 
+import math
 import posixpath
 import tempfile
 import time
@@ -13,12 +14,14 @@ from ecgcodec.archive.convert.plan import Planner
 from ecgcodec.archive.convert.run import Request, check_request
 from ecgcodec.archive.entries import PathInfo
 from ecgcodec.archive.new_shard import Target
+from ecgcodec.archive.parity.recovery import layout
 from ecgcodec.archive.runners import with_warnings
 from ecgcodec.archive.store import Store
 from ecgcodec.storage.outputs import StrPath
 
 _SAMPLES = 32
 _MOST_SECONDS = 30
+_EMPTY_MANIFEST_BYTES = 10_000
 _MANIFEST_BYTES_A_FILE = 220  # Measured on paths of 45 bytes.
 
 
@@ -59,8 +62,9 @@ def estimate(source: StrPath, destination: StrPath, request: Request, workers: i
                 measured[info.path] = [_trial(task) for _ in range(1 + (not measured))][-1]
             rates += [measured[info.path]] if info.path in measured else []
     size, seconds = (sum(rate[i] for rate in rates) * total / max(len(rates), 1) for i in (0, 1))
-    size *= 1 + request.parity / 100
-    size += files * _MANIFEST_BYTES_A_FILE
+    if size and request.parity:  # A run ends with a small shard, which lists the folders.
+        size += sum(math.prod(layout(each, request.parity)) for each in (math.ceil(size), 1))
+    size += files * _MANIFEST_BYTES_A_FILE + _EMPTY_MANIFEST_BYTES * (not store.shard_numbers())
     return Estimate(files, total, len(measured), round(size), seconds / workers, workers, errors)
 
 

@@ -38,12 +38,18 @@ def _checksums(part: Blob, slice_bytes: int) -> bytes:
     return md5(whole.chunks()) + struct.pack("<I", crc)
 
 
+def layout(size: int, percent: float) -> tuple[int, int]:
+    """Return the bytes in a slice of a file of this size, and the number of recovery slices."""
+    slice_bytes = _SECTOR_BYTES * math.ceil(size / _MOST_SLICES / _SECTOR_BYTES)
+    slices = math.ceil(size / slice_bytes)
+    least = min(_LEAST_RECOVERY_SLICES, 2 * slices + 4)
+    return slice_bytes, max(math.ceil(slices * percent / 100), least)
+
+
 def parity_of(blob: Blob, name: str, percent: float, scratch: str) -> Iterator[bytes]:
     """Yield a PAR2 file. What describes the file stands three times, so that damage spares one."""
-    slice_bytes = _SECTOR_BYTES * math.ceil(blob.size / _MOST_SLICES / _SECTOR_BYTES)
-    parts = _slices(blob, blob.size, slice_bytes)
-    least = min(_LEAST_RECOVERY_SLICES, 2 * len(parts) + 4)
-    exponents = range(max(math.ceil(len(parts) * percent / 100), least))
+    slice_bytes, count = layout(blob.size, percent)
+    parts, exponents = _slices(blob, blob.size, slice_bytes), range(count)
     head = md5([blob.read(0, _HEAD_BYTES)])
     file_id = md5([head, struct.pack("<Q", blob.size), name.encode()])
     bodies = {
