@@ -12,6 +12,7 @@ import pytest
 
 import ecgcodec
 import toy_plugins as toys
+from ecgcodec.encode.files import write_file
 from ecgcodec.registry import registered
 from records import contents, flipped, write_record
 from sources import waves
@@ -103,16 +104,15 @@ def test_rm_leaves_a_segment_that_its_master_needs(cli, header):
     assert len(ecgcodec.read(header.parent / "all.hea").digital) == 1200
 
 
-def test_rm_keeps_a_source_that_changed_meanwhile(cli, header):
-    class Meddling(toys.Raw):
-        def encode(self, block, options):
-            status = (path := header.with_suffix(".dat")).stat()
-            path.write_bytes(flipped(path.read_bytes(), 9))
-            os.utime(path, ns=(status.st_atime_ns, status.st_mtime_ns))
-            return super().encode(block, options)
+def test_rm_keeps_a_source_that_changed_meanwhile(cli, header, monkeypatch):
+    def write_and_meddle(*arguments, **keywords):
+        write_file(*arguments, **keywords)
+        status = (path := header.with_suffix(".dat")).stat()
+        path.write_bytes(flipped(path.read_bytes(), 9))
+        os.utime(path, ns=(status.st_atime_ns, status.st_mtime_ns))
 
-    with registered(toys.codec(Meddling)):
-        result = cli("encode", header, "--codec", "meddling", "--rm")
+    monkeypatch.setattr("ecgcodec.cli.encode.write_file", write_and_meddle)
+    result = cli("encode", header, "--rm")
     assert result.exit_code == 1 and "changed" in result.stderr
     assert header.exists() and header.with_suffix(".dat").exists()
 

@@ -12,12 +12,12 @@ RECORDING = synthetic_ecg(30).recording()
 
 
 def test_each_codec_runs_with_its_options_at_each_bound_on_the_window():
-    codecs = ["dpcm:order=1", "fan:decompressor=spline", "auto"]
+    codecs = ["mlp-predictor:order=1,epochs=1", "fan:decompressor=spline", "auto"]
     result = ecgcodec.bench(
         RECORDING, codecs, max_error=[2, 6], prd=3, leads="V5", start=5, stop=25
     )
     assert [(line.codec, line.bound) for line in result.summary[2:]] == [
-        ("dpcm:order=1", None),
+        ("mlp-predictor:order=1,epochs=1", None),
         *(
             (codec, bound)
             for bound in ("prd=3", "max_error=2", "max_error=6")

@@ -135,7 +135,9 @@ def _assert_rebuilds(plugin: FormatPlugin, recording: Recording) -> None:
             assert rebuilt == file.content.read(), f"{file.name} is rebuilt with other bytes"
 
 
-@holds(FormatPlugin, cases=_valid_files, trailer=st.just(b"") | st.sampled_from([b"\n", b"\0end"]))
+@holds(
+    FormatPlugin, cases=_valid_files, trailer=st.just(b"") | st.sampled_from([b"\r\n", b"\0end"])
+)
 def valid_file_is_read_and_rebuilt(
     plugin: FormatPlugin, sample: Path | None, trailer: bytes
 ) -> None:
