@@ -62,14 +62,19 @@ def warn_of_no_waves(parts: Iterable[Beats], leads: Leads) -> Iterator[Beats]:
         warn(f"lead {leads.name} shows no waves, so none is measured; name another as the lead")
 
 
-def measure_stretches(
+def measure_stretches(leads: Leads, *plugins: Any, **named: Any) -> Iterator[Beats]:
+    """Yield the table of beats, a stretch at a time. The arguments are those of `measured`."""
+    return (beats[own] for _, beats, own in measured(leads, *plugins, **named))
+
+
+def measured(
     leads: Leads,
     detector: str = "default",
     delineator: str = "default",
     classifier: str = "aami",
     weights: WeightsSource | None = None,
-) -> Iterator[Beats]:
-    """Yield the table of beats, a stretch at a time."""
+) -> Iterator[tuple[Stretch, Beats, NDArray[np.bool_]]]:
+    """Yield each stretch, the beats in it, and which of them are its own."""
     marker, marker_options = choose(DelineatorPlugin, delineator)
     labeller, labeller_options = choose(ClassifierPlugin, classifier)
     arrays = None if weights is None else load_weights(weights, labeller.name)
@@ -88,7 +93,7 @@ def measure_stretches(
         beats["label"] = labels
         if (beats["label"] != np.asarray(labels, str)).any():
             raise BrokenPluginError(f"{labeller} gave a label of over four letters; use another")
-        yield beats[own]
+        yield stretch, beats, own
 
 
 def _tabulate(stretch: Stretch, fs: float, r_peaks: Frames, marks: Frames) -> Beats:

@@ -7,8 +7,9 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from ecgcodec.cli.messages import show, show_json
-from ecgcodec.cli.options import force_flag, json_flag, reading_flags
+from ecgcodec.cli.options import clock_flag, force_flag, json_flag, reading_flags
 from ecgcodec.cli.results import finite, save, show_table
+from ecgcodec.quality.pictures import Times
 
 if TYPE_CHECKING:
     from ecgcodec.quality.comparison import Comparison
@@ -23,6 +24,7 @@ _CHANGED_BEATS_SHOWN = 10
 @click.option("--lead", metavar="NAME", help="The lead to measure beats on. Default: II.")
 @click.option("--no-beats", is_flag=True, help="Leave out the worst beat and diagnostic fidelity.")
 @click.option("--decompressor", metavar="NAME", help="For DECODED, if its codec stores points.")
+@clock_flag
 @reading_flags
 @json_flag
 @force_flag
@@ -33,6 +35,7 @@ def command(
     lead: str | None,
     no_beats: bool,
     decompressor: str | None,
+    identifying: bool,
     reading: dict[str, Any],
     as_json: bool,
     force: bool,
@@ -53,13 +56,14 @@ def command(
         refuse_existing(report, force, inputs)
     pairing = pair_up(before.recording, after.recording)
     comparison = compare_pairing(pairing, Size.of(before.recording, after.size), lead, not no_beats)
+    times = Times(pairing.original.start_time if identifying else None)
     if report:
         names = os.path.basename(original), os.path.basename(decoded)
-        save(report, report_page(comparison, pairing, names).encode(), force, inputs)
+        save(report, report_page(comparison, pairing, names, times).encode(), force, inputs)
     if as_json:
         show_json(_plain(comparison))
     else:
-        _show(comparison)
+        _show(comparison, times)
 
 
 def _plain(comparison: "Comparison") -> Any:
@@ -69,15 +73,15 @@ def _plain(comparison: "Comparison") -> Any:
     return finite({"identical": comparison.identical, **values})
 
 
-def _show(comparison: "Comparison") -> None:
-    from ecgcodec.quality import tables
+def _show(comparison: "Comparison", times: Times) -> None:
+    from ecgcodec.quality import summary, tables
 
-    for line in *tables.warnings(comparison), *tables.summary(comparison), "":
+    for line in *summary.warnings(comparison), *summary.summary(comparison), "":
         show(line)
-    shown = tables.lead_tables(comparison)
+    shown = tables.lead_tables(comparison, times)
     if (fidelity := comparison.fidelity) and not comparison.identical:
         shown += tables.fidelity_tables(fidelity)
         if fidelity.changed_beats:
-            shown.append(tables.changed_beats(fidelity, _CHANGED_BEATS_SHOWN))
+            shown.append(tables.changed_beats(fidelity, _CHANGED_BEATS_SHOWN, times))
     for table in shown:
         show_table(table)

@@ -42,6 +42,7 @@ def split_pairs(_ctx: object, _param: object, values: Iterable[str]) -> dict[str
 
 json_flag = click.option("--json", "as_json", is_flag=True, help="Report as JSON.")
 force_flag = click.option("-f", "--force", is_flag=True, help="Overwrite existing files.")
+clock_flag = click.option("--identifying", is_flag=True, help="Show times by the clock.")
 threads_flag = click.option(
     "--threads", type=click.IntRange(0), metavar="N", help="Threads to use. Default: all cores."
 )

@@ -1,12 +1,14 @@
 """ecgcodec plot: a window of a recording on ECG paper."""
 
 import os
+from collections.abc import Iterator
 from fractions import Fraction
 from typing import Any
 
 import click
 
-from ecgcodec.cli.options import TIME, force_flag, reading_flags, split_names
+from ecgcodec.cli.messages import progress_bar
+from ecgcodec.cli.options import TIME, clock_flag, force_flag, reading_flags, split_names
 from ecgcodec.cli.results import save
 
 
@@ -22,6 +24,8 @@ from ecgcodec.cli.results import save
 @click.option("--leads", metavar="A,B", callback=split_names, help="A row each, in this order.")
 @click.option("--marks", is_flag=True, help="Mark the waves and labels of one lead's beats.")
 @click.option("--lead", metavar="NAME", help="The lead to mark. Default: II, or the first ECG.")
+@click.option("--compact", is_flag=True, help="Half an hour of one lead on a page, a minute a row.")
+@clock_flag
 @reading_flags
 @force_flag
 def command(
@@ -34,19 +38,26 @@ def command(
     leads: list[str] | None,
     marks: bool,
     lead: str | None,
+    compact: bool,
+    identifying: bool,
     reading: dict[str, Any],
     force: bool,
 ) -> None:
-    """Draw SOURCE at 25 mm/s and 10 mm/mV. Only the window is read, however long the file."""
+    """Draw SOURCE at 25 mm/s and 10 mm/mV. Only the window is read, however long the file.
+
+    A long window in a .pdf goes on as many pages as it needs.
+    """
     from ecgcodec.errors import located
     from ecgcodec.quality.api import open_recording
-    from ecgcodec.quality.paper import ecg_paper
-    from ecgcodec.quality.pictures import picture_format, render
+    from ecgcodec.quality.pages import Plot
+    from ecgcodec.quality.pictures import picture_format, render, render_pages
     from ecgcodec.sources.formats import stem_of
     from ecgcodec.storage.outputs import refuse_existing
 
     if second and overlay:
         raise click.UsageError("there is room for one overlay; name it once")
+    if compact and (marks or lead):
+        raise click.UsageError("--compact has no room for marks; leave one of them out")
     output = output or f"{stem_of(source)}.png"
     kind = picture_format(output)
     paths = [path for path in (source, second or overlay) if path]
@@ -56,15 +67,21 @@ def command(
     names = os.path.basename(paths[0]), os.path.basename(paths[-1])
     if names[0] == names[1]:
         names = paths[0], paths[-1]
-    with located(source):
-        figure = ecg_paper(
-            opened[0].recording,
-            float(start),
-            None if stop is None else float(stop),
-            leads=leads,
-            overlay=opened[1].recording if len(opened) > 1 else None,
-            marked=lead or marks,
-            title=os.path.basename(source),
-            legend=names,
-        )
-    save(output, render(figure, kind), force, inputs)
+    over = opened[1].recording if len(opened) > 1 else None
+    title = os.path.basename(source)
+    plot = Plot(opened[0].recording, over, leads, lead or marks, title, names, identifying, compact)
+    with located(source), progress_bar(title) as progress:
+        spans = plot.spans(float(start), None if stop is None else float(stop))
+
+        def pages() -> Iterator[Any]:
+            for number, span in enumerate(spans):
+                progress(number / len(spans))
+                yield plot.figure(*span)
+
+        if kind == "pdf":
+            data = render_pages(pages())
+        elif compact and len(spans) > 1:
+            raise click.UsageError(f"this takes {len(spans)} pages; write a .pdf with -o")
+        else:
+            data = render(plot.figure(spans[0][0], spans[-1][1]), kind)
+    save(output, data, force, inputs)

@@ -2,6 +2,7 @@
 
 import math
 import os
+import textwrap
 from collections.abc import Iterable
 from typing import TYPE_CHECKING, Any
 
@@ -14,7 +15,7 @@ if TYPE_CHECKING:
 def show_table(titled: "Table") -> None:
     """Print a table under its title, and an empty line after it."""
     _, *lines = table(titled.columns, titled.rows)
-    show("\n".join([titled.title, *lines, ""]))
+    show("\n".join([titled.title, *lines, *textwrap.wrap(titled.note, 96), ""]))
 
 
 def finite(value: Any) -> Any:

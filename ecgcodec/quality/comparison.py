@@ -5,10 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ecgcodec.analysis.detection import detect_beats
 from ecgcodec.analysis.leads import Lead, usual_lead
 from ecgcodec.quality.errors_by_lead import LeadComparison, errors_by_lead
-from ecgcodec.quality.fidelity import Fidelity, diagnostic_fidelity
+from ecgcodec.quality.fidelity import Fidelity, fidelity_and_beats
 from ecgcodec.quality.pairs import Pairing
 from ecgcodec.recording import Recording, Step
 from ecgcodec.recording.windows import find_leads
@@ -60,8 +59,7 @@ def compare_pairing(pairing: Pairing, size: Size | None, lead: Lead, beats: bool
     position = usual_lead(original) if lead is None else find_leads(original.signals, [lead])[0]
     beats_s, group, fidelity = np.empty(0), "", None
     if beats and position is not None:
-        signal = original.signals[position]
-        beats_s, group = detect_beats(original, lead=position) / signal.fs, signal.group
-        fidelity = diagnostic_fidelity(original, decoded, lead=position)
+        fidelity, found = fidelity_and_beats(original, decoded, position)
+        beats_s, group = found["time_s"], original.signals[position].group
     leads = errors_by_lead(pairing, beats_s, group)
     return Comparison(leads, pairing.unmatched, size, fidelity, decoded.history)

@@ -14,7 +14,7 @@ from ecgcodec.analysis.measurement import BEAT, Beats
 from ecgcodec.analysis.window import beats_around
 from ecgcodec.errors import InputError, UsageError, warn
 from ecgcodec.quality.pairs import Values, full_name, load_window, pair_up
-from ecgcodec.quality.pictures import clock, printable
+from ecgcodec.quality.pictures import Times, printable
 from ecgcodec.recording import Kind, Recording, Signal, unit_factor
 from ecgcodec.recording.recording import with_limb_leads
 from ecgcodec.recording.windows import Leads
@@ -83,7 +83,7 @@ def _chosen(recording: Recording, leads: Leads | None) -> Recording:
     return with_limb_leads(Recording(first, name=recording.name))
 
 
-def _trace(first: int, signals: Sequence[Signal], usual_group: str) -> _Trace:
+def trace_of(first: int, signals: Sequence[Signal], usual_group: str) -> _Trace:
     lead = signals[0]
     curves = [signal.physical for signal in signals]
     known = curves[0][~np.isnan(curves[0])]
@@ -137,26 +137,14 @@ def _reach(row: Sequence[_Cell]) -> tuple[float, float]:
     return 5 * math.ceil(max(above + 4, 15) / 5), 5 * math.ceil(max(below + 1, 10) / 5)
 
 
-def ecg_paper(
+def to_draw(
     recording: Recording,
-    start: float = 0.0,
-    stop: float | None = None,
-    *,
-    leads: Leads | None = None,
-    overlay: Recording | None = None,
-    marked: str | bool = False,
-    pointer_s: float | None = None,
-    title: str | None = None,
-    legend: tuple[str, str] = ("original", "decoded"),
-) -> "Figure":
-    """Return a figure of the seconds from `start` to `stop`, ten by default. Only those are read.
-
-    Standard twelve leads come in three rows of four above a rhythm strip of lead II, unless
-    `leads` chooses some. Other leads get a row each for every ten seconds. `marked` is a lead
-    whose waves to mark, or True for the usual one. An arrow points at the time `pointer_s`.
-    """
-    from matplotlib.figure import Figure
-
+    overlay: Recording | None,
+    leads: Leads | None,
+    start: float,
+    stop: float | None,
+) -> tuple[list[Recording], float]:
+    """Return the leads to draw of the recording and of any overlay, and where the window ends."""
     if not recording.signals:
         raise InputError(f"{recording.name!r} has no signals; name a file that holds samples")
     drawn = _chosen(recording, leads)
@@ -170,23 +158,50 @@ def ecg_paper(
         sources = [pairing.original, pairing.decoded]
         if pairing.unmatched and leads is None:
             warn(f"in only one recording, so not drawn: {', '.join(pairing.unmatched)}")
-    sources = [_chosen(source, leads) for source in sources]
+    return [_chosen(source, leads) for source in sources], stop
+
+
+def ecg_paper(
+    recording: Recording,
+    start: float = 0.0,
+    stop: float | None = None,
+    *,
+    leads: Leads | None = None,
+    overlay: Recording | None = None,
+    marked: str | bool = False,
+    pointer_s: float | None = None,
+    title: str | None = None,
+    legend: tuple[str, str] = ("original", "decoded"),
+    identifying: bool = False,
+) -> "Figure":
+    """Return a figure of the seconds from `start` to `stop`, ten by default. Only those are read.
+
+    Standard twelve leads come in three rows of four above a rhythm strip of lead II, unless
+    `leads` chooses some. Other leads get a row each for every ten seconds. `marked` is a lead
+    whose waves to mark, or True for the usual one. An arrow points at the time `pointer_s`.
+    `identifying` allows clock times.
+    """
+    from matplotlib.figure import Figure
+
+    sources, stop = to_draw(recording, overlay, leads, start, stop)
+    times = Times(sources[0].start_time if identifying else None)
     signals = sources[0].signals
     if math.ceil((stop - start) / LINE_SECONDS) * len(signals) > _MOST_ROWS:
         raise UsageError(
             f"{len(signals)} leads of {stop - start:g} s make more than {_MOST_ROWS} strips of "
-            "ten seconds; choose a shorter window or fewer leads"
+            "ten seconds; write a .pdf, which has pages, or choose a shorter window or fewer leads"
         )
     windows = zip(*(load_window(source, start, stop) for source in sources), strict=True)
     usual = recording.signals[0].group
-    traces = [_trace(parts[0][0], [signal for _, signal in parts], usual) for parts in windows]
+    traces = [trace_of(parts[0][0], [signal for _, signal in parts], usual) for parts in windows]
     rows = _rows(signals, traces, start, stop, twelve=leads is None)
     marks = _marks(sources[0], None if marked is True else marked, start, stop) if marked else None
     reaches = [_reach(row) for row in rows]
     seconds = min(stop - start, LINE_SECONDS)
     width = max(_LEFT_MM + 5 * math.ceil(seconds * MM_PER_S / 5 - 1e-9) + _RIGHT_MM, 130)
     height = sum(map(sum, reaches))
-    notes = _history_notes(recording, width) + _group_notes(recording, sources[0])
+    notes = history_notes(recording, width) + _group_notes(recording, sources[0])
+    notes += ["Waves and labels are read automatically, and are no diagnosis."] if marks else []
     below = _HEADING_MM + _NOTE_MM * len(notes)
     page = width + 2 * _MARGIN_MM, below + height + _HEADING_MM
     figure = Figure(figsize=(page[0] / 25.4, page[1] / 25.4), facecolor="white")
@@ -197,20 +212,21 @@ def ecg_paper(
     top = height
     for row, reach in zip(rows, reaches, strict=True):
         _draw_row(axes, row, top - reach[0], top, marks)
+        write(axes, 0.5, top - reach[0] - 4, times(row[0].origin_s), size=5.5)
         top -= sum(reach)
     if pointer_s is not None:
         axes.plot(_LEFT_MM + (pointer_s - start) * MM_PER_S, height + 1.5, "v", color=INK)
-    _write(axes, 0, height + 2.2, recording.name if title is None else title, weight="bold")
-    _write(axes, 0, -4.5, f"25 mm/s   10 mm/mV   {clock(start)} to {clock(stop)}")
+    write(axes, 0, height + 2.2, recording.name if title is None else title, weight="bold")
+    write(axes, 0, -4.5, f"25 mm/s   10 mm/mV   {times(start)} to {times(stop)}, {times.meaning}")
     for number, note in enumerate(notes, 1):
-        _write(axes, 0, -4.5 - _NOTE_MM * number, note, size=7)
+        write(axes, 0, -4.5 - _NOTE_MM * number, note, size=7)
     keys = list(zip(legend, (INK, OVERLAY_INK), strict=True)) if overlay is not None else []
     keys += [(wave.upper(), ink) for wave, ink in _WAVE_INKS.items()] if marks else []
-    _draw_legend(axes, keys, width)
+    draw_legend(axes, keys, width)
     return figure
 
 
-def _history_notes(recording: Recording, width: float) -> list[str]:
+def history_notes(recording: Recording, width: float) -> list[str]:
     """A printed strip outlives its file, so it says itself what changed the samples."""
     text = f"Not the original samples: {'; '.join(map(str, recording.history))}"
     return textwrap.wrap(text, int(width / _LETTER_MM)) if recording.history else []
@@ -228,14 +244,16 @@ def _group_notes(recording: Recording, drawn: Recording) -> list[str]:
     return notes
 
 
-def _write(axes: "Axes", x: float, y: float, text: str, **style: str | float) -> None:
+def write(axes: "Axes", x: float, y: float, text: str, **style: str | float) -> None:
     axes.text(x, y, printable(text), {"size": 8, "color": INK, "parse_math": False} | style)
 
 
 def _draw_grid(axes: "Axes", width: float, height: float) -> None:
     for step, colour, weight in ((1, "#f9dede", 0.3), (5, "#eda9a9", 0.55)):
-        axes.vlines(np.arange(0, width + 0.5, step), 0, height, colour, linewidth=weight, zorder=0)
-        axes.hlines(np.arange(0, height + 0.5, step), 0, width, colour, linewidth=weight, zorder=0)
+        # One broken line draws much faster than a line for each.
+        upright = [(x, y) for x in np.arange(0, width + 0.5, step) for y in (0, height, np.nan)]
+        level = [(x, y) for y in np.arange(0, height + 0.5, step) for x in (0, width, np.nan)]
+        axes.plot(*np.transpose(upright + level), color=colour, linewidth=weight, zorder=0)
 
 
 def _draw_row(
@@ -249,16 +267,15 @@ def _draw_row(
         x = _LEFT_MM + (trace.times - cell.origin_s) * MM_PER_S
         for curve, ink in zip(trace.curves, (INK, OVERLAY_INK), strict=False):
             axes.plot(x, baseline + curve, color=ink, linewidth=0.8 if ink == INK else 0.45)
-        _write(axes, left + 1, top - 3.8, trace.label, weight="bold")
+        write(axes, left + 1, top - 3.8, trace.label, weight="bold")
         if np.isnan(trace.curves[0]).all():
-            _write(axes, left + 1, baseline, "no samples", style="italic")
+            write(axes, left + 1, baseline, "no samples", style="italic")
         if cell is not row[0]:
             axes.vlines(
                 [left] * 2, baseline + np.array([-5, 2]), baseline + np.array([-2, 5]), INK, lw=0.7
             )
         if marks and marks.lead == cell.lead and len(x):
             _draw_marks(axes, marks, trace, x, baseline)
-    _write(axes, 0.5, baseline - 4, clock(row[0].origin_s), size=5.5)
 
 
 def _draw_marks(axes: "Axes", marks: _Marks, trace: _Trace, x: Values, baseline: float) -> None:
@@ -273,10 +290,10 @@ def _draw_marks(axes: "Axes", marks: _Marks, trace: _Trace, x: Values, baseline:
             at = beats[f"{wave}_{point}"][shown(f"{wave}_{point}")] - first
             axes.plot(x[at], y[at], marker, color=ink, markersize=size, markeredgewidth=0.8)
     for beat in beats[shown("sample")]:
-        _write(axes, x[beat["sample"] - first], baseline - 9, beat["label"], size=7, ha="center")
+        write(axes, x[beat["sample"] - first], baseline - 9, beat["label"], size=7, ha="center")
 
 
-def _draw_legend(axes: "Axes", keys: Sequence[tuple[str, str]], width: float) -> None:
+def draw_legend(axes: "Axes", keys: Sequence[tuple[str, str]], width: float) -> None:
     from matplotlib.lines import Line2D
 
     if keys:

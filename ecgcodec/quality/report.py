@@ -2,28 +2,30 @@
 
 import base64
 from collections.abc import Sequence
+from dataclasses import dataclass
 from html import escape
 from typing import TYPE_CHECKING
 
-from ecgcodec.quality import tables
+from ecgcodec.quality import summary, tables
 from ecgcodec.quality.comparison import Comparison
 from ecgcodec.quality.errors_by_lead import BEAT_BEFORE_S, LeadComparison, Stretch
 from ecgcodec.quality.fidelity import ChangedBeat, Fidelity
 from ecgcodec.quality.pairs import Pairing
 from ecgcodec.quality.paper import INK, OVERLAY_INK, ecg_paper
-from ecgcodec.quality.pictures import clock, printable, render
+from ecgcodec.quality.pictures import Times, printable, render
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_MOST_LEADS, _MOST_BEAT_STRIPS, _MOST_BEAT_ROWS = 16, 24, 500
+_MOST_LEADS, _MOST_BEAT_STRIPS, _MOST_BEAT_ROWS = 16, 12, 500
 _AROUND_BEAT_S = 2.25
 _STYLE = """
 body{font:15px/1.45 system-ui,sans-serif;color:#1a1a1a;background:#fff;max-width:1060px;
 margin:0 auto;padding:1rem 1rem 4rem;overflow-wrap:anywhere}
 h1{font-size:1.5rem;margin-bottom:.3rem}h2{font-size:1.2rem;margin-top:2.2rem}
+p{margin:.35rem 0}nav{margin-top:1rem}
 nav a{margin-right:1.2rem;display:inline-block}a{color:#005a8f}
-.table{overflow-x:auto;margin:1rem 0}caption{text-align:left;font-weight:600;white-space:nowrap}
+.table{overflow-x:auto;margin:1rem 0}summary{font-weight:600;cursor:pointer;margin:.5rem 0}
 table{border-collapse:collapse;font-variant-numeric:tabular-nums;overflow-wrap:normal}
 th,td{padding:.25rem .7rem;text-align:right;border-bottom:1px solid #ddd}
 th{border-color:#888;vertical-align:bottom}td{white-space:nowrap}
@@ -47,8 +49,9 @@ def _table(table: tables.Table, links: Sequence[str] = ()) -> str:
         row[0] = f'<a href="#{anchor}">{row[0]}</a>' if anchor else row[0]
     body = "".join(f"<tr><td>{'</td><td>'.join(row)}</td></tr>\n" for row in rows)
     return (
-        f'<div class="table{" words" * table.words}"><table><caption>{_text(table.title)}</caption>'
-        f"<thead><tr>{head}</tr></thead><tbody>\n{body}</tbody></table></div>"
+        f"<details><summary>{_text(table.title)}</summary><p>{_text(table.note)}</p>"
+        f'<div class="table{" words" * table.words}"><table>'
+        f"<thead><tr>{head}</tr></thead><tbody>\n{body}</tbody></table></div></details>"
     )
 
 
@@ -80,70 +83,83 @@ def _error_over_time(leads: Sequence[LeadComparison]) -> "Figure":
         )
         axes.set(xlim=(0, duration / per), ylim=(0, 1.1 * factor * lead.max_error))
         axes.spines[["top", "right"]].set_visible(False)
-    panels[-1].set_xlabel(name)
+    panels[-1].set_xlabel(f"{name} elapsed")
     figure.legend(*panels[0].get_legend_handles_labels(), loc="outside upper right", ncols=2)
     return figure
 
 
-def _strip(
-    pairing: Pairing, lead: int, start: float, stop: float, pointer_s: float | None = None
-) -> "Figure":
-    original, decoded = pairing.original.select(lead), pairing.decoded.select(lead)
-    return ecg_paper(original, start, stop, overlay=decoded, pointer_s=pointer_s, title="")
+@dataclass(frozen=True)
+class _Strips:
+    pairing: Pairing
+    times: Times
+
+    def worst(self, position: int, lead: LeadComparison) -> str:
+        def caption(what: str, part: Stretch) -> str:
+            rms, largest = (tables.amount(value, lead.unit) for value in (part.rms, part.max_error))
+            return (
+                f"{lead.name}, {what} at {self.times(part.start_s)}: RMS {rms}, largest {largest}"
+            )
+
+        figures = ""
+        if part := lead.worst_ten_seconds:
+            strip = self._strip(position, part.start_s, min(part.stop_s, part.start_s + 10))
+            figures += _figure(strip, caption("worst ten seconds", part), f"lead-{position}")
+        if part := lead.worst_beat:
+            strip = self._around(position, min(part.start_s + BEAT_BEFORE_S, part.stop_s))
+            figures += _figure(strip, caption("worst beat", part))
+        return figures
+
+    def changed(self, fidelity: Fidelity, beat: ChangedBeat, anchor: str) -> str:
+        lead = [signal.name for signal in self.pairing.original.signals].index(fidelity.lead)
+        caption = f"{self.times(beat.time_s)}: {beat.what}, {tables.detail(beat)}"
+        return _figure(self._around(lead, beat.time_s), caption, anchor)
+
+    def _strip(
+        self, lead: int, start: float, stop: float, pointer_s: float | None = None
+    ) -> "Figure":
+        return ecg_paper(
+            self.pairing.original.select(lead),
+            start,
+            stop,
+            overlay=self.pairing.decoded.select(lead),
+            pointer_s=pointer_s,
+            title="",
+            identifying=self.times.start is not None,
+        )
+
+    def _around(self, lead: int, time: float) -> "Figure":
+        return self._strip(lead, max(time - _AROUND_BEAT_S, 0), time + _AROUND_BEAT_S, time)
 
 
-def _around(pairing: Pairing, lead: int, time: float) -> "Figure":
-    return _strip(pairing, lead, max(time - _AROUND_BEAT_S, 0), time + _AROUND_BEAT_S, time)
-
-
-def _worst(pairing: Pairing, position: int, lead: LeadComparison) -> str:
-    def caption(what: str, part: Stretch) -> str:
-        rms, largest = (tables.amount(value, lead.unit) for value in (part.rms, part.max_error))
-        return f"{lead.name}, {what} at {clock(part.start_s)}: RMS {rms}, largest {largest}"
-
-    figures = ""
-    if part := lead.worst_ten_seconds:
-        strip = _strip(pairing, position, part.start_s, min(part.stop_s, part.start_s + 10))
-        figures += _figure(strip, caption("worst ten seconds", part), f"lead-{position}")
-    if part := lead.worst_beat:
-        strip = _around(pairing, position, min(part.start_s + BEAT_BEFORE_S, part.stop_s))
-        figures += _figure(strip, caption("worst beat", part))
-    return figures
-
-
-def _diagnostic(pairing: Pairing, fidelity: Fidelity) -> list[str]:
-    lead = [signal.name for signal in pairing.original.signals].index(fidelity.lead)
-    listed = tables.gravest(fidelity.changed_beats, _MOST_BEAT_ROWS)
-    drawn = tables.gravest(listed, _MOST_BEAT_STRIPS)
-    anchors = {beat: f"beat-{number}" for number, beat in enumerate(drawn)}
-
-    def strip(beat: ChangedBeat) -> str:
-        caption = f"{clock(beat.time_s)}: {beat.what}, {beat.detail}"
-        return _figure(_around(pairing, lead, beat.time_s), caption, anchors[beat])
-
-    parts = [_table(table) for table in tables.fidelity_tables(fidelity)]
-    if listed:
-        links = [anchors.get(beat, "") for beat in listed]
-        parts.append(_table(tables.changed_beats(fidelity, len(listed)), links))
-    return [*parts, *map(strip, drawn), "<p>These are automatic measurements, not a diagnosis.</p>"]
-
-
-def report_page(comparison: Comparison, pairing: Pairing, names: tuple[str, str]) -> str:
-    """Return the page. `names` are what to call the original and the decoded recording."""
+def _sections(comparison: Comparison, strips: _Strips) -> dict[str, list[str]]:
+    """Strips come first, and the tables last and folded."""
     erring = [(i, lead) for i, lead in enumerate(comparison.leads) if lead.worst_ten_seconds]
     drawn = sorted(sorted(erring, key=lambda item: -item[1].prdn)[:_MOST_LEADS])
     anchors = {position: f"lead-{position}" for position, _ in drawn}
     links = [anchors.get(position, "") for position in range(len(comparison.leads))]
-    sections = {"Errors": [_table(table, links) for table in tables.lead_tables(comparison)]}
+    folded = [_table(table, links) for table in tables.lead_tables(comparison, strips.times)]
+    sections = {"Worst strips": [strips.worst(*item) for item in drawn]}
+    if len(erring) > len(drawn):
+        sections["Worst strips"].insert(0, f"<p>The {len(drawn)} leads of highest PRDN.</p>")
+    if fidelity := comparison.fidelity:
+        listed = tables.gravest(fidelity.changed_beats, _MOST_BEAT_ROWS)
+        beats = {b: f"beat-{n}" for n, b in enumerate(tables.gravest(listed, _MOST_BEAT_STRIPS))}
+        sections["Beats that changed"] = [strips.changed(fidelity, *item) for item in beats.items()]
+        folded += map(_table, tables.fidelity_tables(fidelity))
+        if listed:
+            changed = tables.changed_beats(fidelity, len(listed), strips.times)
+            folded.append(_table(changed, [beats.get(beat, "") for beat in listed]))
     if drawn:
         curves = _error_over_time([lead for _, lead in drawn])
         sections["Error over time"] = [_figure(curves, "The RMS and largest error of each lead")]
-    if comparison.fidelity:
-        sections["Diagnostic fidelity"] = _diagnostic(pairing, comparison.fidelity)
-    if drawn:
-        sections["Worst strips"] = [_worst(pairing, *item) for item in drawn]
-    if len(erring) > len(drawn):
-        sections["Worst strips"].insert(0, f"<p>The {len(drawn)} leads of highest PRDN.</p>")
+    return {name: parts for name, parts in (sections | {"Tables": folded}).items() if parts}
+
+
+def report_page(
+    comparison: Comparison, pairing: Pairing, names: tuple[str, str], times: Times
+) -> str:
+    """Return the page. `names` are what to call the original and the decoded recording."""
+    sections = _sections(comparison, _Strips(pairing, times))
     title = _text(f"{names[1]} against {names[0]}")
     menu = "".join(f'<a href="#part-{i}">{name}</a>' for i, name in enumerate(sections))
     lines = [
@@ -151,9 +167,9 @@ def report_page(comparison: Comparison, pairing: Pairing, names: tuple[str, str]
         f'<meta http-equiv="Content-Security-Policy" content="{_POLICY}">',
         '<meta name="viewport" content="width=device-width, initial-scale=1">',
         f"<title>{title}</title><style>{_STYLE}</style></head><body><h1>{title}</h1>",
+        *(f'<p class="warning">{_text(line)}</p>' for line in summary.warnings(comparison)),
+        *(f"<p>{_text(line)}</p>" for line in summary.summary(comparison)),
         f"<nav>{menu}</nav>",
-        *(f'<p class="warning">{_text(line)}</p>' for line in tables.warnings(comparison)),
-        *(f"<p>{_text(line)}</p>" for line in tables.summary(comparison)),
     ]
     for number, (name, parts) in enumerate(sections.items()):
         lines += [f'<h2 id="part-{number}">{name}</h2>', *parts]

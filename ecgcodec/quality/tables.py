@@ -6,11 +6,11 @@ from dataclasses import dataclass
 
 from ecgcodec.quality.comparison import Comparison
 from ecgcodec.quality.errors_by_lead import Stretch
-from ecgcodec.quality.fidelity import ChangedBeat, Fidelity
-from ecgcodec.quality.pictures import clock
+from ecgcodec.quality.fidelity import MOVED_MS, Change, ChangedBeat, Fidelity
+from ecgcodec.quality.pictures import Times
 from ecgcodec.recording import unit_factor
 
-_MEASUREMENTS = {
+MEASUREMENTS = {
     "rr": "RR",
     "p_onset": "P onset",
     "t_offset": "T end",
@@ -20,17 +20,26 @@ _MEASUREMENTS = {
     "r_amplitude": "R amplitude",
     "st_level": "ST level",
 }
+_ERROR_NOTE = (
+    "RMS is the root mean square of the error, and Largest its greatest size. PRD is the RMS error "
+    "in percent of the stored values, and PRDN of those less their mean. SNR and SNRN are the same "
+    "two in decibels."
+)
 _GRAVITY = {"lost": 0, "gained": 0, "moved": 1, "relabelled": 2}
 
 
 @dataclass(frozen=True)
 class Table:
-    """Plain text in rows. The first column is a name, and the others are numbers or `words`."""
+    """Plain text in rows. The first column is a name, and the others are numbers or `words`.
+
+    `note` explains the headings.
+    """
 
     title: str
     columns: Sequence[str]
     rows: Sequence[Sequence[str]]
     words: bool = False
+    note: str = ""
 
 
 def number(value: float | None) -> str:
@@ -54,41 +63,11 @@ def amount(value: float, unit: str) -> str:
     return f"{number(value * factor)} {name}".strip()
 
 
-def summary(comparison: Comparison) -> list[str]:
-    """Return the sentences that head a comparison."""
-    lines = ["The samples are identical."] if comparison.identical else []
-    if size := comparison.size:
-        lines.append(
-            f"{size.bytes:,} bytes: ratio {number(size.ratio)}, {number(size.bits_per_sample)} "
-            f"bits per sample, {number(size.bits_per_second)} bits per second."
-        )
-    if comparison.history:
-        lines.append(f"History: {'; '.join(map(str, comparison.history))}.")
-    if any(step.kind == "filter" for step in comparison.history) and not comparison.identical:
-        lines.append(
-            "A bound is against the filtered signal. Against an unfiltered original, these errors "
-            "include all that the filter removed."
-        )
-    return lines
-
-
-def warnings(comparison: Comparison) -> list[str]:
-    """Return what the error measures leave out."""
-    lines = [
-        f"Lead {lead.name} has {lead.mismatched:,} samples that are valid in only one recording."
-        for lead in comparison.leads
-        if lead.mismatched
-    ]
-    if comparison.unmatched:
-        lines.append(f"In only one recording, so not compared: {', '.join(comparison.unmatched)}.")
-    return lines
-
-
-def lead_tables(comparison: Comparison) -> list[Table]:
+def lead_tables(comparison: Comparison, times: Times) -> list[Table]:
     """Return each lead's errors, and where they are worst."""
 
     def place(part: Stretch | None, unit: str) -> tuple[str, str]:
-        return (clock(part.start_s), amount(part.rms, unit)) if part else ("-", "-")
+        return (times(part.start_s), amount(part.rms, unit)) if part else ("-", "-")
 
     errors = [
         (
@@ -104,53 +83,85 @@ def lead_tables(comparison: Comparison) -> list[Table]:
         for lead in comparison.leads
     ]
     columns = "Lead", "PRD %", "PRDN %", "RMS", "Largest", "SNR dB", "SNRN dB"
-    tables = [Table("Error by lead", columns, errors)]
+    tables = [Table("Error by lead", columns, errors, note=_ERROR_NOTE)]
     if any(lead.worst_ten_seconds for lead in comparison.leads):
         places = "Lead", "Ten seconds from", "RMS", "Beat from", "RMS"
-        tables.append(Table("Where it is worst", places, worst))
+        tables.append(Table("Where it is worst", places, worst, note=f"Times are {times.meaning}."))
     return tables
 
 
 def fidelity_tables(fidelity: Fidelity) -> list[Table]:
     """Return what changed in beats, measurements and classes."""
-    counts = fidelity.beats, fidelity.lost, fidelity.gained, fidelity.moved, fidelity.labels_changed
-    shares = fidelity.beats_unchanged_percent, fidelity.labels_unchanged_percent
-    beats = [*map(str, counts), *(f"{math.floor(share * 100) / 100:.2f}" for share in shares)]
-    changes = [
-        (
-            f"{_MEASUREMENTS.get(change.name, change.name)}, {change.unit}",
-            str(change.beats),
-            *map(number, (change.median_shift, change.mean_absolute, change.largest)),
-            str(change.one_sided),
+    apart = fidelity.unreadable
+    beats = [
+        (name, *map(str, (count, each.lost, each.gained, each.moved, each.labels_changed)))
+        for name, count, each in (
+            ("Readable", fidelity.beats - apart.beats, fidelity),
+            ("Unreadable", apart.beats, apart),
         )
-        for change in fidelity.changes
     ]
     classes = [(c.label, str(c.beats), number(c.rms_uv), number(c.prdn)) for c in fidelity.classes]
     tables = [
         Table(
             f"Beats on lead {fidelity.lead}",
-            ("Beats", "Lost", "Gained", "Moved", "Relabelled", "Beats kept %", "Labels kept %"),
-            [beats],
+            ("In the original", "Beats", "Lost", "Gained", "Moved", "Relabelled"),
+            beats,
+            note="A beat is unreadable if neither it nor most of those around it are like any of "
+            f"their neighbours. It has moved if its R peak is over {MOVED_MS:g} ms away.",
         ),
+        _measurements("Change in measurements", fidelity.changes),
+        *[_measurements("Change in the unreadable beats", apart.changes)] * bool(apart.beats),
         Table(
-            "Change in measurements",
-            ("Measurement", "Beats", "Of the median", "Mean absolute", "Largest", "In one only"),
-            changes,
+            "Error by beat class",
+            ("Class", "Beats", "RMS µV", "PRDN %"),
+            classes,
+            note="N is normal, S supraventricular, V ventricular, F fusion, and Q paced or unsure.",
         ),
-        Table("Error by beat class", ("Class", "Beats", "RMS µV", "PRDN %"), classes),
     ]
     return tables if fidelity.beats else tables[:1]
 
 
+def _measurements(title: str, changes: Sequence[Change]) -> Table:
+    rows = [
+        (
+            f"{MEASUREMENTS.get(change.name, change.name)}, {change.unit}",
+            str(change.beats),
+            *map(number, (change.median_absolute, change.p95, change.largest, change.median_shift)),
+            str(change.one_sided),
+        )
+        for change in changes
+    ]
+    return Table(
+        title,
+        (
+            "Measurement",
+            "Beats",
+            "Median",
+            "95th percentile",
+            "Largest",
+            "Of the median",
+            "In one only",
+        ),
+        rows,
+        note="Median, 95th percentile and Largest are of the size of each beat's change. Of the "
+        "median is the change in the whole recording's median. In one only counts the beats whose "
+        "wave is found in only one recording.",
+    )
+
+
 def gravest(beats: Sequence[ChangedBeat], most: int) -> list[ChangedBeat]:
-    """Return so many in order of time. A beat that came or went is the last to be left out."""
-    chosen = sorted(beats, key=lambda beat: _GRAVITY[beat.what])[:most]
+    """Return so many in order of time. A readable beat that came or went is chosen first."""
+    chosen = sorted(beats, key=lambda beat: (not beat.readable, _GRAVITY[beat.what]))[:most]
     return sorted(chosen, key=lambda beat: beat.time_s)
 
 
-def changed_beats(fidelity: Fidelity, most: int) -> Table:
+def detail(beat: ChangedBeat) -> str:
+    return beat.detail + ", in artefact" * (not beat.readable)
+
+
+def changed_beats(fidelity: Fidelity, most: int, times: Times) -> Table:
     """Return the beats that changed, or the gravest of them."""
     beats = fidelity.changed_beats
     part = f", the gravest {most} of {len(beats)}" if len(beats) > most else ""
-    rows = [(clock(beat.time_s), beat.what, beat.detail) for beat in gravest(beats, most)]
+    rows = [(times(beat.time_s), beat.what, detail(beat)) for beat in gravest(beats, most)]
     return Table(f"Beats that changed{part}", ("Time", "Change", "Detail"), rows, words=True)
