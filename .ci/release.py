@@ -77,14 +77,15 @@ def from_git(scratch: Path) -> None:
         module.with_name("__pycache__").touch()
     place.variables["XDG_CACHE_HOME"] = str(place.folder / "cache")
     place.run("python", "-c", MAKE_RECORD)
-    first, later = place.ecgcodec("encode ecg.hea"), place.ecgcodec("encode ecg.hea -f")
+    if "compiling" in place.ecgcodec("encode ecg.hea"):
+        raise SystemExit("with the C library, a lossless encode must compile nothing")
+    first, later = (place.ecgcodec("encode ecg.hea -fo fan.ecgz --codec fan") for _ in range(2))
     if "compiling" not in first or "compiling" in later:
         raise SystemExit(f"a read-only install must compile once:\n{first}{later}")
     place.ecgcodec("decode ecg.ecgz -o restored")
     place.call("cmp", "ecg.dat", "restored/ecg.dat")
     place.ecgcodec("encode ecg.hea -o delta.ecgz --codec delta --set order=1")
     place.ecgcodec("verify delta.ecgz")
-    place.ecgcodec("encode ecg.hea -o fan.ecgz --codec fan")
     place.ecgcodec("decode fan.ecgz -o held --to csv --decompressor hold")
     place.ecgcodec("beats ecg.hea --detector tallest")
     for name in ("delta", "tallest", "hold"):

@@ -39,6 +39,11 @@ def _end_with_parent() -> None:
     threading.Thread(target=watch, daemon=True).start()
 
 
+def process_pool(workers: int) -> futures.ProcessPoolExecutor:
+    context = multiprocessing.get_context("spawn")
+    return futures.ProcessPoolExecutor(workers, context, _end_with_parent)
+
+
 def _stop_workers() -> None:
     workers, deadline = multiprocessing.active_children(), time.monotonic() + _CLEAN_UP_SECONDS
     for worker in workers:
@@ -70,8 +75,7 @@ class Runner:
             yield from map(work, tasks)
             return
         if self._executor is None:
-            context = multiprocessing.get_context("spawn")
-            self._executor = futures.ProcessPoolExecutor(self.workers, context, _end_with_parent)
+            self._executor = process_pool(self.workers)
         pending: set[futures.Future[R]] = set()
         try:
             while True:

@@ -21,6 +21,7 @@ COMMANDS = {
     "archive": "Convert, list, verify, mend and restore whole folders.",
     "compare": "Show what differs between two recordings.",
     "plot": "Draw a recording on ECG paper.",
+    "view": "Look at a recording or an archive in your browser.",
     "beats": "Find, measure and label heartbeats.",
     "filter": "Filter a recording.",
     "train": "Fit a beat classifier to annotated records.",

@@ -1,0 +1,1 @@
+"""The page that `ecgcodec view` serves. Nothing here is public."""
