@@ -1,6 +1,6 @@
 """Each paper's figures beside ours: `python -m benchmarks.reproduction [--write] [PART...]`.
 
-The parts are alemayehu, kannan, travieso, lascu, speed and curves; by default, all of them.
+The parts are alemayehu, records, kannan, travieso, lascu, speed and curves; by default, all.
 """
 
 import sys
@@ -40,6 +40,12 @@ def run_alemayehu(folder: Path) -> None:
     publish("alemayehu-five-minutes", alemayehu.five_minutes(folder))
     publish("alemayehu-hidden", alemayehu.hidden_sizes(folder))
     publish("alemayehu-classics", alemayehu.classics(folder))
+    publish("alemayehu-boundaries", alemayehu.wave_boundaries(folder))
+    publish("alemayehu-leads", alemayehu.across_leads(folder))
+
+
+def run_records(folder: Path) -> None:
+    publish("alemayehu-whole", alemayehu.whole_records(folder))
 
 
 def run_kannan(folder: Path) -> None:
@@ -51,11 +57,13 @@ def run_kannan(folder: Path) -> None:
 def run_travieso(folder: Path) -> None:
     publish("travieso-table", travieso.table_1(folder))
     publish("travieso-units", travieso.other_unit(folder))
+    publish("travieso-error", travieso.equal_error(folder))
     publish("travieso-size", travieso.equal_size(folder))
 
 
 def run_lascu(folder: Path) -> None:
     publish("lascu-table", lascu.table_1(folder))
+    publish("lascu-variance", lascu.variance_term(folder))
 
 
 def run_speed(folder: Path) -> None:
@@ -90,6 +98,7 @@ def run_curves(folder: Path) -> None:
 
 PARTS = {
     "alemayehu": run_alemayehu,
+    "records": run_records,
     "kannan": run_kannan,
     "travieso": run_travieso,
     "lascu": run_lascu,

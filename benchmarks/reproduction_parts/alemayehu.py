@@ -7,8 +7,19 @@ from typing import Any, NamedTuple
 import numpy as np
 
 import ecgcodec
-from benchmarks.reproduction_parts.trials import FS, Lead, Table, Trial, cells, lead, mean, prd
+from benchmarks.reproduction_parts.trials import (
+    FS,
+    GAIN,
+    Lead,
+    Table,
+    Trial,
+    cells,
+    lead,
+    mean,
+    prd,
+)
 from ecgcodec.quality.scoring import match_beats
+from ecgcodec.registry import CodecPlugin, find
 from ecgcodec_builtin.codecs.published.beats import stream
 
 # The overall ratio and the overall PRD of each record in table 6.1.
@@ -46,9 +57,12 @@ CLASSICS: tuple[tuple[str, dict[str, str], float | None, float | None], ...] = (
     ("turning-point", {}, 2.0, 5.3),
     ("cortes", {}, 4.8, 7.0),
     ("fan", {}, 3.0, 4.0),
-    ("peak-picking", {}, 10.0, 14.0),
+    ("peak-picking", {"decompressor": "spline"}, 10.0, 14.0),
+    ("peak-picking", {}, None, None),
+    ("peak-picking", {"zero_crossings": "true", "inflections": "true"}, None, None),
     ("dpcm", {"predictor": "previous"}, 4.0, None),
     ("dpcm", {"predictor": "slope"}, 2.8, None),
+    ("dpcm", {"predictor": "fitted", "coder": "fixed-width"}, 2.5, None),
     ("dpcm", {"predictor": "fitted"}, 7.8, 3.5),
     ("transform", {"basis": "karhunen-loeve"}, 3.0, None),
     ("transform", {"basis": "cosine"}, 3.0, None),
@@ -59,6 +73,14 @@ CLASSICS: tuple[tuple[str, dict[str, str], float | None, float | None], ...] = (
     ("fop", {}, None, None),
     ("zoi", {}, None, None),
 )
+# The PRD of the P onsets and of the T ends, in the table that the paper's text calls 6.2.
+BOUNDARIES = {
+    100: (7.69, 12.62), 102: (13.49, 14.15), 105: (21.36, 20.54), 112: (4.34, 7.35),
+    116: (7.52, 9.53), 121: (6.51, 12.02), 122: (4.94, 7.27), 124: (8.78, 14.9),
+    213: (10.76, 16.62), 223: (5.74, 8.97),
+}  # fmt: skip
+BEAT_CODECS = ("beat-autoencoder", "cycle-to-cycle", "pca", "nlpca")
+FRANK_RECORD, DUAL_RATIO = "wfdb-formats/s0010_re.hea", 12.0
 FILTERS = ["notch", "lowpass", "smooth", "highpass"]
 
 
@@ -159,6 +181,73 @@ def five_minutes(folder: Path) -> Table:
     return table
 
 
+def whole_records(folder: Path) -> Table:
+    """Give each beat codec, at its defaults, on the first lead of every record."""
+    table = [["Codec", "Median ratio", "Least", "Most", "Mean PRD, %", "Aberrant beats, %"]]
+    table[0].append("Networks")
+    leads = [lead(folder, int(path.stem), None, "") for path in sorted(folder.glob("*.hea"))]
+    for codec in BEAT_CODECS:
+        figures = []
+        for trial in (Trial.of(samples, codec) for samples in leads):
+            counts = find(CodecPlugin, codec).worker.describe(trial.sections, trial.shape)
+            aberrant = 100 * counts["aberrant_beats"] / counts["beats"]
+            figures.append((trial.ratio, trial.prd, aberrant, counts["networks"]))
+        ratios, prds, *others = np.transpose(figures)
+        sizes = cells(np.median(ratios), ratios.min(), ratios.max(), prds.mean())
+        table.append([f"`{codec}`", *sizes, *cells(*np.mean(others, axis=1), places=0)])
+    return table
+
+
+def wave_boundaries(folder: Path) -> Table:
+    """Give the PRD of the samples at each boundary, and how far a delineator finds it moved."""
+    table = [["Record", "P onset: paper's PRD, %", "Ours", "Moved, ms"]]
+    table[0] += ["T end: paper's PRD, %", "Ours", "Moved, ms"]
+    for record, printed in BOUNDARIES.items():
+        trial = Trial.of(lead(folder, record, 60), "beat-autoencoder")
+        before, after = (
+            ecgcodec.measure_beats(samples / GAIN, fs=FS)
+            for samples in (trial.original, trial.decoded)
+        )
+        first, second = match_beats(before["sample"], after["sample"], FS)
+        row = [str(record)]
+        for boundary, theirs in zip(("p_onset", "t_offset"), printed, strict=True):
+            pairs = np.array([before[boundary][first], after[boundary][second]])
+            frames, moved = pairs[:, (pairs >= 0).all(axis=0)]
+            error = prd(trial.original[frames], trial.decoded[frames]) if len(frames) else None
+            shift = 1000 / FS * np.abs(moved - frames).mean() if len(frames) else None
+            row += [*cells(theirs, error), *cells(shift, places=1)]
+        table.append(row)
+    return table
+
+
+def across_leads(folder: Path) -> Table:
+    """Give whole-file ratios with and without the transform across leads, at one PRDN."""
+    pairs = [ecgcodec.read(folder / f"{record}.hea", stop=300) for record in FIVE_MINUTES]
+    ptb = folder.parent / FRANK_RECORD
+    sources = {
+        "Frank's X, Y and Z of a PTB record": [ecgcodec.read(ptb, leads=["vx", "vy", "vz"])],
+        "All its 15 leads": [ecgcodec.read(ptb)],
+        "Both leads of the five-minute records": pairs,
+    }
+    table = [["Leads", "Basis in time", "Quoted ratio", "`dual-klt`", "`transform`"]]
+    for name, recordings in sources.items():
+        for basis in ("karhunen-loeve", "cosine"):
+            ratios = [
+                float(np.mean([_ratio(recording, codec, basis) for recording in recordings]))
+                for codec in ("dual-klt", "transform")
+            ]
+            quoted = DUAL_RATIO if len(table) == 1 else None
+            table.append([name, basis, *cells(quoted, *ratios, places=1)])
+    return table
+
+
+def _ratio(recording: ecgcodec.Recording, codec: str, basis: str) -> float:
+    samples, first = recording.digital, recording.signals[0]
+    options = {"basis": basis}
+    file = ecgcodec.compress(samples, first.fs, codec=codec, options=options, prdn=TARGET_PRD)
+    return samples.size * first.bits / 8 / len(file)
+
+
 def hidden_sizes(folder: Path) -> Table:
     table = [["Record", "Hidden units", "Network ratio: paper", "Ours", "Network PRD, %: paper"]]
     table[0] += ["Ours", "Whole-file ratio"]
@@ -175,7 +264,8 @@ def classics(folder: Path) -> Table:
     leads = [lead(folder, record, 60) for record in PRINTED]
     table = [["Method", "Quoted ratio", "Quoted PRD, %", "Ours near that PRD", "Ours near 6.69 %"]]
     for codec, options, ratio, error in CLASSICS:
-        name = " ".join([f"`{codec}`", *options.values()])
+        words = [key if value == "true" else value for key, value in options.items()]
+        name = f"`{codec}` {', '.join(words)}".strip()
         near_quoted = _near(leads, error, codec, options) if error else ""
         near_target = _near(leads, TARGET_PRD, codec, options)
         table.append([name, *cells(ratio, error, places=1), near_quoted, near_target])

@@ -12,6 +12,7 @@ RECORDS, SECONDS = (100, 117, 119, 208), 300
 BOUNDS = (2, 3, 5, 8, 12, 20)
 REFERENCE = "beats"
 TWINS = ("sapa", "foi")  # They write what fan writes.
+LEFT_OUT = (*TWINS, "dual-klt")  # On one lead, that is `transform` in another basis.
 MARKERS = "os^vDP<>X"
 
 
@@ -23,7 +24,7 @@ def _panel(plugin: CodecPlugin) -> str:
 
 def plot(folder: Path, path: Path) -> None:
     leads = [lead(folder, record, SECONDS) for record in RECORDS]
-    plugins = [p for p in installed(CodecPlugin) if not p.lossless and p.name not in TWINS]
+    plugins = [p for p in installed(CodecPlugin) if not p.lossless and p.name not in LEFT_OUT]
     figure = Figure(figsize=(12, 6), layout="constrained")
     titles = sorted({_panel(plugin) for plugin in plugins})
     panels = dict(zip(titles, figure.subplots(1, len(titles), sharey=True), strict=True))

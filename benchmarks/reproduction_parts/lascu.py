@@ -4,13 +4,14 @@ from pathlib import Path
 
 import numpy as np
 
-from benchmarks.reproduction_parts.trials import FS, Table, Trial, cells, lead, prd
+from benchmarks.reproduction_parts.trials import FS, Table, Trial, cells, lead, mean, prd
 from ecgcodec.registry import Section
 from ecgcodec_builtin.codecs.published.beats import stream
 from ecgcodec_builtin.codecs.published.beats.windows import WINDOW_BITS
 
 RECORDS = (100, 106, 113, 119, 200, 208, 215, 223)
 RUNS = {"nlpca": ("28 to 90", (2, 4, 8)), "pca": ("125", (2, 4, 8, 16))}
+VARIANCE_WEIGHTS = (0, 0.1, 1, 10)
 
 
 def _figures(trial: Trial) -> tuple[float, ...]:
@@ -40,4 +41,17 @@ def table_1(folder: Path) -> Table:
             *figures, variance_ratio = np.mean([_figures(trial) for trial in trials], axis=0)
             row = [printed, *cells(*figures, places=1), *cells(variance_ratio)]
             table.append([f"`{codec}`", str(hidden), *row])
+    return table
+
+
+def variance_term(folder: Path) -> Table:
+    """Give the overall error of `nlpca` by the weight of the variance ratio in its cost."""
+    table = [["Epochs", *(f"`variance_weight={weight}`" for weight in VARIANCE_WEIGHTS)]]
+    leads = [lead(folder, record, 300) for record in RECORDS]
+    for epochs in (10, 25, 250):
+        runs = [
+            [Trial.of(samples, "nlpca", epochs=epochs, variance_weight=weight) for samples in leads]
+            for weight in VARIANCE_WEIGHTS
+        ]
+        table.append([str(epochs), *cells(*(mean(run, "prdn") for run in runs))])
     return table

@@ -20,6 +20,12 @@ from ecgcodec.registry import CodecPlugin, DecompressorPlugin, choose, find
 RECORDS = [record for record in range(100, 125) if record not in (110, 120)]
 SECONDS = 120
 DEGREES = (2, 3, 4, 5)
+DRAWINGS: dict[str, dict[str, object]] = {
+    "Linear": {},
+    "Spline": {"decompressor": "spline"},
+    **{f"Degree {d}, points alone": {"decompressor": f"polynomial:degree={d}"} for d in (2, 3)},
+    **{f"Degree {d}, fitted": {"fit": d} for d in (2, 3, 5)},
+}
 # The PRD by tolerance: linear, then each degree.
 PRINTED = {
     0.02: (8.89, 3.27, 5.16, 6.35, 22.52),
@@ -68,24 +74,25 @@ def table_1(folder: Path) -> Table:
     return table
 
 
+def equal_error(folder: Path) -> Table:
+    """Give the bits a sample of each drawing within a PRDN, with the PRDN that it reaches."""
+    return _compare(folder, "prdn", (3, 5, 10, 20), "{bits:.2f} ({prdn:.1f})")
+
+
 def equal_size(folder: Path) -> Table:
-    """Give what straight lines reach at a smaller tolerance, in as many bytes as a fit takes."""
-    leads = _leads(folder)
-    lines = {
-        tolerance: _fan(leads, tolerance) for tolerance in (32, 24, 16, 12, *range(10, -1, -1))
-    }
-    sizes, prds = (
-        [mean(run, name) for run in lines.values()] for name in ("bits_per_sample", "prd")
-    )
-    table = [["Tolerance, counts", "Degree", "Bits a sample", "PRD, %"]]
-    table[0] += ["Linear at this tolerance: bits", "PRD, %", "Linear at this size: PRD, %"]
-    for tolerance in (2, 4, 8, 16, 32):
-        same = mean(lines[tolerance], "bits_per_sample"), mean(lines[tolerance], "prd")
-        for degree in (2, 5):
-            fitted = _fan(leads, tolerance, degree)
-            size = mean(fitted, "bits_per_sample")
-            figures = size, mean(fitted, "prd"), *same, float(np.interp(size, sizes, prds))
-            table.append([str(tolerance), str(degree), *cells(*figures)])
+    """Give the PRDN of each drawing at a whole-file ratio, with the ratio that it reaches."""
+    return _compare(folder, "ratio", (4, 6, 10, 16), "{prdn:.2f} ({ratio:.1f})")
+
+
+def _compare(folder: Path, bound: str, values: tuple[int, ...], cell: str) -> Table:
+    table = [["Drawing", *(f"`{bound}={value}`" for value in values)]]
+    for name, options in DRAWINGS.items():
+        table.append([name])
+        for value in values:
+            keywords = {"codec": "fan", "options": options, bound: value}
+            trials = [Trial.bounded(samples, **keywords) for samples in _leads(folder)]
+            bits, prdn, ratio = (mean(trials, key) for key in ("bits_per_sample", "prdn", "ratio"))
+            table[-1].append(cell.format(bits=bits, prdn=prdn, ratio=ratio))
     return table
 
 

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 import ecgcodec
+from ecgcodec.container.blocks import StoredBlock
 from ecgcodec.decode.stored_file import open_stored
 from ecgcodec.registry import BlockShape, Sections
 
@@ -44,26 +45,31 @@ class Trial:
 
     @classmethod
     def bounded(cls, original: Lead, **keywords: Any) -> "Trial":
-        return cls(original, ecgcodec.compress(original, FS, gain=GAIN, unit="mV", **keywords))
+        file = ecgcodec.compress(original, FS, gain=GAIN, unit="mV", bits=BITS, **keywords)
+        return cls(original, file)
 
     @cached_property
     def decoded(self) -> Lead:
         return ecgcodec.decompress(self.file)
 
     @cached_property
-    def sections(self) -> Sections:
+    def _block(self) -> StoredBlock:
         container = open_stored(self.file).container
         ((entry,),) = container.blocks
-        return container.block(entry).sections
+        return container.block(entry)
+
+    @property
+    def sections(self) -> Sections:
+        return self._block.sections
 
     @property
     def shape(self) -> BlockShape:
-        return BlockShape(1, len(self.original))
+        return BlockShape(1, len(self.original), version=self._block.codec.version)
 
     @property
     def ratio(self) -> float:
         """The 11-bit samples over the whole file."""
-        return len(self.original) * BITS / 8 / len(self.file)
+        return self.original.size * BITS / 8 / len(self.file)
 
     @property
     def payload_ratio(self) -> float:
