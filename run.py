@@ -35,8 +35,9 @@ def install(extra: str = "") -> None:
         return
     print(f"Installing into {ENVIRONMENT} ...", file=sys.stderr)
     venv.create(ENVIRONMENT, with_pip=True)
-    project = f".[{extra}]" if extra else "."
-    call("python", "-m", "pip", "install", "-q", "--disable-pip-version-check", "-e", project)
+    # The tests import only a small part of their many packages.
+    project = ["--no-compile", "-e", f".[{extra}]"] if extra else ["-e", "."]
+    call("python", "-m", "pip", "install", "-q", "--disable-pip-version-check", *project)
     stamps[extra].write_text(wanted)
 
 
@@ -45,13 +46,13 @@ def main(job: str = "", *arguments: str) -> None:
         sys.exit("ecgcodec needs Python 3.11 or later")
     if data := os.environ.get("ECGCODEC_DATA"):
         os.environ["ECGCODEC_DATA"] = os.path.abspath(data)
+    os.environ.pop("PYTHONDONTWRITEBYTECODE", None)  # Each process would compile the sources.
     if job == "demo":
         install()
         call("python", ROOT / "examples" / "round_trip.py", *arguments, folder=None)
     elif job == "test":
         install("test")
-        # Many tests start a process, which would each compile the sources and spin BLAS threads.
-        os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
+        # Many tests start a process, which would each spin BLAS threads.
         os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
         call("python", "-m", "pytest", "--numprocesses=auto", "--maxprocesses=4", *arguments)
     elif job == "lint":

@@ -27,7 +27,7 @@ if TYPE_CHECKING:
     from ecgcodec.recording import Annotation, Recording, Segment, Signal
     from ecgcodec.recording.recording import with_limb_leads
 
-__version__ = "1.0.0"
+__version__ = "1.1.0"
 
 __all__ = [
     "Annotation",

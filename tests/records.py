@@ -56,7 +56,7 @@ def write_record(folder, name="rec", samples=None, storage=16, fs=360, annotatio
 def contents(folder):
     """Return the bytes of every file under a folder, by relative path."""
     files = (path for path in sorted(folder.rglob("*")) if path.is_file())
-    return {str(path.relative_to(folder)): path.read_bytes() for path in files}
+    return {path.relative_to(folder).as_posix(): path.read_bytes() for path in files}
 
 
 def split(data):

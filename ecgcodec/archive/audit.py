@@ -19,6 +19,7 @@ from ecgcodec.archive.tree import Tree
 from ecgcodec.archive.verify import Findings, ShardFindings, verify
 from ecgcodec.errors import OutputError, SourceError
 from ecgcodec.progress import ByteProgress
+from ecgcodec.storage.names import name_of
 from ecgcodec.storage.outputs import NewFile, refuse_existing
 from ecgcodec.storage.wrappers import is_wrapper
 
@@ -56,7 +57,7 @@ def audit(
 
     def was_unpacked(path: bytes) -> bool:
         if (entry := catalog.latest(path)) and entry.files[0].kind == Kind.FOLDER:
-            result.unpacked.append(os.fsdecode(path) or root.name)
+            result.unpacked.append(name_of(path) or root.name)
             return True
         return False
 
@@ -75,7 +76,7 @@ def audit(
         ).hexdigest()
 
         def unsafe(path: bytes, reason: str) -> bytes:
-            result.unsafe[os.fsdecode(path) or "."] = reason
+            result.unsafe[name_of(path) or "."] = reason
             return b"# NOT SAFE, %s: %s\n" % (reason.encode(), _escaped(path or b"."))
 
         def lines() -> Iterator[bytes]:

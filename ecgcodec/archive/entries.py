@@ -9,6 +9,7 @@ from typing import NamedTuple
 from ecgcodec.container import framing
 from ecgcodec.container.fields import Data, Int, Text, Uint, named, parse, table, whole
 from ecgcodec.errors import DamagedError, VersionError
+from ecgcodec.storage.names import name_of
 
 _LAYOUT = whole(
     named(
@@ -55,7 +56,7 @@ class PathInfo(NamedTuple):
     @property
     def name(self) -> str:
         """The path as text. The tree's root is "."."""
-        return os.fsdecode(self.path) or "."
+        return name_of(self.path) or "."
 
 
 class Entry(NamedTuple):
@@ -81,7 +82,7 @@ class Entry(NamedTuple):
 
     def inner_name(self, file: PathInfo) -> str:
         """Return what the member's envelope calls one of the files."""
-        return os.fsdecode(_relative(file.path, self.folder))
+        return name_of(_relative(file.path, self.folder))
 
 
 def _relative(path: bytes, folder: bytes) -> bytes:

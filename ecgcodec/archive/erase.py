@@ -21,6 +21,7 @@ from ecgcodec.archive.rewriting import Rewrite, replacing, run_by_run
 from ecgcodec.archive.runners import Runner
 from ecgcodec.archive.store import REPAIR, Store, shard_name
 from ecgcodec.errors import DamagedError, InputError, UsageError
+from ecgcodec.storage.names import name_of
 from ecgcodec.storage.outputs import NewFile, writing
 
 OUT_OF_REACH = (
@@ -56,7 +57,7 @@ class _Choice:
         self.kept: set[bytes] = set()
         self._named: set[bytes] = set()
         for path, opens in catalog.paths() if patterns.given else ():
-            name = os.fsdecode(path)
+            name = name_of(path)
             if path and patterns.matches(name, *[posixpath.splitext(name)[0]] * opens):
                 self._named.add(path)
         self.of_patient = catalog.of_patient(patient) if patient is not None else []
@@ -180,8 +181,8 @@ def erase(
             len(choice.records),
             len(files),
             len(touched),
-            sorted(map(os.fsdecode, choice.kept)),
-            list(map(os.fsdecode, choice.beside())),
+            sorted(map(name_of, choice.kept)),
+            list(map(name_of, choice.beside())),
         )
         if agrees(result):
             result.receipt = _rewrite(

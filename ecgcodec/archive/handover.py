@@ -17,6 +17,7 @@ from ecgcodec.archive.store import Store
 from ecgcodec.encode.strip import strip
 from ecgcodec.recording import Recording
 from ecgcodec.sources.formats import envelope_notes, with_notes
+from ecgcodec.storage.names import name_of
 
 
 class Export(NamedTuple):
@@ -39,7 +40,7 @@ def plan_exports(
             if pseudonyms:
                 stems = [pseudonyms.of(record_name(path, part)) for part in parts]
             else:
-                stem, suffix = posixpath.splitext(os.fsdecode(path))
+                stem, suffix = posixpath.splitext(name_of(path))
                 while stem.casefold() in taken:  # NAME.hea and NAME.xml would become one NAME.edf.
                     stem += f"_{suffix[1:]}"
                 taken.add(stem.casefold())

@@ -1,6 +1,5 @@
 """What an archive holds, a row a record, from its catalog alone."""
 
-import os
 import posixpath
 from collections import Counter
 from collections.abc import Iterator
@@ -14,6 +13,7 @@ from ecgcodec.archive.erasures import parse_erasure
 from ecgcodec.archive.facts import SEPARATOR, Facts
 from ecgcodec.archive.patterns import Patterns
 from ecgcodec.archive.store import PARITY_SUFFIX, SHARDS_A_RUN, Store
+from ecgcodec.storage.names import name_of
 
 Row = dict[str, Any]
 
@@ -52,7 +52,7 @@ def records(catalog: Catalog, chosen: Filter, identifying: bool) -> Iterator[Row
     """A record of a stack has its share of the stack's bytes."""
     for path, part, format, lossy, source_bytes, stored_bytes, known in catalog.described():
         facts, name = known or _UNKNOWN, record_name(path, part)
-        stem = posixpath.splitext(os.fsdecode(path))[0]
+        stem = posixpath.splitext(name_of(path))[0]
         if chosen.patterns.take(name, stem) and chosen.passes(format, facts):
             names = facts.lead_names.split(SEPARATOR) if facts.leads else []
             sizes = (size // (facts.parts or 1) for size in (source_bytes, stored_bytes))

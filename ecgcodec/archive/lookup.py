@@ -21,6 +21,7 @@ from ecgcodec.archive.shards import Shard
 from ecgcodec.archive.store import CATALOG, Store
 from ecgcodec.errors import DamagedError, InputError, SourceError, warn
 from ecgcodec.storage.locks import OPEN_FILES_BLOCK_WRITERS
+from ecgcodec.storage.names import name_of
 from ecgcodec.storage.origin import Origin
 from ecgcodec.storage.outputs import StrPath
 from ecgcodec.storage.remote import Remote
@@ -101,7 +102,7 @@ class Lookup:
             shard = self._shard(row.shard)
             if (blob := shard.listed_member(row.offset, row.start, row.size, row.digest)) is None:
                 raise self._disagrees()
-        return Member(shard, blob, os.fsdecode(row.path), row.part)
+        return Member(shard, blob, name_of(row.path), row.part)
 
     def file(self, path: StrPath) -> Entry:
         """Return the entry of any file's latest version, with that one file."""
@@ -134,7 +135,7 @@ class Lookup:
     def _row(self, key: Key) -> Row:
         if isinstance(key, str | os.PathLike):
             if len(found := self.named(key)) != 1:
-                names = " and ".join(os.fsdecode(row.path) for row in found)
+                names = " and ".join(name_of(row.path) for row in found)
                 advice = (
                     f"add the suffix: there are {names}"
                     if found

@@ -1,7 +1,5 @@
 """Rebuild an archive's manifest from its shards."""
 
-import os
-
 from ecgcodec.archive.catalog.catalog import has_right_checksum
 from ecgcodec.archive.catalog.draft import checked_catalog, draft
 from ecgcodec.archive.facts import Survey, survey
@@ -9,6 +7,7 @@ from ecgcodec.archive.members import is_whole
 from ecgcodec.archive.runners import Runner
 from ecgcodec.archive.store import REPAIR, Store
 from ecgcodec.errors import OutputError, warn
+from ecgcodec.storage.names import name_of
 from ecgcodec.storage.outputs import StrPath
 
 _WAY_OUT = f"{REPAIR}, and -f forgets them"
@@ -25,7 +24,7 @@ def reindex(folder: StrPath, force: bool, runner: Runner) -> list[str]:
             _check_unlisted(store, force)
         for found, broken in runner.map(_survey, [(store, n) for n in store.shard_numbers()]):
             new.add_shard(found, broken)
-        lost = list(map(os.fsdecode, old.missing_from(new)))
+        lost = list(map(name_of, old.missing_from(new)))
         if lost and not force:
             raise OutputError(
                 f"{folder}: {len(lost)} paths, such as {lost[0]!r}, are no longer whole in the "

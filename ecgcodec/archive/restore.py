@@ -25,6 +25,7 @@ from ecgcodec.errors import EcgCodecError, OutputError, warn
 from ecgcodec.progress import ByteProgress
 from ecgcodec.recording import SourceFile
 from ecgcodec.registry.faults import blamed_on
+from ecgcodec.storage.names import Namesakes, name_of
 from ecgcodec.storage.outputs import (
     OWNER_ONLY,
     OutputFolder,
@@ -124,18 +125,28 @@ def restore(
                     continue
                 for file in (file for entry in entries for file in entry.files):
                     folders.prepare(posixpath.dirname(file.path))
-                yield _Task(store, entries, out, overwrite)
+                late = [e for e in entries if sum(names.add(f.name) for f in e.files)]
+                doubtful.extend(late)
+                yield _Task(store, [e for e in entries if e not in late], out, overwrite)
 
+        names, doubtful = Namesakes(out), list[Entry]()
         for done in runner.map(_restore_files, tasks()):
             total.add(done)
             progress(total.source_bytes, size)
+        # Names that this disk may not tell apart come last and singly, when a clash can be seen.
+        for entry in doubtful:
+            for file in entry.files:
+                task = _Task(store, [entry._replace(files=(file,))], out, overwrite)
+                if _attempt(total, names.refuse_clash, file.name):
+                    total.add(_restore_files(task))
         # Links come after files, so that none is written through one. Folders get their times last.
         for info in chosen.each(Kind.FOLDER):
             folders.prepare(info.path)
             _attempt(total, _make_folder, output, info)
         for info in chosen.each(Kind.LINK):
             folders.prepare(posixpath.dirname(info.path))
-            _attempt(total, _make_link, output, info, overwrite)
+            if not names.add(info.name) or _attempt(total, names.refuse_clash, info.name):
+                _attempt(total, _make_link, output, info, overwrite)
         for info in reversed(folders.unlocked):
             _attempt(total, _finish_folder, output, info)
         for info in chosen.each(Kind.FOLDER, deepest_first=True):
@@ -251,12 +262,14 @@ def _export_shard(job: tuple[_Task, Sequence[Export], Handover]) -> Restored:
     return done
 
 
-def _attempt(total: Restored, step: Callable[..., None], *arguments: object) -> None:
+def _attempt(total: Restored, step: Callable[..., None], *arguments: object) -> bool:
     try:
         step(*arguments)
     except EcgCodecError as error:
         if str(error) not in total.errors[-1:]:
             total.errors.append(str(error))
+        return False
+    return True
 
 
 def _make_folder(out: OutputFolder, info: PathInfo) -> None:
@@ -273,7 +286,7 @@ def _finish_folder(out: OutputFolder, info: PathInfo) -> None:
 
 
 def _make_link(out: OutputFolder, info: PathInfo, overwrite: bool) -> None:
-    path, target = out.prepare(info.name), os.fsdecode(info.digest)
+    path, target = out.prepare(info.name), name_of(info.digest)
     if not target or "\0" in target:
         raise OutputError(f"{path}: the link's target is malformed; restore a backup")
     with writing(path):

@@ -13,7 +13,8 @@ from itertools import chain, islice
 from multiprocessing.connection import wait
 from typing import Any, Self, TypeVar
 
-from ecgcodec.errors import EcgCodecError, EcgCodecWarning, MissingPluginError, UsageError, warn
+from ecgcodec.errors import EcgCodecError, EcgCodecWarning, UsageError, warn
+from ecgcodec.extras import require_extra
 from ecgcodec.storage import temporaries
 from ecgcodec.storage.processes import MOST_PROCESSES, ctrl_c_held, usable_cores
 
@@ -93,10 +94,9 @@ class Runner:
             ) from error
 
     def _connect(self, scheduler: str) -> Any:
-        try:
-            import distributed
-        except ImportError as error:
-            raise MissingPluginError("--scheduler needs the dask extra; install it") from error
+        require_extra("dask", "--scheduler")
+        import distributed
+
         self._lost += (distributed.KilledWorker,)
         try:
             return distributed.Client(scheduler, timeout=_CONNECT_SECONDS, set_as_default=False)

@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from ecgcodec.archive.catalog.catalog import Catalog
 from ecgcodec.archive.entries import Entry
 from ecgcodec.archive.store import SHARDS_A_RUN
+from ecgcodec.storage.names import name_of
 
 
 def stale_files(catalog: Catalog, last_shard: int, first_shard: int = 0) -> dict[bytes, str]:
@@ -18,7 +19,7 @@ def stale_files(catalog: Catalog, last_shard: int, first_shard: int = 0) -> dict
         for path in _left_behind(catalog, earlier, later, last_shard):
             if later.shard >= first_shard:
                 found[path] = (
-                    f"{os.fsdecode(path)}: is stale: it came with an earlier "
+                    f"{name_of(path)}: is stale: it came with an earlier "
                     f"{later.files[0].name}, which run {later.shard // SHARDS_A_RUN} replaced; "
                     "do not use it with the new one"
                 )

@@ -15,6 +15,7 @@ from ecgcodec.recording import Blob, Folder
 from ecgcodec.storage.blobs import statuses
 from ecgcodec.storage.files import first_bytes
 from ecgcodec.storage.folders import DiskFolder
+from ecgcodec.storage.names import name_of
 from ecgcodec.storage.origin import MissingFileError
 from ecgcodec.storage.page_cache import read_ahead
 from ecgcodec.storage.wrappers import is_wrapper
@@ -36,7 +37,7 @@ class Tree:
     hidden: frozenset[bytes] = frozenset()
 
     def shown(self, path: bytes) -> str:
-        return os.path.join(self.root, os.fsdecode(path)) if path else str(self.root)
+        return os.path.join(self.root, name_of(path)) if path else str(self.root)
 
     def walk(self, unpack: Unpack, skip: Skip) -> Iterator[tuple[PathInfo, os.stat_result]]:
         """Yield the root and every path under it, with the status that says who may read it."""
@@ -91,7 +92,7 @@ class Tree:
 
     def open(self, path: bytes) -> Blob:
         parent, name = posixpath.split(path)
-        return self.folder(parent).open(os.fsdecode(name))
+        return self.folder(parent).open(name_of(name))
 
     def head(self, path: bytes, count: int) -> bytes:
         """Return the start of a file, or nothing if it cannot be read."""
@@ -105,7 +106,7 @@ class TreeFolder(Folder):
 
     def __init__(self, tree: Tree, path: bytes, names: Iterable[bytes]) -> None:
         super().__init__()
-        self._tree, self._path, self._shown_names = tree, path, list(map(os.fsdecode, names))
+        self._tree, self._path, self._shown_names = tree, path, list(map(name_of, names))
         self._disk, self._wrapper = DiskFolder(tree.shown(path)), tree.wrapper_of(path)
         self._recent: dict[str, Blob] = {}
 

@@ -12,6 +12,7 @@ from ecgcodec.errors import LimitError, SourceError
 from ecgcodec.recording import Blob
 from ecgcodec.storage.files import FileBlob
 from ecgcodec.storage.folders import is_safe_name
+from ecgcodec.storage.names import name_of
 from ecgcodec.storage.origin import MissingFileError
 from ecgcodec.storage.wrappers import Wrapped, is_wrapper, members
 
@@ -95,7 +96,7 @@ class Unpacked:
         self._members[path] = info, member.open
         if kind == Kind.FILE and is_wrapper(member.name) and depth < _MOST_DEPTH:
             with suppress(SourceError):  # It stays a file.
-                self._add_all(member.open(), info, os.fsdecode(posixpath.basename(path)), depth + 1)
+                self._add_all(member.open(), info, name_of(posixpath.basename(path)), depth + 1)
         return ""
 
     def _folder(self, path: bytes, mtime: int) -> PathInfo:

@@ -2,6 +2,7 @@
 
 import atexit
 import gc
+import sys
 from importlib import import_module
 from typing import Any
 
@@ -10,6 +11,7 @@ from click.shell_completion import CompletionItem
 
 import ecgcodec
 from ecgcodec.cli.messages import reporting
+from ecgcodec.storage.processes import accept_any_text
 
 # Listed here so that `--help` imports none of them.
 COMMANDS = {
@@ -27,6 +29,7 @@ COMMANDS = {
     "train": "Fit a beat classifier to annotated records.",
     "bench": "Compare codecs on your own files.",
     "plugins": "List and check the installed plugins.",
+    "doctor": "Show what is installed, and what is amiss.",
 }
 
 
@@ -60,4 +63,6 @@ def group() -> None:
 def main() -> None:
     # The last search for cycles, at the exit, would take much of a short command's time.
     atexit.register(gc.freeze)
-    group(prog_name="ecgcodec")
+    accept_any_text()
+    # On Windows click expands wildcards, which an archive's patterns must keep.
+    group(prog_name="ecgcodec", windows_expand_args=sys.argv[1:2] != ["archive"])

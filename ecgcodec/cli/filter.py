@@ -7,7 +7,8 @@ from typing import Any
 import click
 
 import ecgcodec
-from ecgcodec.cli.messages import for_each, progress_bar, say
+from ecgcodec.cli.batch import Batch, Job
+from ecgcodec.cli.messages import progress_bar, say
 from ecgcodec.cli.options import force_flag, reading_flags
 from ecgcodec.errors import OutputError, located
 
@@ -60,7 +61,9 @@ def command(
         written = _write_filtered(source, reading, filters, target, format_name, force)
         say(f"{source} -> {', '.join(map(str, written))}")
 
-    for_each(sources, work)
+    with Batch() as batch:
+        batch.jobs += [Job(source, source) for source in sources]
+        batch.run(lambda job, _: work(job.path), [batch.jobs])
 
 
 def _named_file(output: str | None, to: str | None, sources: int) -> Path | None:

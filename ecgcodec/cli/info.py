@@ -11,7 +11,8 @@ from ecgcodec.archive.listing import overview
 from ecgcodec.archive.lookup import split_address
 from ecgcodec.archive.remote_store import open_store
 from ecgcodec.cli import options
-from ecgcodec.cli.messages import for_each, show, show_json, size_text, table
+from ecgcodec.cli.batch import STANDARD, Batch, Job
+from ecgcodec.cli.messages import show, show_json, size_text, table
 from ecgcodec.decode.inventory import inventory
 from ecgcodec.storage.opening import located_at
 
@@ -27,20 +28,21 @@ def command(files: tuple[str, ...], identifying: bool, as_json: bool) -> None:
     """
     reports: list[dict[str, Any]] = []
 
-    def report(path: str) -> None:
-        if (address := split_address(located_at(path))) and not address[1]:
+    def report(job: Job, _: object) -> None:
+        if (address := split_address(located_at(job.path))) and not address[1]:
             with checked_catalog(store := open_store(address[0]), [], facts=True) as catalog:
                 reports.append(overview(store, catalog))
             lines = _archive_lines(reports[-1])
         else:
-            reports.append(inventory(open_file(path), identifying))
+            reports.append(inventory(open_file(job.path), identifying))
+            reports[-1] |= {"file": STANDARD} if job.shown == STANDARD else {}
             lines = _lines(reports[-1])
         if not as_json:
             show("\n".join(lines) + "\n")
 
-    try:
-        for_each(files, report)
-    finally:
+    with Batch() as batch:
+        batch.add(files)
+        batch.run(report, [batch.jobs])
         if as_json and (reports or len(files) > 1):
             show_json(reports if len(files) > 1 else reports[0])
 

@@ -9,17 +9,17 @@ import time
 import warnings
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
-from typing import Any, TypeVar
+from functools import reduce
+from typing import Any
 
 import click
 
 from ecgcodec.errors import EcgCodecError, EcgCodecWarning, UsageError
 
-T = TypeVar("T")
-
 FAILURE, USAGE = 1, 2
 # A bar that would only flicker is never shown, which also spares importing rich.
 _BAR_AFTER_SECONDS = 0.7
+_unmentioned: list[str] = []
 
 
 def printable(text: object) -> str:
@@ -27,9 +27,23 @@ def printable(text: object) -> str:
     return "".join(c if c.isprintable() or c == "\n" else ascii(c)[1:-1] for c in str(text))
 
 
+@contextmanager
+def unmentioned(folder: str) -> Iterator[None]:
+    """Leave a temporary folder out of the paths in messages."""
+    _unmentioned.append(folder)
+    try:
+        yield
+    finally:
+        _unmentioned.remove(folder)
+
+
+def as_shown(message: object) -> str:
+    return reduce(lambda text, folder: text.replace(folder, ""), _unmentioned, str(message))
+
+
 def say(message: object) -> None:
-    """Write one message to stderr."""
-    print(printable(message), file=sys.stderr, flush=True)
+    """Write one message to stderr, in one piece, since several threads may speak."""
+    print(f"{printable(as_shown(message))}\n", end="", file=sys.stderr, flush=True)
 
 
 def show(text: object) -> None:
@@ -85,21 +99,6 @@ def reporting() -> Iterator[None]:
 
 def complain(error: BaseException) -> None:
     say(f"ecgcodec: error: {str(error) or 'out of memory'}")
-
-
-def for_each(items: Iterable[T], work: Callable[[T], object]) -> None:
-    """Work on every item, whatever fails. Then exit with status 1 if any did."""
-    failed = False
-    for item in items:
-        try:
-            work(item)
-        except BrokenPipeError:
-            raise
-        except (EcgCodecError, OSError, MemoryError) as error:
-            complain(error)
-            failed = True
-    if failed:
-        sys.exit(FAILURE)
 
 
 @contextmanager

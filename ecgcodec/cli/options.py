@@ -8,6 +8,7 @@ from typing import Any
 import click
 
 from ecgcodec.errors import UsageError
+from ecgcodec.storage.names import expanded
 from ecgcodec.times import parse_seconds
 
 Command = Callable[..., Any]
@@ -27,6 +28,16 @@ TIME = _Time()
 """Seconds, as 90, 1.5m or 0:01:30."""
 
 
+class OnePath(click.Path):
+    """A path among patterns. Where the shell expands no wildcards, only this does."""
+
+    def convert(self, value: Any, param: Any, ctx: Any) -> Any:
+        path, *others = expanded(value)
+        if others:
+            self.fail(f"{value} stands for several paths; name one", param, ctx)
+        return super().convert(path, param, ctx)
+
+
 def split_names(_ctx: object, _param: object, value: str | None) -> list[str] | None:
     """A callback for a flag that takes names with commas between them."""
     return None if value is None else [name.strip() for name in value.split(",")]
@@ -41,6 +52,8 @@ def split_pairs(_ctx: object, _param: object, values: Iterable[str]) -> dict[str
 
 
 json_flag = click.option("--json", "as_json", is_flag=True, help="Report as JSON.")
+quiet_flag = click.option("-q", "--quiet", is_flag=True, help="Show only warnings and errors.")
+recursive_flag = click.option("-r", "--recursive", is_flag=True, help="Take the files of folders.")
 force_flag = click.option("-f", "--force", is_flag=True, help="Overwrite existing files.")
 clock_flag = click.option("--identifying", is_flag=True, help="Show times by the clock.")
 threads_flag = click.option(

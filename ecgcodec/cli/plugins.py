@@ -32,16 +32,12 @@ def command(ctx: click.Context, kind: str | None, verbose: bool, as_json: bool) 
     """List the installed plugins, and those that fail to load."""
     if ctx.invoked_subcommand is not None:
         return
-    entries = [_entry(plugin) for plugin in _installed(kind)]
-    entries += [
-        {"kind": "broken", "name": name, "summary": "", "distribution": name, "error": reason}
-        for name, reason in broken_distributions().items()
-    ]
+    listed = entries(kind)
     if as_json:
-        show_json(entries)
+        show_json(listed)
         return
-    width = max((len(entry["name"]) for entry in entries), default=0)
-    for entry in entries:
+    width = max((len(entry["name"]) for entry in listed), default=0)
+    for entry in listed:
         origin = "" if entry["distribution"] == "ecgcodec" else f" [{entry['distribution']}]"
         text = f"BROKEN: {entry['error']}" if entry["error"] else entry["summary"] + origin
         show(f"{entry['kind']:12} {entry['name']:{width}}  {text}")
@@ -49,6 +45,14 @@ def command(ctx: click.Context, kind: str | None, verbose: bool, as_json: bool) 
             show(
                 f"{'':14} {option['name']}={option['default']} ({option['type']}) {option['help']}"
             )
+
+
+def entries(kind: str | None = None) -> list[dict[str, Any]]:
+    """Describe the installed plugins, and the packages that fail to load."""
+    return [_entry(plugin) for plugin in _installed(kind)] + [
+        {"kind": "broken", "name": name, "summary": "", "distribution": name, "error": reason}
+        for name, reason in broken_distributions().items()
+    ]
 
 
 def _entry(plugin: Plugin[Any]) -> dict[str, Any]:

@@ -1,42 +1,42 @@
 """`ecgcodec verify`."""
 
-import os
-from typing import Any
-
 import click
 
 from ecgcodec.api.reading import open_file
 from ecgcodec.cli import options
-from ecgcodec.cli.messages import for_each, progress_bar, say, show_json
-from ecgcodec.errors import EcgCodecError
+from ecgcodec.cli.batch import Batch, Job, Report, is_named_ecgz
+from ecgcodec.cli.messages import show_json
+from ecgcodec.progress import Progress
 
 
 @click.command("verify")
 @click.argument("files", nargs=-1, required=True, metavar="FILE...", type=click.Path())
 @click.option("--quick", is_flag=True, help="Check the stored checksums only. Needs no codec.")
+@options.recursive_flag
+@options.quiet_flag
 @options.json_flag
 @options.threads_flag
-def command(files: tuple[str, ...], quick: bool, as_json: bool, threads: int | None) -> None:
+def command(
+    files: tuple[str, ...],
+    quick: bool,
+    recursive: bool,
+    quiet: bool,
+    as_json: bool,
+    threads: int | None,
+) -> None:
     """Check every byte, decode every block and rebuild every source file, writing nothing."""
-    results: list[dict[str, Any]] = []
 
-    def verify(path: str) -> None:
-        result: dict[str, Any] = {"file": path, "ok": False, "lossless": None, "error": None}
-        results.append(result)
-        try:
-            stored = open_file(path, threads=threads)
-            stored.container.check()
-            if not quick:
-                with progress_bar(os.path.basename(path)) as progress:
-                    stored.verify(progress)
-            result.update(ok=True, lossless=not stored.history)
-        except EcgCodecError as error:
-            result["error"] = str(error)
-            raise
-        say(f"{path}: ok{', checksums only' * quick}{', LOSSY' * bool(stored.history)}")
+    def verify(job: Job, progress: Progress) -> Report:
+        stored = open_file(job.path, threads=threads)
+        stored.container.check()
+        if not quick:
+            stored.verify(progress)
+        batch.say(f"{job.path}: ok{', checksums only' * quick}{', LOSSY' * bool(stored.history)}")
+        return {"lossless": not stored.history}
 
-    try:
-        for_each(files, verify)
-    finally:
+    with Batch("verifying", threads, quiet) as batch:
+        batch.add(files, is_named_ecgz if recursive else None)
+        batch.run(verify, ([job] for job in batch.jobs), {"lossless": None})
+        batch.sum_up(f"{sum(report['ok'] for report in batch.reports):,} verified")
         if as_json:
-            show_json(results)
+            show_json(batch.reports)

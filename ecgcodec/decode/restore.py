@@ -2,6 +2,7 @@
 
 import filecmp
 import os
+import threading
 from collections.abc import Iterable, Sequence
 from contextlib import ExitStack, suppress
 from dataclasses import dataclass, field
@@ -14,9 +15,13 @@ from ecgcodec.registry import FormatPlugin, find, installed
 from ecgcodec.registry.faults import blamed_on
 from ecgcodec.storage.blobs import sha256_of
 from ecgcodec.storage.files import FileBlob
+from ecgcodec.storage.forks import no_fork
+from ecgcodec.storage.names import Namesakes
 from ecgcodec.storage.outputs import NewFile, OutputFolder, StrPath, refuse_existing, writing
 
 _FORMAT_ALIASES = {"csv": "text"}
+# Threads that write side by side check and take their names one at a time.
+_naming = threading.Lock()
 
 
 @dataclass
@@ -26,8 +31,9 @@ class Destination:
     folder: StrPath
     overwrite: bool
     sources: Sequence[os.stat_result] = ()
-    written: set[str] = field(default_factory=set)
+    written: Namesakes = field(default_factory=Namesakes)
     sync: bool = True
+    mtime_ns: int | None = None
 
     def __post_init__(self) -> None:
         self._output = OutputFolder(self.folder)
@@ -36,33 +42,37 @@ class Destination:
         self, files: Iterable[tuple[str, Iterable[bytes]]], originals: Sequence[SourceFile] = ()
     ) -> list[Path]:
         """Write all files under temporary names, then give each its own. Spare `originals`."""
-        paths, fresh = [], []
+        outputs = []
         with ExitStack() as stack:
             for name, pieces in files:
-                path = self._output.prepare(name)
-                output = stack.enter_context(NewFile(path, self.sources))
+                output = stack.enter_context(NewFile(self._output.prepare(name), self.sources))
                 for piece in pieces:
                     output.write(piece)
                 output.close(sync=self.sync)
-                paths.append(Path(path))
-                with writing(path):
-                    if not self._is_there_already(output, originals):
-                        fresh.append(output)
-            # The first file opens the recording, so it appears last.
-            for output in reversed(fresh):
-                output.commit(overwrite=self.overwrite, sync=self.sync)
-        self.written.update(os.path.abspath(path) for path in paths)
-        return paths
+                outputs.append(output)
+            with no_fork, _naming:
+                fresh = [each for each in outputs if not self._is_there_already(each, originals)]
+                # The first file opens the recording, so it appears last.
+                for output in reversed(outputs):
+                    self.written.refuse_clash(path := os.path.abspath(output.path))
+                    if output in fresh:
+                        output.commit(
+                            overwrite=self.overwrite, sync=self.sync, mtime_ns=self.mtime_ns
+                        )
+                    self.written.add(path)
+        return [Path(output.path) for output in outputs]
 
     def _is_there_already(self, output: NewFile, originals: Sequence[SourceFile]) -> bool:
         path = output.path
-        if os.path.isfile(path):
-            if filecmp.cmp(output.temporary, path, shallow=False):
-                return True
-            protect_original(path, originals)
-            if os.path.abspath(path) in self.written:
-                raise OutputError(f"{path}: now holds another recording; choose another folder")
-        refuse_existing(path, self.overwrite, self.sources)
+        with writing(path):
+            self.written.refuse_clash(os.path.abspath(path))
+            if os.path.isfile(path):
+                if filecmp.cmp(output.temporary, path, shallow=False):
+                    return True
+                protect_original(path, originals)
+                if os.path.abspath(path) in self.written:
+                    raise OutputError(f"{path}: now holds another recording; choose another folder")
+            refuse_existing(path, self.overwrite, self.sources)
         return False
 
 

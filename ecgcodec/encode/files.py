@@ -19,6 +19,7 @@ def write_file(
     overwrite: bool,
     inputs: Sequence[os.stat_result] = (),
     progress: Progress = no_progress,
+    mtime_ns: int | None = None,
 ) -> None:
     """Encode to a path. It is none of the recording's files or `inputs`, nor more readable."""
     sources = [*inputs, *files_of(recording)]
@@ -26,4 +27,4 @@ def write_file(
         refuse_existing(os.fspath(path), overwrite, sources)
     with NewFile(path, sources) as output:
         Encoder(recording, settings, progress=progress).write(output.write, output.read_back)
-        output.commit(overwrite=overwrite)
+        output.commit(overwrite=overwrite, mtime_ns=mtime_ns)

@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ecgcodec.errors import InputError, MissingPluginError
+from ecgcodec.errors import InputError
+from ecgcodec.extras import require_extra
 from ecgcodec.recording.labels import to_rate
 from ecgcodec.recording.signal import INT32_MAX, INT32_MIN, Segment, Signal
 from ecgcodec.recording.sources import ArraySource
@@ -19,10 +20,8 @@ _WFDB_BITS |= dict.fromkeys(("16", "61", "160", "516"), 16)
 
 
 def _extra(name: str) -> Any:
-    try:
-        return import_module(name)
-    except ImportError as error:
-        raise MissingPluginError(f"this needs {name}; install it: pip install {name}") from error
+    require_extra(name, "this")
+    return import_module(name)
 
 
 def to_pandas(signals: Sequence[Signal], physical: NDArray[np.float64]) -> Any:

@@ -1,5 +1,6 @@
 """Locks between processes. The system frees each when its holder dies."""
 
+import errno
 import os
 import stat
 import sys
@@ -7,11 +8,12 @@ from collections.abc import Iterator
 from contextlib import closing, contextmanager, suppress
 from pathlib import Path
 
-from ecgcodec.errors import OutputError
+from ecgcodec.errors import OutputError, warn
 from ecgcodec.storage.blobs import Blob
 from ecgcodec.storage.files import StreamBlob
-from ecgcodec.storage.outputs import StrPath, sync_folder, writing
+from ecgcodec.storage.outputs import StrPath, sync_file, sync_folder, writing
 
+_NO_LOCKS = errno.ENOLCK, errno.ENOSYS, errno.ENOTSUP, errno.EOPNOTSUPP, errno.EINVAL
 OPEN_FILES_BLOCK_WRITERS = sys.platform == "win32"
 """Whether a file cannot be replaced while a reader keeps it open."""
 
@@ -62,6 +64,10 @@ class LockedFile:
             raise OutputError(
                 f"{self.path}: another Writer has it open; close that one, or choose another name"
             ) from None
+        except OSError as error:
+            if error.errno not in _NO_LOCKS:
+                raise
+            warn(f"{self.path}: this file system has no locks, so start no second Writer on it")
 
     def content(self) -> Blob:
         with writing(self.path):
@@ -80,7 +86,7 @@ class LockedFile:
 
     def sync(self) -> None:
         with writing(self.path):
-            os.fsync(self._file.fileno())
+            sync_file(self._file.fileno())
 
     def close(self) -> None:
         with suppress(OSError):

@@ -9,6 +9,7 @@ import time
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from functools import partial
+from importlib import import_module
 from pathlib import Path
 from typing import Self
 
@@ -17,6 +18,7 @@ from ecgcodec.storage import temporaries
 from ecgcodec.storage.blobs import Blob
 from ecgcodec.storage.files import FileBlob
 from ecgcodec.storage.folders import is_safe_name
+from ecgcodec.storage.names import is_barred
 
 StrPath = str | os.PathLike[str]
 PARTIAL_SUFFIX = ".partial"
@@ -41,12 +43,22 @@ def writing(path: str) -> Iterator[None]:
         raise OutputError(f"{path}: cannot write it: {error.strerror or error}") from error
 
 
+def sync_file(descriptor: int) -> None:
+    """Wait until a file's bytes are on the drive. On macOS, fsync only hands them over to it."""
+    with suppress(ImportError, OSError):  # Some file systems refuse the stronger call.
+        fcntl = import_module("fcntl")
+        if hasattr(fcntl, "F_FULLFSYNC"):
+            fcntl.fcntl(descriptor, fcntl.F_FULLFSYNC)
+            return
+    os.fsync(descriptor)
+
+
 def sync_folder(path: str) -> None:
     """Make a folder's entries durable, where the system can."""
     with suppress(OSError):
         descriptor = os.open(path or ".", os.O_RDONLY)
         try:
-            os.fsync(descriptor)
+            sync_file(descriptor)
         finally:
             os.close(descriptor)
 
@@ -117,7 +129,7 @@ class NewFile:
             with writing(self.path):
                 self._file.flush()
                 if sync:
-                    os.fsync(self._file.fileno())
+                    sync_file(self._file.fileno())
                 self._file.close()
 
     def read_back(self) -> Blob:
@@ -125,9 +137,12 @@ class NewFile:
         self.close()
         return FileBlob(self.temporary)
 
-    def commit(self, *, overwrite: bool, sync: bool = True) -> None:
-        """Give the file its name."""
+    def commit(self, *, overwrite: bool, sync: bool = True, mtime_ns: int | None = None) -> None:
+        """Give the file its name, and any time of modification."""
         self.close(sync=sync)
+        if mtime_ns is not None:
+            with suppress(OSError):  # As with gzip, a disk that keeps no times is no fault.
+                os.utime(self.temporary, ns=(mtime_ns, mtime_ns))
         with writing(self.path):
             refuse_existing(self.path, overwrite, self._sources)
             if overwrite or not self._link():
@@ -165,6 +180,8 @@ class OutputFolder:
     def prepare(self, name: str) -> str:
         """Return the path of `name`, with its parents made."""
         path = os.path.join(self.path, name)
+        if is_barred(name) and ".." not in name.split("/"):
+            raise OutputError(f"{path}: Windows allows no such name; restore it on another system")
         with writing(path):
             if is_safe_name(name) and self._make(posixpath.dirname(name)):
                 return path

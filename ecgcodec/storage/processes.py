@@ -1,5 +1,6 @@
-"""Cores and signals, which differ from system to system."""
+"""Cores, signals and standard output, which differ from system to system."""
 
+import io
 import os
 import signal
 import sys
@@ -25,3 +26,10 @@ def ctrl_c_held() -> Iterator[None]:
             stack.callback(signal.pthread_sigmask, signal.SIG_SETMASK, before)
             signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])
         yield
+
+
+def accept_any_text() -> None:
+    """Never fail on a letter. Windows would write redirected output in a code page of 256."""
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        ours = os.name == "nt" and "PYTHONIOENCODING" not in os.environ
+        sys.stdout.reconfigure(encoding="utf-8" if ours else None, errors="backslashreplace")

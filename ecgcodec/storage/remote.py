@@ -88,7 +88,7 @@ class Remote(NamedTuple):
             system, path = fsspec.core.url_to_fs(self.url, **self.options or {})
         except ImportError as error:
             raise MissingPluginError(
-                f"{self}: a URL needs the remote extra: install ecgcodec[remote] ({error})"
+                f"{self}: a URL needs the remote extra: pip install 'ecgcodec[remote]' ({error})"
             ) from error
         except (ValueError, TypeError) as error:
             raise UsageError(f"{self}: is no URL that can be read: {error}") from error

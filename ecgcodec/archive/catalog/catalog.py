@@ -16,6 +16,7 @@ from ecgcodec.archive.store import SHARDS_A_RUN
 from ecgcodec.errors import DamagedError, SourceError, VersionError
 from ecgcodec.storage.files import FileBlob, uri_path
 from ecgcodec.storage.forks import no_fork
+from ecgcodec.storage.names import name_of
 
 REINDEX = "`ecgcodec archive reindex` rebuilds it from the shards"
 # Entry ids rise with the shard's number, so that the highest is a path's latest version.
@@ -241,7 +242,7 @@ class Catalog:
             SELECT CASE kind WHEN {Kind.FILE} THEN digest END FROM files g
             WHERE g.path = f.path AND g.entry < ?1 ORDER BY g.entry DESC LIMIT 1)"""
         ((count, first),) = self.rows(query, run * SHARDS_A_RUN * ENTRIES_A_SHARD)
-        return count, os.fsdecode(first or b"")
+        return count, name_of(first or b"")
 
     def replaced_records(self, last_shard: int) -> Iterator[tuple[Entry, Entry]]:
         """Yield the entries of each recording whose first file was stored again, and the latest."""

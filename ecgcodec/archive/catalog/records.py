@@ -15,6 +15,7 @@ from zlib_ng.zlib_ng import crc32
 
 from ecgcodec.archive.catalog.catalog import ENTRIES_A_SHARD, Catalog, has_right_checksum
 from ecgcodec.archive.entries import Entry
+from ecgcodec.storage.names import name_of
 
 _ROW = """SELECT position, r.entry, offset, start, e.size, {}, digest, path, {} FROM records r
     CROSS JOIN entries e ON id = r.entry CROSS JOIN files f ON f.entry = r.entry AND number = 0"""
@@ -42,7 +43,7 @@ class Row(NamedTuple):
 
 
 def record_name(path: bytes, part: int | None) -> str:
-    return os.fsdecode(path) if part is None or part < 0 else f"{os.fsdecode(path)}/{part}"
+    return name_of(path) if part is None or part < 0 else f"{name_of(path)}/{part}"
 
 
 def _crc(count: int, row: Sequence[Any]) -> int:

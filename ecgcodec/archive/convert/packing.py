@@ -19,6 +19,7 @@ from ecgcodec.recording import Recording
 from ecgcodec.registry import FormatPlugin, resolve
 from ecgcodec.sources.formats import HEAD_BYTES, ReadOptions, as_bytes, read_source, recognise
 from ecgcodec.storage.blobs import sha256_of
+from ecgcodec.storage.names import name_of
 
 
 @dataclass(frozen=True)
@@ -67,14 +68,14 @@ class Packer:
             items = list(group)
             for item, following in zip_longest(items, items[1:]):
                 if following and following.kind == Kind.FILE:
-                    folder.read_ahead(os.fsdecode(posixpath.basename(following.path)))
+                    folder.read_ahead(name_of(posixpath.basename(following.path)))
                 if item.kind != Kind.FILE:
                     self.shard.add(parent, (item,))
                 elif item.path not in self._stored:
                     self._pack_file(folder, parent, item)
 
     def _pack_file(self, folder: TreeFolder, parent: bytes, item: PathInfo) -> None:
-        name, stage = os.fsdecode(posixpath.basename(item.path)), self._batch.stage
+        name, stage = name_of(posixpath.basename(item.path)), self._batch.stage
         try:
             if stage is Stage.RECHECK:
                 self._recheck(folder, name)

@@ -1,6 +1,5 @@
 """Find what of a source tree is not yet stored, and cut it into tasks of a shard each."""
 
-import os
 import posixpath
 from collections.abc import Iterator
 from dataclasses import dataclass, field
@@ -13,6 +12,7 @@ from ecgcodec.archive.tree import Tree
 from ecgcodec.registry import FormatPlugin, installed
 from ecgcodec.sources.formats import HEAD_BYTES
 from ecgcodec.storage.forks import cached_property
+from ecgcodec.storage.names import name_of
 
 # A million ten-second records make about 250 shards, and a kill repeats under a minute.
 _MOST_TASK_BYTES = 512 << 20
@@ -44,7 +44,7 @@ class Planner:
     def is_header(self, path: bytes) -> bool:
         """Tell whether a file opens a recording of several files."""
         head = self._tree.head(path, HEAD_BYTES)
-        name = os.fsdecode(posixpath.basename(path))
+        name = name_of(posixpath.basename(path))
         return any(plugin.recognise(name, head) for plugin in self._several_files)
 
     @cached_property

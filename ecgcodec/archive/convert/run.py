@@ -27,6 +27,7 @@ from ecgcodec.errors import DamagedError, OutputError, SourceError, UsageError, 
 from ecgcodec.progress import ByteProgress
 from ecgcodec.registry import CodecPlugin, find
 from ecgcodec.sources.formats import ReadOptions
+from ecgcodec.storage.names import name_of
 from ecgcodec.storage.outputs import StrPath, writing
 from ecgcodec.storage.wrappers import is_wrapper
 
@@ -119,7 +120,7 @@ def convert(
         files, total = planner.find_pending()
         if (erasures := catalog.erasures()) and not request.readmit:
             pending.hide(erased := erased_among(pending.paths(), erasures, tree, runner))
-            summary.erased = sorted(map(os.fsdecode, erased))
+            summary.erased = sorted(map(name_of, erased))
             files, total = planner.find_pending()
         recordings = 0
         for outcome in _pack(planner, store, summary.run, request, runner):
@@ -223,4 +224,4 @@ def _describe(catalog: Catalog, store: Store, summary: Summary) -> None:
         summary.lossy |= bool(lossy)
     summary.source_bytes, summary.records = catalog.latest_bytes(), catalog.record_count()
     summary.archive_bytes = store.size()
-    summary.kept_as_bytes = list(map(os.fsdecode, catalog.kept_as_bytes()))
+    summary.kept_as_bytes = list(map(name_of, catalog.kept_as_bytes()))

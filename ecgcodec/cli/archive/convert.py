@@ -12,14 +12,15 @@ from ecgcodec.archive.runners import Runner
 from ecgcodec.cli import options
 from ecgcodec.cli.archive.shared import LOSSY, byte_bar, end, parity_flag, some_names, worker_flags
 from ecgcodec.cli.messages import show, show_json, size_text, table
+from ecgcodec.cli.options import OnePath
 from ecgcodec.encode.settings import Settings
 from ecgcodec.sources.formats import ReadOptions
 from ecgcodec.storage.wrappers import is_wrapper
 
 
 @click.command("convert")
-@click.argument("source", metavar="SRC_DIR", type=click.Path())
-@click.argument("destination", metavar="DST_DIR", type=click.Path())
+@click.argument("source", metavar="SRC_DIR", type=OnePath())
+@click.argument("destination", metavar="DST_DIR", type=OnePath())
 @options.settings_flags
 @click.option("--fs", type=float, metavar="HZ", help="The rate of sources that state none.")
 @click.option(

@@ -22,13 +22,14 @@ from ecgcodec.cli.archive.shared import (
     worker_flags,
 )
 from ecgcodec.cli.messages import show, show_json, size_text
+from ecgcodec.cli.options import OnePath
 from ecgcodec.encode.settings import Settings
 from ecgcodec.errors import UsageError
 
 
 @click.command("copy")
 @archive_argument
-@click.argument("destination", metavar="NEW", type=click.Path())
+@click.argument("destination", metavar="NEW", type=OnePath())
 @pattern_arguments
 @exclude_flag
 @options.settings_flags

@@ -16,13 +16,14 @@ from ecgcodec.archive.tree import Tree
 from ecgcodec.cli import options
 from ecgcodec.cli.archive.shared import archive_argument, end, parity_flag, some_names, worker_flags
 from ecgcodec.cli.messages import say, show, show_json
+from ecgcodec.cli.options import OnePath
 from ecgcodec.errors import warn
 
 
 @click.command("repair")
 @archive_argument
 @click.option("--from", "copy", metavar="COPY", help="A second copy of the archive.")
-@click.option("--source", metavar="SRC", type=click.Path(exists=True), help="The original tree.")
+@click.option("--source", metavar="SRC", type=OnePath(exists=True), help="The original tree.")
 @click.option(
     "--accept-loss",
     "accepted",

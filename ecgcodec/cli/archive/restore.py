@@ -21,6 +21,7 @@ from ecgcodec.cli.archive.shared import (
     worker_flags,
 )
 from ecgcodec.cli.messages import show, show_json, size_text
+from ecgcodec.cli.options import OnePath
 from ecgcodec.decode.restore import exporter
 from ecgcodec.errors import UsageError, warn
 from ecgcodec.registry.discovery import policy
@@ -28,7 +29,7 @@ from ecgcodec.registry.discovery import policy
 
 @click.command("restore")
 @archive_argument
-@click.argument("output", metavar="OUT_DIR", type=click.Path())
+@click.argument("output", metavar="OUT_DIR", type=OnePath())
 @pattern_arguments
 @exclude_flag
 @click.option(
