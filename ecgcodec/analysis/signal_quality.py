@@ -12,9 +12,18 @@ READABLE = 0.85
 """The least quality of a beat whose automatic reading is trusted."""
 
 _BEFORE_S, _AFTER_S, _STEP_S = 0.12, 0.36, 0.008
+# Two stretches of wander can be alike by chance, but their slopes are not.
+_SLOPE_STEPS = 3
 _NEIGHBOURS = 8
 # An ectopic beat or a couplet is like no other, but stands among beats that are.
 _RUN = 5
+
+
+def _likeness(rows: Values, apart: int) -> Values:
+    rows = rows - rows.mean(1, keepdims=True)
+    energies = (rows**2).sum(1) + np.finfo(float).tiny
+    products = (rows[:-apart] * rows[apart:]).sum(1)
+    return np.asarray(2 * products / (energies[:-apart] + energies[apart:]))
 
 
 def beat_quality(stretch: Stretch, fs: float, r_peaks: Frames) -> Values:
@@ -28,12 +37,11 @@ def beat_quality(stretch: Stretch, fs: float, r_peaks: Frames) -> Values:
     lags = np.rint(np.arange(-_BEFORE_S, _AFTER_S, _STEP_S) * fs).astype(np.int64)
     frames = (r_peaks[:, None] + lags).clip(0, stretch.samples.shape[1] - 1)
     shapes = stretch.samples[0][frames]
-    shapes -= shapes.mean(1, keepdims=True)
-    energies, likeness = (shapes**2).sum(1) + np.finfo(float).tiny, np.zeros(len(shapes))
+    slopes = shapes[:, _SLOPE_STEPS:] - shapes[:, :-_SLOPE_STEPS]
+    likeness = np.zeros(len(shapes))
     for apart in range(1, _NEIGHBOURS + 1):
-        early, late = slice(None, -apart), slice(apart, None)
-        pairs = 2 * (shapes[early] * shapes[late]).sum(1) / (energies[early] + energies[late])
-        for side in (early, late):
+        pairs = np.minimum(_likeness(shapes, apart), _likeness(slopes, apart))
+        for side in (slice(None, -apart), slice(apart, None)):
             likeness[side] = np.maximum(likeness[side], pairs)
     around = np.median(sliding_window_view(np.pad(likeness, _RUN // 2, "reflect"), _RUN), axis=1)
     return np.where(stretch.valid[0][frames].all(1), np.maximum(likeness, around), 0.0)

@@ -16,8 +16,9 @@ def summary(comparison: Comparison) -> Iterator[str]:
         yield "The samples are identical."
     for step in comparison.history:
         if step.kind == "loss":
-            bound = f"with {step.setting}" if step.setting else "without a bound"
-            yield f"It went through lossy compression by {step.method}, {bound}."
+            bound = f"under the bound {step.setting}" if step.setting else "without a bound"
+            codec = f" by {step.method}" * bool(step.method)
+            yield f"It went through lossy compression{codec} {bound}."
         else:
             yield f"It was {step}."
     if any(step.kind == "filter" for step in comparison.history) and not comparison.identical:

@@ -10,6 +10,7 @@ import click
 from ecgcodec.archive.parity.recovery import USUAL_PERCENT
 from ecgcodec.cli import options
 from ecgcodec.cli.messages import FAILURE, progress_bar, say
+from ecgcodec.cli.options import OnePath
 from ecgcodec.progress import ByteProgress
 
 LOSSY = "This archive is LOSSY: it does not hold the original samples."
@@ -17,7 +18,7 @@ LOSSY = "This archive is LOSSY: it does not hold the original samples."
 _NAMES_SHOWN = 20
 
 
-archive_argument = click.argument("archive", metavar="ARCHIVE")
+archive_argument = click.argument("archive", metavar="ARCHIVE", type=OnePath())
 pattern_arguments = click.argument("patterns", metavar="[PATTERN]...", nargs=-1)
 exclude_flag = click.option("--exclude", multiple=True, metavar="PATTERN", help="Leave this out.")
 parity_flag = click.option(

@@ -6,6 +6,7 @@
 
 /* A loop over the one or two groups that take a step together. Each stage of a step runs for both
  * before the next stage, so that one's work fills the other's waits. */
+/* NOLINTNEXTLINE(bugprone-macro-parentheses): it declares `g`. */
 #define EACH(g) UNROLLED for (int g = 0; g < count; g++)
 
 /* What a step finds out about each lane's sample. */

@@ -157,6 +157,7 @@ void start_lane(lane_group *group, int at) {
 static void measure_window(pass *work) {
     int32_t rows = WINDOW_ROWS;
     for (const lane *own = work->lanes; own < work->lanes + work->lane_count; own++) {
+        /* NOLINTNEXTLINE(clang-analyzer-core.NullDereference): each counted lane has a block. */
         while (rows < LANES * (taps_of(own->block->design, CROSS_RESIDUALS, own->rank) + 1)) {
             rows *= 2;
         }

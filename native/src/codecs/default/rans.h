@@ -92,8 +92,9 @@ static inline void push_symbol(rans_writer *writer, interval symbol) {
     put_word(writer->words - 4, (uint32_t)state); /* No branch, as in `consume`. */
     writer->words -= 4 * full;
     state >>= 32 * full;
-    writer->state =
-        state + state / frequency * (TOTAL_FREQUENCY - frequency) + (uint64_t)symbol.low;
+    /* NOLINTNEXTLINE(clang-analyzer-core.DivideZero): every symbol has a frequency of 1 or more. */
+    uint64_t quotient = state / frequency;
+    writer->state = state + quotient * (TOTAL_FREQUENCY - frequency) + (uint64_t)symbol.low;
 }
 
 static inline void finish_writer(const stream_room *room, int32_t stream, rans_writer writer) {
