@@ -16,6 +16,7 @@ from pathlib import Path
 
 ROOT = Path(__file__).resolve().parent
 ENVIRONMENT = ROOT / ".venv"
+SOURCES = ".toml", ".c", ".h", ".inc"
 PROGRAMS = ENVIRONMENT / ("Scripts" if os.name == "nt" else "bin")
 
 
@@ -27,8 +28,8 @@ def call(program: str, *arguments: object, folder: Path | None = ROOT) -> None:
 
 def install(extra: str = "") -> None:
     """Install the project with an extra, unless that was done for these settings and C sources."""
-    sources = [ROOT / "pyproject.toml", *sorted(ROOT.glob("native/*/**/*.[chi]*"))]
-    content = b"".join(source.read_bytes() for source in sources if source.is_file())
+    sources = [ROOT / "pyproject.toml", *sorted(ROOT.glob("native/*/**/*.*"))]
+    content = b"".join(source.read_bytes() for source in sources if source.suffix in SOURCES)
     wanted = hashlib.sha256(bytes(ROOT) + content).hexdigest()
     stamps = {name: ENVIRONMENT / f"installed-{name}" for name in (extra, "dev")}
     if any(stamp.exists() and stamp.read_text() == wanted for stamp in stamps.values()):

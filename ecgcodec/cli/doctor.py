@@ -46,7 +46,7 @@ def command(compiling: bool, as_json: bool) -> None:
 
 def _lines(facts: dict[str, Any]) -> Iterator[str]:
     yield f"ecgcodec {facts['version']}, Python {facts['python']}"
-    off = "switched off by ECGCODEC_NATIVE" if facts["native"] else "missing, so Python does its work"
+    off = "switched off by ECGCODEC_NATIVE" if facts["native"] else "missing; Python does its work"
     path, cache = facts["vector_path"], facts["kernel_cache"]
     yield f"C library: {f'in use, vector path {path}' if path else off}"
     yield "Kernel cache: " + (
@@ -72,11 +72,15 @@ def _cache() -> dict[str, Any]:
         packages = [Path(spec.origin or "").parent for spec in specs]
         folders = packages if Path(path).name == "__pycache__" else [Path(path).parent]
     sizes = [file.stat().st_size for folder in folders for file in folder.rglob("*.nbc")]
-    return {"folder": " and ".join(map(str, folders)) or None, "kernels": len(sizes), "bytes": sum(sizes)}
+    return {
+        "folder": " and ".join(map(str, folders)) or None,
+        "kernels": len(sizes),
+        "bytes": sum(sizes),
+    }
 
 
 def _fill_cache() -> None:
-    """Do every job once, on a synthetic ECG. A plugin that cannot do it compiles when it is used."""
+    """Do every job once, on a synthetic ECG. A plugin that cannot do it compiles when used."""
     from ecgcodec.testing.synthetic import synthetic_ecg
 
     recording = synthetic_ecg(30).recording()

@@ -27,6 +27,8 @@ from device_files import pc_80b_bytes, prince_bytes, scp_bodies, scp_file
 from ecgcodec.container.blocks import StoredBlock, pack_block, pack_model, parse_block
 from ecgcodec.container.fields import pack_uint
 from ecgcodec.container.packing import unpack
+from ecgcodec.encode.encoder import Encoder
+from ecgcodec.encode.settings import Settings
 from ecgcodec.recording import ArraySource, PluginId
 from ecgcodec.registry import CodecPlugin, installed, registered
 from ecgcodec.testing import freeze_vectors, synthetic_ecg
@@ -187,6 +189,12 @@ def records(scratch):
         signals, name="r", start_time=start, comments=["c"], annotations=marks
     )
     yield "record-notes-gaps-groups", ecgcodec.compress(recording, level="fast")
+    later = recording.replace(
+        group_starts={"other": start + dt.timedelta(seconds=9)},
+        annotations=[ecgcodec.Annotation(Fraction(1, 5), "N", group="other")],
+    )
+    yield "record-group-starts", ecgcodec.compress(later, level="fast")
+    yield "record-only-copy", Encoder(recording, Settings(level="fast", only_copy=True)).to_bytes()
     for name, bound in (("record-live", {}), ("record-live-lossy", {"max_error": 2})):
         with ecgcodec.Writer(
             scratch / name, fs=130, leads=["I"], unit="uV", gain=1, **bound
@@ -251,9 +259,9 @@ def by_hand():
     yield "invalid-codec-missing", foreign
 
 
-def archive(scratch):
+def archive(scratch, name, erased=None):
     """Two runs, the second with a new version of one file and new times for another."""
-    folder, tree = VECTORS / "archive-v1", scratch / "tree"
+    folder, tree, scratch = VECTORS / name, scratch / name / "tree", scratch / name
     if not folder.exists():
         for number in range(4):
             write_record(tree / "p", f"r{number}", waves(60, seed=number))
@@ -264,9 +272,13 @@ def archive(scratch):
             (tree / "p/r1.dat").touch()
             command = [sys.executable, "-m", "ecgcodec", "archive", "convert", tree, scratch / "a"]
             subprocess.run([*command, "--level", "fast"], check=True)
+        if erased:
+            subprocess.run([*command[:4], "erase", scratch / "a", erased, "--yes"], check=True)
+            for path in tree.glob(f"{erased}.*"):
+                path.unlink()
         shutil.copytree(scratch / "a", folder, ignore=shutil.ignore_patterns("lock"))
-        hashes = {name: hashlib.sha256(data).hexdigest() for name, data in contents(tree).items()}
-        (VECTORS / "archive-v1.json").write_text(json.dumps(hashes, indent=1) + "\n")
+        hashes = {path: hashlib.sha256(data).hexdigest() for path, data in contents(tree).items()}
+        (VECTORS / f"{name}.json").write_text(json.dumps(hashes, indent=1) + "\n")
 
 
 def main():
@@ -282,7 +294,8 @@ def main():
             *by_hand(),
         ):
             add_vector(VECTORS, f"{name}.ecgz", data)
-        archive(scratch)
+        archive(scratch, "archive-v1")
+        archive(scratch, "archive-with-parity-and-erasure", erased="p/r2")
 
 
 if __name__ == "__main__":

@@ -41,14 +41,15 @@ def test_every_built_in_codec_format_and_record_type_has_a_vector():
     assert set(RecordType) <= types
 
 
-def test_frozen_archive_verifies_restores_and_reads(cli, tmp_path):
-    archive = shutil.copytree(VECTORS / "archive-v1", tmp_path / "a.ecga")
+@pytest.mark.parametrize("frozen", ["archive-v1", "archive-with-parity-and-erasure"])
+def test_frozen_archive_verifies_restores_and_reads(cli, tmp_path, frozen):
+    archive = shutil.copytree(VECTORS / frozen, tmp_path / "a.ecga")
     assert cli("archive", "verify", archive, "-j", 1).exit_code == 0
     assert cli("archive", "restore", archive, tmp_path / "out", "-j", 1).exit_code == 0
     hashes = {
         name: hashlib.sha256(data).hexdigest() for name, data in contents(tmp_path / "out").items()
     }
-    assert hashes == json.loads((VECTORS / "archive-v1.json").read_text())
+    assert hashes == json.loads((VECTORS / f"{frozen}.json").read_text())
     assert ecgcodec.Archive(archive)["p/r3"].digital.shape == (60, 2)
 
 
