@@ -17,10 +17,10 @@ from zlib_ng.zlib_ng import crc32
 
 import ecgcodec
 from ecgcodec.archive.catalog.draft import checked_catalog
-from ecgcodec.archive.restore import restore
+from ecgcodec.archive.restoring.restore import restore
 from ecgcodec.archive.runners import Runner
 from ecgcodec.archive.store import Store
-from ecgcodec.archive.verify import verify
+from ecgcodec.archive.upkeep.verify import verify
 from ecgcodec.container.blocks import pack_block, parse_block
 from ecgcodec.container.fields import Data, read_exactly
 from ecgcodec.container.framing import RecordType

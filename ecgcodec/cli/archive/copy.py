@@ -5,10 +5,10 @@ from typing import Any
 
 import click
 
-from ecgcodec.archive.copy import Request, copy
 from ecgcodec.archive.patterns import Patterns
 from ecgcodec.archive.remote_store import open_store
 from ecgcodec.archive.runners import Runner
+from ecgcodec.archive.upkeep.copy import Request, copy
 from ecgcodec.cli import options
 from ecgcodec.cli.archive.shared import (
     LOSSY,

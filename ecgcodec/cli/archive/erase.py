@@ -6,9 +6,9 @@ from dataclasses import asdict
 
 import click
 
-from ecgcodec.archive.erase import OUT_OF_REACH, Erased, erase
 from ecgcodec.archive.runners import Runner
 from ecgcodec.archive.store import Store
+from ecgcodec.archive.upkeep.erase import OUT_OF_REACH, Erased, erase
 from ecgcodec.cli import options
 from ecgcodec.cli.archive.shared import (
     archive_argument,

@@ -7,12 +7,12 @@ from pathlib import Path
 import click
 
 from ecgcodec.archive.patterns import Patterns
-from ecgcodec.archive.reindex import reindex
 from ecgcodec.archive.remote_store import open_store
-from ecgcodec.archive.repair import Aids, Repaired, repair
 from ecgcodec.archive.runners import Runner
 from ecgcodec.archive.store import Store
 from ecgcodec.archive.tree import Tree
+from ecgcodec.archive.upkeep.reindex import reindex
+from ecgcodec.archive.upkeep.repair import Aids, Repaired, repair
 from ecgcodec.cli import options
 from ecgcodec.cli.archive.shared import archive_argument, end, parity_flag, some_names, worker_flags
 from ecgcodec.cli.messages import say, show, show_json

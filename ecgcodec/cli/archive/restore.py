@@ -6,7 +6,7 @@ import click
 
 from ecgcodec.archive.patterns import Patterns
 from ecgcodec.archive.remote_store import open_store
-from ecgcodec.archive.restore import Handover, restore
+from ecgcodec.archive.restoring.restore import Handover, restore
 from ecgcodec.archive.runners import Runner
 from ecgcodec.cli import options
 from ecgcodec.cli.archive.shared import (

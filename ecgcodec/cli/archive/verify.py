@@ -4,11 +4,11 @@ from dataclasses import asdict
 
 import click
 
-from ecgcodec.archive.audit import audit
 from ecgcodec.archive.catalog.draft import checked_catalog
 from ecgcodec.archive.remote_store import open_store
 from ecgcodec.archive.runners import Runner
-from ecgcodec.archive.verify import verify
+from ecgcodec.archive.upkeep.audit import audit
+from ecgcodec.archive.upkeep.verify import verify
 from ecgcodec.cli import options
 from ecgcodec.cli.archive.shared import (
     LOSSY,

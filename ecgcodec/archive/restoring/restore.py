@@ -13,10 +13,10 @@ from typing import NamedTuple
 from ecgcodec.archive.catalog.catalog import Catalog
 from ecgcodec.archive.catalog.draft import checked_catalog
 from ecgcodec.archive.entries import Entry, Kind, PathInfo
-from ecgcodec.archive.handover import Export, plan_exports, recordings_of
 from ecgcodec.archive.members import fault, pieces, source_file
 from ecgcodec.archive.patterns import Patterns
-from ecgcodec.archive.pseudonyms import Pseudonyms
+from ecgcodec.archive.restoring.handover import Export, plan_exports, recordings_of
+from ecgcodec.archive.restoring.pseudonyms import Pseudonyms
 from ecgcodec.archive.runners import Runner, told, with_warnings
 from ecgcodec.archive.selection import Selection, unseen_ancestors
 from ecgcodec.archive.store import Store

@@ -16,7 +16,7 @@ from ecgcodec.archive.entries import Kind, PathInfo
 from ecgcodec.archive.runners import Runner
 from ecgcodec.archive.store import Store
 from ecgcodec.archive.tree import Tree
-from ecgcodec.archive.verify import Findings, ShardFindings, verify
+from ecgcodec.archive.upkeep.verify import Findings, ShardFindings, verify
 from ecgcodec.errors import OutputError, SourceError
 from ecgcodec.progress import ByteProgress
 from ecgcodec.storage.names import name_of

@@ -11,7 +11,7 @@ from ecgcodec.archive.catalog.catalog import Catalog
 from ecgcodec.archive.catalog.records import record_name
 from ecgcodec.archive.entries import Entry
 from ecgcodec.archive.members import source_file
-from ecgcodec.archive.pseudonyms import Pseudonyms
+from ecgcodec.archive.restoring.pseudonyms import Pseudonyms
 from ecgcodec.archive.selection import Selection
 from ecgcodec.archive.store import Store
 from ecgcodec.encode.strip import strip

@@ -17,9 +17,9 @@ from ecgcodec.archive.facts import Survey
 from ecgcodec.archive.members import fault
 from ecgcodec.archive.new_shard import NewShard
 from ecgcodec.archive.patterns import Patterns
-from ecgcodec.archive.rewriting import Rewrite, replacing, run_by_run
 from ecgcodec.archive.runners import Runner
 from ecgcodec.archive.store import REPAIR, Store, shard_name
+from ecgcodec.archive.upkeep.rewriting import Rewrite, replacing, run_by_run
 from ecgcodec.errors import DamagedError, InputError, UsageError
 from ecgcodec.storage.names import name_of
 from ecgcodec.storage.outputs import NewFile, writing

@@ -10,15 +10,15 @@ from pathlib import Path
 from ecgcodec.archive.catalog.catalog import Catalog
 from ecgcodec.archive.catalog.draft import checked_catalog
 from ecgcodec.archive.entries import Entry, Kind, PathInfo
-from ecgcodec.archive.handover import Export, plan_exports, recordings_of
 from ecgcodec.archive.members import fault, standing_alone
 from ecgcodec.archive.new_shard import NewShard, Target, add_missing_parity
 from ecgcodec.archive.patterns import Patterns
-from ecgcodec.archive.pseudonyms import Pseudonyms
-from ecgcodec.archive.rewriting import Rewrite, run_by_run
+from ecgcodec.archive.restoring.handover import Export, plan_exports, recordings_of
+from ecgcodec.archive.restoring.pseudonyms import Pseudonyms
 from ecgcodec.archive.runners import Runner, told, with_warnings
 from ecgcodec.archive.selection import Selection, unseen_ancestors
 from ecgcodec.archive.store import SHARDS_A_RUN, Store, key_of, refuse_url
+from ecgcodec.archive.upkeep.rewriting import Rewrite, run_by_run
 from ecgcodec.container.reader import Container
 from ecgcodec.decode.stored_file import StoredFile
 from ecgcodec.encode.originals import require_portable

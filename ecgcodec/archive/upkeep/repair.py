@@ -15,10 +15,10 @@ from ecgcodec.archive.facts import Facts, Survey
 from ecgcodec.archive.members import is_whole
 from ecgcodec.archive.new_shard import NewShard, Target, write_parity
 from ecgcodec.archive.patterns import Patterns
-from ecgcodec.archive.rewriting import Rewrite, lost, replacing, run_by_run
 from ecgcodec.archive.runners import Runner
 from ecgcodec.archive.store import PARITY_SUFFIX, Store, shard_name
 from ecgcodec.archive.tree import Tree
+from ecgcodec.archive.upkeep.rewriting import Rewrite, lost, replacing, run_by_run
 from ecgcodec.encode.settings import Settings
 from ecgcodec.errors import DamagedError, EcgCodecError, OutputError
 from ecgcodec.recording import Blob, BytesBlob, JoinedBlob

@@ -1,0 +1,1 @@
+"""Write the files of an archive out, as they were or exported."""
