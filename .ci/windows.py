@@ -97,7 +97,8 @@ def exchange() -> None:
 
 def main(*tests: str) -> None:
     shutil.rmtree(WORK, ignore_errors=True)
-    shutil.copytree(ROOT / "tests", WORK / "tests")
+    for folder in ("tests", "spec"):
+        shutil.copytree(ROOT / folder, WORK / folder)
     install()
     call("wine", PYTHON / "python.exe", "-c", "from ecgcodec.native import library; "
          "assert library.path()", variables=WINE)  # fmt: skip

@@ -4,7 +4,11 @@ import json
 import os
 from pathlib import Path
 
+import pytest
+
 import ecgcodec
+from ecgcodec.errors import SourceError
+from ecgcodec.storage.locks import OPEN_FILES_BLOCK_WRITERS
 from records import contents, flipped, write_record
 from sources import waves
 
@@ -21,7 +25,11 @@ def test_convert_add_repair_erase_and_copy_while_a_reader_has_it_open(
         assert (reader["bed0/rec"].digital == waves(900, seed=0)).all()
         Path("src/Жанна.txt").write_text("later")
         assert convert().exit_code == 0
-        assert (reader["bed1/rec"].digital == waves(900, seed=1)).all()
+        if OPEN_FILES_BLOCK_WRITERS:
+            with pytest.raises(SourceError, match="open it again"):
+                reader["bed1/rec"]
+        else:
+            assert (reader["bed1/rec"].digital == waves(900, seed=1)).all()
     shard = min(Path("a.ecga/shards").glob("*.ecgs"), key=lambda path: -path.stat().st_size)
     shard.write_bytes(flipped(shard.read_bytes(), 900))
     archive_cli("verify", "a.ecga", status=1)
