@@ -48,10 +48,11 @@ def test_nothing_is_overwritten_without_force_but_identical_files_are_no_obstacl
 def test_one_bad_input_gets_one_line_and_does_not_stop_the_rest(cli, header, tmp_path):
     broken = write_record(tmp_path / "in", "broken")
     broken.with_suffix(".dat").unlink()
-    result = cli("encode", broken, "absent.hea", header.with_suffix(".dat"), header, "-o", "out")
+    alone = write_record(tmp_path / "in", "alone").with_suffix(".dat")
+    result = cli("encode", broken, "absent.hea", alone, header, "-o", "out", "--threads", 1)
     errors = [line for line in result.stderr.splitlines() if "error" in line]
     assert result.exit_code == 1 and len(errors) == 3
-    assert "broken.dat" in errors[0] and "rec.hea" in errors[2]
+    assert "broken.dat" in errors[0] and "alone.hea" in errors[2]
     assert list(contents(tmp_path / "out")) == ["rec.ecgz"]
 
 

@@ -17,6 +17,7 @@ import ecgcodec
 from ecgcodec.cli import group
 from ecgcodec.quality.fidelity import ChangedBeat
 from ecgcodec.quality.paper import ecg_paper
+from ecgcodec.quality.pictures import Times
 from ecgcodec.quality.tables import changed_beats
 from ecgcodec.recording import ArraySource, Recording, SampleSource, Segment, Signal
 from ecgcodec.registry import registered
@@ -142,7 +143,7 @@ def lead(name, source, frames, unit="mV"):
 def traces_in_mm(figure):
     """Return each trace as (points, 2) millimetres on the page."""
     (axes,) = figure.axes
-    lines = [line.get_xydata() for line in axes.lines if len(line.get_xdata()) > 20]
+    lines = [line.get_xydata() for line in axes.lines if line.zorder and len(line.get_xdata()) > 20]
     return [axes.transData.transform(line) / figure.dpi * 25.4 for line in lines]
 
 
@@ -254,4 +255,4 @@ def test_a_lost_beat_is_listed_however_many_labels_changed_before_it(files):
     fidelity = ecgcodec.compare(*files).fidelity
     relabelled = [ChangedBeat(n / 100, "relabelled", "from N to S") for n in range(50)]
     fidelity = replace(fidelity, changed_beats=(*relabelled, *fidelity.changed_beats))
-    assert "lost" in [row[1] for row in changed_beats(fidelity, 10).rows]
+    assert "lost" in [row[1] for row in changed_beats(fidelity, 10, Times()).rows]
