@@ -62,11 +62,13 @@ def sorted_unique_in_range_repeatable(
 @holds(DetectorPlugin, cases=lambda *_: [{"fs": fs} for fs in (360.0, 250.0, 500.0)])
 def finds_most_beats_of_a_clean_ecg(plugin: DetectorPlugin, fs: float) -> None:
     ecg = synthetic_ecg(40, fs)
-    found = plugin.worker.detect(_leads(ecg.samples), fs, plugin.parse_options())
-    near = np.abs(found[:, None] - ecg.r_peaks) <= _MATCH_S * fs
-    hits = int(near.any(0).sum())
-    told = f"of its {len(found)} positions, {hits} are at one of the {len(ecg.r_peaks)} beats"
-    assert hits >= _LEAST_SHARE * max(len(ecg.r_peaks), len(found) / 2), told
+    # Some published detectors have fixed thresholds, which only a tall QRS complex passes.
+    for height in (1, 3):
+        found = plugin.worker.detect(height * _leads(ecg.samples), fs, plugin.parse_options())
+        hits = int((np.abs(found[:, None] - ecg.r_peaks) <= _MATCH_S * fs).any(0).sum())
+        if enough := hits >= _LEAST_SHARE * max(len(ecg.r_peaks), len(found) / 2):
+            break
+    assert enough, f"of its {len(found)} positions, {hits} are at the {len(ecg.r_peaks)} beats"
 
 
 @holds(DelineatorPlugin)

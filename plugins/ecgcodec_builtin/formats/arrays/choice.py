@@ -57,8 +57,8 @@ def _candidates(arrays: Sequence[Array]) -> list[Array]:
     long = [a for a in long if not _NO_SIGNAL.fullmatch(a.path.rpartition("/")[2])]
     long = [array for array in long if not array.path.startswith("annotations/")]
     largest = max(long, key=lambda array: array.size, default=None)
-    if largest is None:
-        return []
+    if largest is None:  # An export names its samples, however few they are.
+        return [array for array in arrays if array.path == "signal"]
     is_stack = sum(length > 1 for length in largest.shape) == 3
     return [
         array

@@ -38,7 +38,8 @@ SIGNAL_LINE = re.compile(
 )
 _SEGMENT_LINE = re.compile(rf"\s*(\S+)\s+({_COUNT})\s*", re.ASCII)
 _CLOCK = re.compile(r"(?:(?:(\d\d?):)?(\d\d?):)?(\d\d?)(?:\.(\d*))?", re.ASCII)
-_DATES = ("%d/%m/%Y", "%Y-%m-%d", "%d-%b-%Y", "%Y/%m/%d", "%d.%m.%Y", "%d-%m-%Y")
+_DATE = re.compile(r"(\d{4}|\d\d?)([-/.])(\d\d?|[a-z]{3})\2(\d{4}|\d\d?)", re.ASCII)
+_MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 
 
 class SignalLine(NamedTuple):
@@ -224,9 +225,13 @@ def _start_time(text: str) -> dt.datetime | dt.time | None:
 
 
 def _date(word: str) -> dt.date | None:
-    for spelling in _DATES:
-        try:
-            return dt.datetime.strptime(word, spelling).date()
-        except ValueError:
-            continue
-    return None
+    """Day or year comes first. `strptime` would take a lock that a fork can copy."""
+    if not (match := _DATE.fullmatch(word.lower())):
+        return None
+    first, _, month, last = match.groups()
+    year, day = (first, last) if len(first) == 4 else (last, first)
+    try:
+        number = int(month) if month.isdecimal() else _MONTHS.index(month) + 1
+        return dt.date(int(year), number, int(day)) if len(year) == 4 else None
+    except ValueError:
+        return None
