@@ -1,5 +1,6 @@
 """Keep a fork from copying a lock that another thread holds, which the child could never take."""
 
+import _imp
 import functools
 import os
 import sys
@@ -37,15 +38,18 @@ class _Gate:
             self._mutex.acquire()
             if set(self._inside) - {own}:
                 time.sleep(_POLL_SECONDS)
+            _imp.acquire_lock()  # No import may begin between this look and the fork.
             if not set(self._inside) - {own} and not _importing_for_us(own):
                 return
-            self._mutex.release()
+            self.open()
             time.sleep(_POLL_SECONDS)
 
     def open(self) -> None:
+        _imp.release_lock()
         self._mutex.release()
 
     def open_in_child(self) -> None:
+        _imp.release_lock()
         self._mutex = threading.RLock()
 
 
