@@ -6,6 +6,7 @@ import subprocess
 import tempfile
 import time
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from playwright.sync_api import Browser, sync_playwright
@@ -48,9 +49,15 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as folder, sync_playwright() as driver:
         exact, lossy, report = (Path(folder, name) for name in ("a.ecgz", "b.ecgz", "r.html"))
         day = np.concatenate([harness.load(header)[0] for header in harness.headers("mitdb")])
-        ecgcodec.write(exact, day, fs=360, leads=["II", "V1"], unit="mV", gain=200)
-        encode = harness.run_measured(PROGRAM, "encode", exact, "-o", lossy, "--max-error", "40uV")
-        compare = harness.run_measured(PROGRAM, "compare", exact, lossy, "--report", report)
+        for part in (day[:650_000], day):  # The first round compiles the kernels.
+            scale: dict[str, Any] = {"leads": ["II", "V1"], "unit": "mV", "gain": 200}
+            ecgcodec.write(exact, part, fs=360, overwrite=True, **scale)
+            encode = harness.run_measured(
+                PROGRAM, "encode", exact, "-fo", lossy, "--max-error=40uV"
+            )
+            compare = harness.run_measured(
+                PROGRAM, "compare", exact, lossy, "-f", "--report", report
+            )
         browser = driver.chromium.launch(executable_path=shutil.which("chromium"))
         rows = [
             ["Lossless", *viewed(browser, exact)],
