@@ -78,11 +78,13 @@ def zipped(tree: Path, scratch: Path) -> tuple[float, int]:
     return result
 
 
-def converted(tree: Path, archive: Path, jobs: int, level: str = "default") -> Run:
+def converted(
+    tree: Path, archive: Path, jobs: int, level: str = "default", parity: float = 0
+) -> Run:
     shutil.rmtree(archive, ignore_errors=True)
     os.sync()
     head = archive.with_suffix(".seconds")
-    words = "archive", "convert", tree, archive, "-j", jobs, "--level", level
+    words = "archive", "convert", tree, archive, "-j", jobs, "--level", level, "--parity", parity
     return Run(*run_measured(sys.executable, "-c", _TIMED, *words, head), float(head.read_text()))
 
 

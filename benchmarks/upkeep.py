@@ -12,6 +12,7 @@ from pathlib import Path
 from benchmarks.archive import KILLS, PAGE, converted, grow_tree, size_of, zipped
 from benchmarks.core import PROGRAM
 from benchmarks.harness import machine, publish, run_measured, table
+from ecgcodec.archive.parity.recovery import USUAL_PERCENT
 
 TRIALS, SECTORS, SECTOR_BYTES = 20, 10, 4096
 FEW_RECORDS = 40
@@ -85,7 +86,7 @@ def main() -> None:
         scratch = Path(folder)
         tree, archive = scratch / "tree", scratch / "a.ecga"
         grow_tree(tree, 0, count)
-        convert = converted(tree, archive, 2)
+        convert = converted(tree, archive, 2, parity=USUAL_PERCENT)
         size = size_of(archive) / zipped(tree, scratch)[1]
         listing, quick, copy, erase = (
             run_measured(*command(*words))
@@ -108,7 +109,7 @@ def main() -> None:
         if "--no-kills" not in sys.argv:
             for name in ("few", "rest"):
                 grow_tree(scratch / name, 0, FEW_RECORDS)
-            converted(scratch / "few", scratch / "few.ecga", 1)
+            converted(scratch / "few", scratch / "few.ecga", 1, parity=USUAL_PERCENT)
             shutil.rmtree(scratch / "rest/p1000/s40000007")
             for job in ("erase", "repair", "copy"):
                 rows[f"`{job}` of {FEW_RECORDS} records killed, then finished"] = kills(
