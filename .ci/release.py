@@ -15,6 +15,7 @@ from pathlib import Path
 
 ROOT = Path(__file__).resolve().parent.parent
 ROUND_TRIP = ROOT / "examples" / "round_trip.py"
+CACHES = shutil.ignore_patterns("__pycache__")  # The tests may be writing them meanwhile.
 MAKE_RECORD = (
     "import ecgcodec, ecgcodec.testing as t; "
     "ecgcodec.export(t.synthetic_ecg(20).recording(), '.', 'wfdb')"
@@ -64,7 +65,7 @@ def from_wheel(scratch: Path) -> None:
     place.run("python", "-c", MAKE_RECORD)
     place.ecgcodec("encode ecg.hea --codec wavelet --prdn 9")
     place.ecgcodec("compare ecg.hea ecg.ecgz --report report.html")
-    shutil.copytree(ROOT / "tests", place.folder / "tests")
+    shutil.copytree(ROOT / "tests", place.folder / "tests", ignore=CACHES)
     chosen = ["tests/integrations", "tests/builtin/formats/test_dicom.py", "tests/registry"]
     place.run("python", "-m", "pytest", "-q", "-o", "pythonpath=tests", *chosen)
 

@@ -98,7 +98,7 @@ def exchange() -> None:
 def main(*tests: str) -> None:
     shutil.rmtree(WORK, ignore_errors=True)
     for folder in ("tests", "spec"):
-        shutil.copytree(ROOT / folder, WORK / folder)
+        shutil.copytree(ROOT / folder, WORK / folder, ignore=shutil.ignore_patterns("__pycache__"))
     install()
     call("wine", PYTHON / "python.exe", "-c", "from ecgcodec.native import library; "
          "assert library.path()", variables=WINE)  # fmt: skip
