@@ -212,7 +212,7 @@ def ecg_paper(
     top = height
     for row, reach in zip(rows, reaches, strict=True):
         _draw_row(axes, row, top - reach[0], top, marks)
-        write(axes, 0.5, top - reach[0] - 4, times(row[0].origin_s), size=5.5)
+        write(axes, 0.5, top - sum(reach) + 0.8, times(row[0].origin_s), size=5.5)
         top -= sum(reach)
     if pointer_s is not None:
         axes.plot(_LEFT_MM + (pointer_s - start) * MM_PER_S, height + 1.5, "v", color=INK)
