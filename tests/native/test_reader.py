@@ -69,7 +69,7 @@ def assert_passes(*command):
     assert dict(zip(LISTING, results(command), strict=True)) == {n: expected(n) for n in LISTING}
 
 
-@pytest.mark.toolchain
+@pytest.mark.cross
 def test_every_vector_path_passes_the_vectors_under_the_sanitizers(require, tmp_path):
     clang = require(shutil.which("clang"), "clang")
     sanitizers = "-fsanitize=address,undefined", "-fno-sanitize-recover=all"
@@ -78,7 +78,7 @@ def test_every_vector_path_passes_the_vectors_under_the_sanitizers(require, tmp_
         assert_passes(program, path)
 
 
-@pytest.mark.toolchain
+@pytest.mark.cross
 @pytest.mark.parametrize(("machine", "qemu"), [("aarch64", "aarch64"), ("powerpc64", "ppc64")])
 def test_arm_and_a_big_endian_processor_pass_the_vectors(require, tmp_path, machine, qemu):
     emulator = require(shutil.which(f"qemu-{qemu}-static"), "qemu-user-static")
