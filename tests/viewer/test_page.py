@@ -93,6 +93,7 @@ def test_steps_lead_to_annotations_and_abnormal_beats_and_text_stays_text(visit,
 
 def test_calipers_measure_time_and_height(visit, ectopics):
     at(page := visit(ectopics), "0 s")
+    expect(page.locator("#progress")).to_be_hidden()
     page.click("#calipers")
     page.mouse.move(300, y := page.locator("#strip").bounding_box()["y"] + 120)
     page.mouse.down()
