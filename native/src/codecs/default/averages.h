@@ -14,7 +14,7 @@ enum { PREFETCHED = 24 }; /* Frames ahead. */
 typedef struct {
     int32_t *differences, *magnitudes, *mains; /* A, M and S. */
     const beat_chunk *beats;                   /* From the strip's first frame. */
-    int32_t beat_mask, mains_mask;
+    uint32_t beat_mask, mains_mask;
     int32_t mains_period, mains_limit, mains_gain_bits;
 } lead_averages;
 
@@ -54,7 +54,7 @@ static inline size_t averages_room(const lead_averages *averages) {
 }
 
 /* Clear the frames around frame 0, and return the end of the ring. */
-static inline int32_t *clear_ring(int32_t *ring, int32_t mask) {
+static inline int32_t *clear_ring(int32_t *ring, uint32_t mask) {
     memset(ring, 0, RING_TAIL * sizeof *ring);
     memset(ring + mask + 1 - RING_TAIL, 0, RING_TAIL * sizeof *ring * 2);
     return ring + mask + 1 + RING_TAIL;
@@ -69,12 +69,12 @@ static inline void start_averages(lead_averages *averages, const predictor *lead
     averages->mains_limit = 1 << lead->mains_bits;
 }
 
-INLINE const int32_t *ring_from(const int32_t *ring, int32_t mask, int32_t frame) {
+INLINE const int32_t *ring_from(const int32_t *ring, uint32_t mask, int32_t frame) {
     static const int32_t zeros[RING_TAIL];
     return frame < -RING_TAIL ? zeros : ring + (frame & mask);
 }
 
-INLINE void store_in_ring(int32_t *ring, int32_t mask, int32_t frame, vector values) {
+INLINE void store_in_ring(int32_t *ring, uint32_t mask, int32_t frame, vector values) {
     store(ring + (frame & mask), values);
     if (UNLIKELY((frame & mask) < RING_TAIL)) {
         store(ring + (frame & mask) + mask + 1, values);

@@ -2,7 +2,7 @@
 #ifndef ECGZ_DEFAULT_INTERLEAVED_H
 #define ECGZ_DEFAULT_INTERLEAVED_H
 
-#include "codecs/default/pass.h"
+#include "codecs/default/groups.h"
 
 /* A loop over the one or two groups that take a step together. Each stage of a step runs for both
  * before the next stage, so that one's work fills the other's waits. */
@@ -34,9 +34,9 @@ INLINE step_rows rows_around(const pass *work, int32_t step, const lane_group *f
                        .next = row_at(work, 0, step + 1) + column,
                        .third_next = row_at(work, 0, step + 3) + column,
                        .residuals = row_at(work, SERIES_E, step) + column,
-                       .earlier_now = row_at(work, 0, step - LANES) + column - 1,
-                       .earlier_before = row_at(work, 0, step - LANES - 1) + column - 1,
-                       .earlier_residuals = row_at(work, SERIES_E, step - LANES) + column - 1};
+                       .earlier_now = row_at(work, 0, step - STEPS) + column - 1,
+                       .earlier_before = row_at(work, 0, step - STEPS - 1) + column - 1,
+                       .earlier_residuals = row_at(work, SERIES_E, step - STEPS) + column - 1};
 }
 
 INLINE vector by_regime(const sample *now, const vector choices[FITTED_REGIMES]) {
@@ -75,7 +75,9 @@ INLINE void predict(const pass *work, int32_t step, const lane_group *groups, sa
             EACH(g) {
                 vector inputs = load(window + places[i] + g * LANES);
                 sums[g] = wrapping_add(
-                    sums[g], multiply_pairs(by_regime(&now[g], groups[g].weights[i]), inputs));
+                    sums[g],
+                    multiply_pairs(by_regime(&now[g], groups[g].weights + i * FITTED_REGIMES),
+                                   inputs));
             }
         }
     } else {
@@ -83,7 +85,9 @@ INLINE void predict(const pass *work, int32_t step, const lane_group *groups, sa
             EACH(g) {
                 vector inputs = load(window + places[i] + g * LANES);
                 sums[g] = wrapping_add(
-                    sums[g], wrapping_multiply(by_regime(&now[g], groups[g].weights[i]), inputs));
+                    sums[g],
+                    wrapping_multiply(by_regime(&now[g], groups[g].weights + i * FITTED_REGIMES),
+                                      inputs));
             }
         }
     }
@@ -151,16 +155,10 @@ INLINE void find_positions(sample *now) {
 }
 
 /* Where step 4 reads the CDF. The first and the last value have the tails too. */
-typedef struct {
-    vector low, high;
-    unsigned active, wide;
-} cdf_positions;
-
-INLINE cdf_positions positions_with_tails(const lane_group *group, const sample *now) {
-    return (cdf_positions){
+INLINE intervals positions_with_tails(const lane_group *group, const sample *now) {
+    return (intervals){
         now->positions[0] & (now->value > 0),
-        choose(group->max_value > now->value, now->positions[1], splat(LAST_POSITION)),
-        lane_bits(~now->idle), lane_bits(now->dropped_bits > 0)};
+        choose(group->max_value > now->value, now->positions[1], splat(LAST_POSITION))};
 }
 
 /* A table at two positions, which lie on knots unless a scale is `wide`. */
@@ -169,22 +167,26 @@ INLINE interval look_up(const int32_t *table, int32_t low, int32_t high, unsigne
                 : (interval){table[(uint32_t)low / 16], table[(uint32_t)high / 16]};
 }
 
-/* Step 5, for the lanes that are `due`. */
-static inline void move_scale_weights(lane_group *group, const sample *now, vector frame,
-                                      vector due) {
-    vector gradient = {0};
-    unsigned wide = lane_bits(now->dropped_bits > 0);
-    vector mass = {0}, moment = {0};
-    for (unsigned left = lane_bits(due); left; left &= left - 1) {
-        int at = __builtin_ctz(left);
-        const distribution *tables = group->lanes[at].tables;
-        interval cdf = look_up(tables->cdf, now->positions[0][at], now->positions[1][at], wide);
-        interval moments =
-            look_up(tables->moment, now->positions[0][at], now->positions[1][at], wide);
-        mass[at] = cdf.high - cdf.low;
-        moment[at] = moments.low - moments.high;
+/* The same in each lane's own distribution, given the table in the pass's first. */
+INLINE intervals look_up_lanes(const int32_t *table, const lane_group *group, const sample *now,
+                               intervals positions) {
+    vector low = group->tables + (positions.low >> 4), high = group->tables + (positions.high >> 4);
+    intervals found = {gather(table, low), gather(table, high)};
+    if (UNLIKELY(any(now->dropped_bits > 0))) {
+        found.low += (gather(table + 1, low) - found.low) * (positions.low & 15) >> 4;
+        found.high += (gather(table + 1, high) - found.high) * (positions.high & 15) >> 4;
     }
-    gradient = divide(moment * 128, maximum(mass, splat(1)));
+    return found;
+}
+
+/* Step 5, for the lanes that are `due`. */
+static inline void move_scale_weights(const pass *work, lane_group *group, const sample *now,
+                                      vector frame, vector due) {
+    const intervals positions = {now->positions[0], now->positions[1]};
+    intervals cdf = look_up_lanes(work->tables->cdf, group, now, positions);
+    intervals moments = look_up_lanes(work->tables->moment, group, now, positions);
+    vector mass = cdf.high - cdf.low;
+    vector gradient = divide((moments.low - moments.high) * 128, maximum(mass, splat(1)));
     gradient = choose(mass == 0, splat(512), clamp_lanes(gradient, -128, 512));
     gradient *= (3 + (8 >> clamp_lanes(frame >> 10, 0, 4))) & due;
     vector gain =
@@ -215,19 +217,14 @@ static inline void move_scale_weights(lane_group *group, const sample *now, vect
     }
 }
 
-INLINE void take_gradient_step(int32_t step, lane_group *group, const sample *now) {
-    if (step % 4 == 0 || step < group->eager_steps) {
+INLINE void take_gradient_step(const pass *work, int32_t step, lane_group *group,
+                               const sample *now) {
+    if (step % 4 == 0 || step < group->last_start + 256) {
         vector frame = step - group->delay, mask = ((frame > 255) & 3) | ((frame > 8191) & 15);
         vector due = ((frame & mask) == 0) & ~now->idle;
         if (any(due)) {
-            move_scale_weights(group, now, frame, due);
+            move_scale_weights(work, group, now, frame, due);
         }
-    }
-}
-
-INLINE void widen_for(pass *work, vector magnitudes) {
-    if (UNLIKELY(any(magnitudes > INT16_MAX)) && work->pair_shift) {
-        widen_pass(work);
     }
 }
 
@@ -261,99 +258,6 @@ INLINE void update(pass *work, const step_rows *rows, int g, lane_group *group, 
     group->differences[0] = difference;
     group->magnitudes[1] = latest;
     group->magnitudes[0] = magnitude(residual);
-}
-
-typedef struct {
-    vector rows[LANES];
-} square;
-
-INLINE void from_window(const pass *work, int series, int32_t step, const lane_group *group,
-                        square *to) {
-    transpose(row_at(work, series, step) + group->column, (size_t)work->width, (int32_t *)to->rows,
-              LANES);
-}
-
-INLINE void to_window(const pass *work, int series, int32_t step, const lane_group *group,
-                      const square *from) {
-    transpose((const int32_t *)from->rows, LANES, row_at(work, series, step) + group->column,
-              (size_t)work->width);
-}
-
-INLINE void pair_rows(const pass *work, int series, int32_t step, const lane_group *group) {
-    vector before = load(row_at(work, series, step - 1) + group->column) >> 16;
-    int32_t *row = row_at(work, series, step) + group->column, width = work->width;
-    UNROLLED for (int i = 0; i < LANES; i++, row += width) {
-        vector plain = load(row);
-        store(row, pair_up(plain, before));
-        before = plain;
-    }
-}
-
-/* Before every LANES steps: absorb the last ones into the averages, and recall the next but one.
- * Each lane has its own lag, so this runs along time, between two transpositions. */
-static inline void move_averages(pass *work, int32_t step, lane_group *group) {
-    square differences, residuals, templates, magnitudes, mains;
-    vector largest = {0};
-    int shift = work->pair_shift;
-    from_window(work, SERIES_D, step - LANES, group, &differences);
-    from_window(work, SERIES_E, step - LANES, group, &residuals);
-    for (int at = 0; at < LANES; at++) {
-        int32_t frame = step - group->delay[at];
-        recalled next = {{0}, {0}, {0}};
-        if (frame >= 0 && frame <= group->last_frame[at]) {
-            const lead_averages *averages = &group->lanes[at].averages;
-            if (UNLIKELY(frame == 0)) {
-                start_lane(group, at);
-            } else {
-                absorb(averages, frame - LANES, differences.rows[at] >> shift,
-                       residuals.rows[at] >> shift);
-            }
-            next = recall(averages, frame + LANES);
-            largest |= magnitude(next.template) | magnitude(next.mains);
-        }
-        templates.rows[at] = next.template;
-        magnitudes.rows[at] = next.beat_magnitude;
-        mains.rows[at] = next.mains;
-    }
-    widen_for(work, largest);
-    to_window(work, SERIES_T, step + LANES, group, &templates);
-    to_window(work, BEAT_MAGNITUDE, step + LANES, group, &magnitudes);
-    to_window(work, SERIES_H, step + LANES, group, &mains);
-    if (work->pair_shift) {
-        pair_rows(work, SERIES_T, step + LANES, group);
-        pair_rows(work, SERIES_H, step + LANES, group);
-    }
-}
-
-/* How many of a lane's frames the LANES steps from `step` hold. */
-INLINE int32_t frames_from(int32_t step, const lane_group *group, int at) {
-    int32_t frame = step - group->delay[at];
-    return frame < 0 ? 0 : (int32_t)clamp(group->last_frame[at] + 1 - frame, 0, LANES);
-}
-
-/* Takes LANES steps for one group or two. */
-typedef void step_taker(pass *work, int32_t step, lane_group *groups);
-
-INLINE int is_running(const pass *work, int group, int32_t step) {
-    return group < work->group_count && work->groups[group].first_step <= step &&
-           step < work->groups[group].end_step;
-}
-
-static inline void run_pass(pass *work, step_taker *take_one, step_taker *take_two) {
-    for (int32_t step = 0; step < work->steps; step += LANES) {
-        for (int group = 0; group < work->group_count; group++) {
-            if (is_running(work, group, step)) {
-                lane_group *first = &work->groups[group];
-                move_averages(work, step, first);
-                if (take_two && is_running(work, group + 1, step)) {
-                    move_averages(work, step, &work->groups[++group]);
-                    take_two(work, step, first);
-                } else {
-                    take_one(work, step, first);
-                }
-            }
-        }
-    }
 }
 
 #endif

@@ -1,4 +1,7 @@
-/* Vectors of 32-bit integers, as wide as the path's registers. A mask is -1 or 0 in each lane. */
+/* Vectors of 32-bit integers. A mask is -1 or 0 in each lane.
+ *
+ * AVX-512 has eight lanes as AVX2 does, or sixteen in a file that defines WIDE_LANES. Those have
+ * only the operations that work across leads. Work along time takes STEPS frames to a vector. */
 #ifndef ECGZ_DEFAULT_LANES_H
 #define ECGZ_DEFAULT_LANES_H
 
@@ -6,17 +9,24 @@
 #include <stdlib.h>
 #include <string.h>
 
-#if defined(__AVX2__)
+#if defined(WIDE_LANES)
+#include <immintrin.h>
+#define LANES 16
+#define STEPS 8
+#define LANE_NUMBERS ((vector){0, 1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 11, 12, 13, 14, 15})
+#elif defined(__AVX2__)
 #include <immintrin.h>
 #define LANES 8
+#define STEPS 8
 #define LANE_NUMBERS ((vector){0, 1, 2, 3, 4, 5, 6, 7})
 #else
 #define LANES 4
+#define STEPS 4
 #define LANE_NUMBERS ((vector){0, 1, 2, 3})
 #endif
 
 #define INLINE static inline __attribute__((always_inline))
-#define UNROLLED _Pragma("GCC unroll 16")
+#define UNROLLED _Pragma("GCC unroll 24")
 #define UNLIKELY(condition) __builtin_expect(!!(condition), 0)
 
 typedef int32_t vector __attribute__((vector_size(4 * LANES)));
@@ -63,7 +73,47 @@ INLINE vector wrapping_multiply(vector a, vector b) {
 
 INLINE vector shift_left(vector a, int bits) { return (vector)((unsigned_vector)a << bits); }
 
-#if defined(__AVX2__)
+INLINE vector shift_right(vector a, int bits) { return (vector)((unsigned_vector)a >> bits); }
+
+#if defined(WIDE_LANES)
+INLINE vector choose(vector mask, vector yes, vector no) {
+    return (vector)_mm512_ternarylogic_epi32((__m512i)mask, (__m512i)yes, (__m512i)no, 0xCA);
+}
+
+INLINE vector minimum(vector a, vector b) {
+    return (vector)_mm512_min_epi32((__m512i)a, (__m512i)b);
+}
+
+INLINE vector maximum(vector a, vector b) {
+    return (vector)_mm512_max_epi32((__m512i)a, (__m512i)b);
+}
+
+INLINE vector magnitude(vector a) { return (vector)_mm512_abs_epi32((__m512i)a); }
+
+INLINE unsigned lane_bits(vector mask) { return _mm512_movepi32_mask((__m512i)mask); }
+
+INLINE int any(vector mask) { return lane_bits(mask) != 0; }
+
+INLINE vector gather_bytes(const void *table, vector places, size_t size) {
+    return (vector)(size == 4 ? _mm512_i32gather_epi32((__m512i)places, table, 4)
+                              : _mm512_i32gather_epi32((__m512i)places, table, 2));
+}
+
+INLINE vector multiply_high(vector a, vector b) {
+    __m512i even = _mm512_mul_epu32((__m512i)a, (__m512i)b);
+    __m512i odd =
+        _mm512_mul_epu32(_mm512_srli_epi64((__m512i)a, 32), _mm512_srli_epi64((__m512i)b, 32));
+    return (vector)_mm512_mask_shuffle_epi32(odd, 0x5555, even, _MM_PERM_CDAB);
+}
+
+INLINE vector pair_up(vector high, vector low) {
+    return choose(splat(0xFFFF), low, shift_left(high, 16));
+}
+
+INLINE vector multiply_pairs(vector a, vector b) {
+    return (vector)_mm512_madd_epi16((__m512i)a, (__m512i)b);
+}
+#elif defined(__AVX2__)
 INLINE vector choose(vector mask, vector yes, vector no) {
     return (vector)_mm256_blendv_ps((__m256)no, (__m256)yes, (__m256)mask);
 }
@@ -82,8 +132,16 @@ INLINE unsigned lane_bits(vector mask) { return (unsigned)_mm256_movemask_ps((__
 
 INLINE int any(vector mask) { return lane_bits(mask) != 0; }
 
-INLINE vector gather(const int32_t *table, vector places) {
-    return (vector)_mm256_i32gather_epi32(table, (__m256i)places, 4);
+INLINE vector gather_bytes(const void *table, vector places, size_t size) {
+    return (vector)(size == 4 ? _mm256_i32gather_epi32(table, (__m256i)places, 4)
+                              : _mm256_i32gather_epi32(table, (__m256i)places, 2));
+}
+
+INLINE vector multiply_high(vector a, vector b) {
+    __m256i even = _mm256_mul_epu32((__m256i)a, (__m256i)b);
+    __m256i odd =
+        _mm256_mul_epu32(_mm256_srli_epi64((__m256i)a, 32), _mm256_srli_epi64((__m256i)b, 32));
+    return (vector)_mm256_blend_epi32(_mm256_srli_epi64(even, 32), odd, 0xAA);
 }
 
 INLINE vector pair_up(vector high, vector low) {
@@ -150,8 +208,21 @@ INLINE int any(vector mask) {
     return (halves[0] | halves[1]) != 0;
 }
 
-INLINE vector gather(const int32_t *table, vector places) {
-    return (vector){table[places[0]], table[places[1]], table[places[2]], table[places[3]]};
+/* The four bytes at each of the places, which are `size` bytes apart. */
+INLINE vector gather_bytes(const void *table, vector places, size_t size) {
+    int32_t found[LANES];
+    UNROLLED for (int i = 0; i < LANES; i++) {
+        memcpy(&found[i], (const char *)table + places[i] * size, sizeof *found);
+    }
+    return (vector){found[0], found[1], found[2], found[3]};
+}
+
+/* The high half of each unsigned product. */
+INLINE vector multiply_high(vector a, vector b) {
+    typedef uint64_t long_vector __attribute__((vector_size(8 * LANES)));
+    long_vector products = __builtin_convertvector((unsigned_vector)a, long_vector) *
+                           __builtin_convertvector((unsigned_vector)b, long_vector);
+    return __builtin_convertvector(products >> 32, vector);
 }
 
 /* Two 16-bit numbers in each lane. */
@@ -195,15 +266,35 @@ INLINE void transpose(const int32_t *from, size_t from_pitch, int32_t *to, size_
 }
 #endif
 
+INLINE vector gather(const int32_t *table, vector places) {
+    return gather_bytes(table, places, sizeof *table);
+}
+
+/* The table has room for one more entry. */
+INLINE vector gather_shorts(const int16_t *table, vector places) {
+    vector found = gather_bytes(table, places, sizeof *table);
+    return shift_left(found, __BYTE_ORDER__ == __ORDER_LITTLE_ENDIAN__ ? 16 : 0) >> 16;
+}
+
 INLINE vector clamp_lanes(vector a, int32_t low, int32_t high) {
     return minimum(maximum(a, splat(low)), splat(high));
 }
 
 /* Division towards zero. Doubles make it exact for all 32-bit numbers. */
 INLINE vector divide(vector a, vector b) {
+#if defined(WIDE_LANES) /* Without optimisation, GCC 12 crashes on the general form. */
+    __m256i left[2], right[2];
+    memcpy(left, &a, sizeof a);
+    memcpy(right, &b, sizeof b);
+    UNROLLED for (int i = 0; i < 2; i++) {
+        left[i] = _mm512_cvttpd_epi32(_mm512_cvtepi32_pd(left[i]) / _mm512_cvtepi32_pd(right[i]));
+    }
+    return (vector)_mm512_inserti32x8(_mm512_castsi256_si512(left[0]), left[1], 1);
+#else
     return __builtin_convertvector(__builtin_convertvector(a, double_vector) /
                                        __builtin_convertvector(b, double_vector),
                                    vector);
+#endif
 }
 
 #endif

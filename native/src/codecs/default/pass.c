@@ -1,12 +1,12 @@
 /* Lay out a pass: its lanes, their tables and their weights. */
 #include "codecs/default/pass.h"
 
-size_t strips_in_pass(const strip *strips, size_t count) {
+size_t strips_in_pass(const strip *strips, size_t count, int group_lanes) {
     /* Two groups hide each other's latency. More only crowd the cache, unless they fill lanes. */
     int32_t lanes = strips[0].block->count;
     size_t taken = 1;
-    while (taken < count && (lanes < 2 * LANES || lanes % LANES) &&
-           lanes + strips[taken].block->count <= 4 * LANES) {
+    while (taken < count && (lanes < 2 * group_lanes || lanes % group_lanes) &&
+           lanes + strips[taken].block->count <= 4 * group_lanes) {
         lanes += strips[taken++].block->count;
     }
     return taken;
@@ -26,7 +26,8 @@ static int place_weights(pass *work, int group, int age) {
             const int32_t *weights = work->lanes[at].lead->weights[regime][group] + age;
             int32_t weight =
                 work->pair_shift ? weights[0] * 65536 | (weights[1] & 0xFFFF) : weights[0];
-            work->groups[at / LANES].weights[work->taps.count][regime][at % LANES] = weight;
+            weights_at(work, at / work->group_lanes, work->taps.count,
+                       regime)[at % work->group_lanes] = weight;
             used |= weight;
         }
     }
@@ -41,7 +42,7 @@ static void place_taps(pass *work) {
     for (int group = GROUPS - 1; group >= 0; group--) {
         for (int age = (group == DIFFERENCES ? MOST_TAPS : 8) - stride; age >= 0; age -= stride) {
             int back = NEWEST[group].back + (group == CROSS_RESIDUALS ? age : 0);
-            int rows = LANES * back - NEWEST[group].ahead + (group == CROSS_RESIDUALS ? 0 : age);
+            int rows = STEPS * back - NEWEST[group].ahead + (group == CROSS_RESIDUALS ? 0 : age);
             taps->ring[taps->count] = NEWEST[group].series - back;
             taps->behind[taps->count] = rows * work->width;
             taps->mask[taps->count] = ring_mask_of(work, NEWEST[group].series);
@@ -84,18 +85,15 @@ static lane *add_lanes(lane *next, strip part, distribution_cache *cache) {
             fill_distribution(&cache->tables[lead->shape], lead->shape);
             cache->built[lead->shape] = 1;
         }
-        *next++ =
-            (lane){.block = block,
-                   .lead = lead,
-                   .stream = block->streams ? block->streams[part.number * block->count + rank]
-                                            : (rans_stream){0},
-                   .values = block->values + (size_t)lead->number * block->frames + origin,
-                   .rank = rank,
-                   .strip = part.number,
-                   .frames = frames,
-                   .averages = averages,
-                   .bins = measure_bins(lead),
-                   .tables = &cache->tables[lead->shape]};
+        *next++ = (lane){.block = block,
+                         .lead = lead,
+                         .values = block->values + (size_t)lead->number * block->frames + origin,
+                         .rank = rank,
+                         .strip = part.number,
+                         .frames = frames,
+                         .averages = averages,
+                         .bins = measure_bins(lead),
+                         .tables = &cache->tables[lead->shape]};
     }
     return next;
 }
@@ -107,62 +105,15 @@ static const lane *twin_of(const pass *work, int at) {
                                                                            : NULL;
 }
 
-static void join_group(pass *work, const lane *own, int column) {
-    lane_group *group = &work->groups[column / LANES];
-    int at = column % LANES;
-    group->delay[at] = LANES * own->rank;
-    group->last_frame[at] = column < work->lane_count ? own->frames - 1 : -1;
-    group->has_earlier[at] = -(own->rank > 0);
-    group->thresholds[0][at] = own->lead->thresholds[0];
-    group->thresholds[1][at] = own->lead->thresholds[1];
-    group->max_value[at] = own->lead->max_value;
-    group->last_position[at] = bin_of(&own->bins, own->lead->max_value).end - 1;
-
-    group->first_bin[at] = own->bins.first;
-    group->last_bin[at] = own->bins.last;
-    group->bins_length[at] = own->bins.length;
-    group->cell_bits[at] = own->bins.cell_bits;
-    group->entries[at] = (int32_t)(own->bins.entries - work->bin_tables);
-    group->cells[at] = (int32_t)(own->bins.cells - work->bin_tables);
-    group->quantile[at] = quantile_of(own->tables, peek(&own->stream));
-    if (at == 0) {
-        group->lanes = &work->lanes[column];
-        group->column = column;
-        group->first_step = INT32_MAX;
-    }
-    /* After its last frame, a lane gives the next lead zeros, and hands over its values. */
-    int32_t end = group->delay[at] + own->frames + LANES;
-    group->count += column < work->lane_count;
-    group->has_bins |= own->lead->bins;
-    group->first_step = (int32_t)clamp(group->delay[at], 0, group->first_step);
-    group->end_step = end > group->end_step ? end : group->end_step;
-    group->eager_steps = (int32_t)clamp(group->delay[at] + 256, group->eager_steps, INT32_MAX);
-    work->steps = end > work->steps ? end : work->steps;
-}
-
-void start_lane(lane_group *group, int at) {
-    const lane *own = &group->lanes[at];
-    group->previous[at] = 64 * own->lead->starts[own->strip] + 32;
-    group->run_length[at] = 0;
-    for (int feature = 0; feature < FEATURES; feature++) {
-        group->features[feature][at] = first_feature(own->lead->mains_bits, feature);
-        for (int regime = 0; regime < REGIMES; regime++) {
-            group->scale_weights[feature][regime][at] =
-                first_scale_weight(own->rank, regime, feature);
-            pair_scale_weights(group, feature / 2, regime);
-        }
-    }
-}
-
 static void measure_window(pass *work) {
     int32_t rows = WINDOW_ROWS;
     for (const lane *own = work->lanes; own < work->lanes + work->lane_count; own++) {
         /* NOLINTNEXTLINE(clang-analyzer-core.NullDereference): each counted lane has a block. */
-        while (rows < LANES * (taps_of(own->block->design, CROSS_RESIDUALS, own->rank) + 1)) {
+        while (rows < STEPS * (taps_of(own->block->design, CROSS_RESIDUALS, own->rank) + 1)) {
             rows *= 2;
         }
     }
-    for (work->width = LANES; work->width < work->lane_count;) {
+    for (work->width = work->group_lanes; work->width < work->lane_count;) {
         work->width *= 2;
     }
     work->mask = WINDOW_ROWS * work->width - 1;
@@ -172,18 +123,18 @@ static void measure_window(pass *work) {
 static int allocate(pass *work) {
     enum { LEFT = 16 }; /* The first lanes look to their left, with weights of 0. */
     measure_window(work);
-    size_t groups = work->group_count * sizeof(lane_group);
-    size_t integers = LEFT + SERIES_E + (size_t)work->residual_mask + 1;
+    size_t weights = (size_t)work->group_count * MOST_INPUTS * FITTED_REGIMES * work->group_lanes;
+    size_t integers = weights + LEFT + SERIES_E + (size_t)work->residual_mask + 1;
     for (int at = 0; at < work->lane_count; at++) {
         integers += twin_of(work, at) ? 0 : bin_room(&work->lanes[at].bins);
         integers += averages_room(&work->lanes[at].averages);
     }
-    work->groups = allocate_aligned(groups + integers * sizeof(int32_t), &work->memory);
-    if (!work->groups) {
+    work->weights = allocate_aligned(integers * sizeof(int32_t), &work->memory);
+    if (!work->weights) {
         return 0;
     }
-    memset(work->groups, 0, groups);
-    work->window = (int32_t *)(work->groups + work->group_count) + LEFT;
+    memset(work->weights, 0, weights * sizeof(int32_t));
+    work->window = work->weights + weights + LEFT;
     for (int series = 0; series <= SERIES_E; series += RING_PITCH) {
         memset(work->window + series - LEFT, 0,
                (LEFT + ring_mask_of(work, series) + 1) * sizeof(int32_t));
@@ -206,23 +157,19 @@ static int allocate(pass *work) {
     return 1;
 }
 
-int start_pass(pass *work, const strip *strips, size_t count, distribution_cache *cache) {
-    *work = (pass){.pair_shift = 16};
-    for (size_t i = 0; i < count; i++) {
-        work->lane_count += strips[i].block->count;
-    }
-    work->group_count = (work->lane_count + LANES - 1) / LANES;
-    lane *next = work->lanes = calloc((size_t)work->lane_count + 1, sizeof *work->lanes);
+int start_pass(pass *work, const strip *strips, size_t count, int group_lanes,
+               distribution_cache *cache) {
+    *work = (pass){.pair_shift = 16, .group_lanes = group_lanes, .tables = cache->tables};
+    work->lane_count = lanes_of(strips, count);
+    work->group_count = (work->lane_count + group_lanes - 1) / group_lanes;
+    lane *next = work->lanes = calloc((size_t)work->lane_count + group_lanes, sizeof *work->lanes);
     for (size_t i = 0; next && i < count; i++) {
         next = add_lanes(next, strips[i], cache);
     }
     if (!next || !allocate(work)) {
         return 0;
     }
-    /* Spare lanes run idle on the tables of the last. */
-    for (int column = 0; column < work->group_count * LANES; column++) {
-        const lane *own = &work->lanes[column < work->lane_count ? column : work->lane_count - 1];
-        join_group(work, own, column);
+    for (const lane *own = work->lanes; own < next; own++) {
         work->pair_shift = has_narrow_weights(own->lead) ? work->pair_shift : 0;
     }
     place_taps(work);

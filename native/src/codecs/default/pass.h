@@ -2,14 +2,13 @@
  *
  * Each sample waits for the one before it, so speed comes from coding many leads at once. A lane
  * is one lead in one strip, and a group is a vector of lanes. At each step of the pass every lane
- * codes a frame. A lane runs LANES steps behind the lead before it, whose next frame it needs. */
+ * codes a frame. A lane runs STEPS steps behind the lead before it, whose next frame it needs. */
 #ifndef ECGZ_DEFAULT_PASS_H
 #define ECGZ_DEFAULT_PASS_H
 
 #include "codecs/default/averages.h"
 #include "codecs/default/bins.h"
 #include "codecs/default/cdf.h"
-#include "codecs/default/scale.h"
 
 enum { MOST_INPUTS = 64, WINDOW_ROWS = 32 };
 
@@ -32,7 +31,6 @@ typedef struct {
 } strip;
 
 typedef struct {
-    rans_stream stream;
     const distribution *tables;
     int32_t *values; /* From the strip's first frame. */
     lead_averages averages;
@@ -41,22 +39,6 @@ typedef struct {
     const predictor *lead;
     int32_t rank, strip, frames;
 } lane;
-
-typedef struct __attribute__((aligned(64))) {
-    /* These never change. `entries` and `cells` are offsets into the pass's `bin_tables`. */
-    vector delay, last_frame, has_earlier, thresholds[FITTED_REGIMES - 1], max_value, last_position;
-    vector first_bin, last_bin, bins_length, cell_bits, entries, cells;
-    /* The state of default.md, "Samples": D[t-1] and D[t-2], abs(E[t-1]) and abs(E[t-2]). */
-    vector previous, activity, run_length, differences[2], magnitudes[2], features[FEATURES];
-    vector quantile;      /* Of a decoder's state. */
-    vector values[LANES]; /* Of LANES steps. */
-    vector scale_weights[FEATURES][REGIMES];
-    vector scale_pairs[FEATURES / 2][REGIMES]; /* Those over 1024, two to a lane. */
-    vector weights[MOST_INPUTS][FITTED_REGIMES];
-    int32_t *positions[2]; /* An encoder's `cdf_positions`, step by step. */
-    lane *lanes;
-    int32_t count, column, has_bins, first_step, end_step, eager_steps;
-} lane_group;
 
 /* At step s, input i of the prediction is at ring[i] + ((s * width - behind[i]) & mask[i]). */
 typedef struct {
@@ -71,10 +53,11 @@ typedef struct {
      * one multiplication takes two inputs. */
     int32_t pair_shift;
     tap_table taps;
-    int32_t lane_count, group_count, steps;
-    lane *lanes;
-    lane_group *groups;
+    int32_t *weights; /* Group by group, a vector for each input and fitted regime. */
+    int32_t lane_count, group_lanes, group_count;
+    lane *lanes; /* The spare lanes of the last group have no frames. */
     const int32_t *bin_tables;
+    const distribution *tables;
     void *memory;
 } pass;
 
@@ -93,39 +76,64 @@ static inline distribution_cache *new_distribution_cache(void) {
 }
 
 #define start_pass ECGZ_ON_PATH(ecgz_default_start_pass)
-#define start_lane ECGZ_ON_PATH(ecgz_default_start_lane)
+#define move_averages ECGZ_ON_PATH(ecgz_default_move_averages)
+#define hand_over_values ECGZ_ON_PATH(ecgz_default_hand_over_values)
+#define take_values ECGZ_ON_PATH(ecgz_default_take_values)
 #define widen_pass ECGZ_ON_PATH(ecgz_default_widen_pass)
 #define strips_in_pass ECGZ_ON_PATH(ecgz_default_strips_in_pass)
 
+static inline int32_t lanes_of(const strip *strips, size_t count) {
+    int32_t lanes = 0;
+    for (size_t i = 0; i < count; i++) {
+        lanes += strips[i].block->count;
+    }
+    return lanes;
+}
+
 /* How many of the first strips make a pass that is full enough. */
-size_t strips_in_pass(const strip *strips, size_t count);
+size_t strips_in_pass(const strip *strips, size_t count, int group_lanes);
 
 /* Return 0 if memory ran out. Either way, call `end_pass`. */
-int start_pass(pass *work, const strip *strips, size_t count, distribution_cache *cache);
+int start_pass(pass *work, const strip *strips, size_t count, int group_lanes,
+               distribution_cache *cache);
 
 static inline void end_pass(pass *work) {
     free(work->lanes);
     free(work->memory);
 }
 
-/* Give a lane its state at frame 0. Until then it runs idle. */
-void start_lane(lane_group *group, int at);
-
 /* Stop pairing inputs. */
 void widen_pass(pass *work);
+
+/* These serve the STEPS lanes from `column` on, for the STEPS steps from `step` on. Before those
+ * steps, absorb the last ones into the averages, and recall the next but one. */
+void move_averages(pass *work, int32_t step, int column);
+
+/* `rows` has a row of the group's values for each step. */
+void take_values(const pass *work, int32_t step, int column, int32_t *rows);
+void hand_over_values(const pass *work, int32_t step, int column, const int32_t *rows);
+
+static inline int32_t stream_of(const lane *own) {
+    return own->strip * own->block->count + own->rank;
+}
 
 INLINE int32_t ring_mask_of(const pass *work, int series) {
     return series == SERIES_E ? work->residual_mask : work->mask;
 }
 
-INLINE int32_t *row_at(const pass *work, int series, int32_t step) {
-    return work->window + series + ((uint32_t)step * work->width & ring_mask_of(work, series));
+INLINE void widen_for(pass *work, vector magnitudes) {
+    if (UNLIKELY(any(magnitudes > INT16_MAX)) && work->pair_shift) {
+        widen_pass(work);
+    }
 }
 
-/* Bring two features' entries of `scale_pairs` up to date. */
-INLINE void pair_scale_weights(lane_group *group, int pair, int regime) {
-    group->scale_pairs[pair][regime] = pair_up(group->scale_weights[2 * pair + 1][regime] >> 10,
-                                               group->scale_weights[2 * pair][regime] >> 10);
+INLINE int32_t *weights_at(const pass *work, int group, int input, int regime) {
+    return work->weights +
+           ((group * MOST_INPUTS + input) * FITTED_REGIMES + regime) * work->group_lanes;
+}
+
+INLINE int32_t *row_at(const pass *work, int series, int32_t step) {
+    return work->window + series + ((uint32_t)step * work->width & ring_mask_of(work, series));
 }
 
 #endif

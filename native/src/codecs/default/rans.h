@@ -57,10 +57,9 @@ static inline interval raw_interval(int32_t value, int32_t max_value) {
     return (interval){value << spare, (value + 1) << spare};
 }
 
-/* Consume an escape, and return the value after it, which is yet to be consumed. */
-static inline int32_t escaped_value(rans_stream *stream, int32_t max_value) {
-    consume(stream, (interval){ESCAPE, TOTAL_FREQUENCY});
-    int32_t value = peek(stream) / raw_interval(0, max_value).high;
+/* The value that `peek` gives after an escape. */
+static inline int32_t raw_value(int32_t cumulative, int32_t max_value) {
+    int32_t value = cumulative / raw_interval(0, max_value).high;
     return value < max_value ? value : max_value;
 }
 

@@ -5,8 +5,11 @@ INLINE coded_value read_value(const serial_coder *coder, const sample *now, cons
                               int32_t *value, void *stream) {
     int32_t target = peek(stream), max_value = coder->history.lead->max_value;
     int escaped = UNLIKELY(target >= ESCAPE);
+    if (escaped) {
+        consume(stream, (interval){ESCAPE, TOTAL_FREQUENCY});
+    }
     int32_t guess =
-        escaped ? escaped_value(stream, max_value)
+        escaped ? raw_value(peek(stream), max_value)
                 : value_near(&coder->history.bins,
                              now->prediction + mixture_quantile(&coder->net, mixed, target));
     value_search search = {.value = (int32_t)clamp(guess, 0, max_value), .high = max_value};

@@ -10,14 +10,15 @@ enum { INPUT_LIMIT = 2047, ROW_LIMIT = 1 << 23, GATE = 4 };
 #define VECTORS(count) ((count) / LANES)
 
 /* The fixed layers have two 16-bit weights in each lane, for two inputs LANES apart. */
-typedef struct {
+typedef struct __attribute__((aligned(64))) {
     vector first[INPUTS / 2][VECTORS(FIRST_UNITS)], first_bias[VECTORS(FIRST_UNITS)];
     vector second[FIRST_UNITS / 2][VECTORS(SECOND_UNITS)], second_bias[VECTORS(SECOND_UNITS)];
     /* The adaptive rows. The output rows' last weights, on the constant 256, are in `out_bias`. */
     vector location[VECTORS(INPUTS + FIRST_UNITS)], log_scale[VECTORS(FIRST_UNITS)];
-    vector out[OUTPUTS][VECTORS(SECOND_UNITS)], out_bias[VECTORS(8)];
+    vector out[OUTPUTS][VECTORS(SECOND_UNITS)];
     /* x and then h, and g. */
     vector y[VECTORS(INPUTS + FIRST_UNITS)], g[VECTORS(SECOND_UNITS)];
+    vector out_bias[VECTORS(8)];
     distribution tables[SHAPES];
 } network;
 
@@ -38,6 +39,37 @@ static const int COMPONENT_SHAPES[COMPONENTS] = {3, 1};
 void load_network(network *net);
 void reset_rows(network *net); /* As each lead starts them. */
 
+/* Rows and layers are long enough for the path's widest register, of `SPAN` vectors. */
+#if defined(__AVX512F__)
+typedef int32_t span __attribute__((vector_size(64), may_alias));
+enum { SPAN = 2 };
+
+INLINE span weigh_pair(span weights, int32_t pair) {
+    return (span)_mm512_madd_epi16((__m512i)weights, _mm512_set1_epi32(pair));
+}
+
+INLINE span clamp_span(span a, int32_t low, int32_t high) {
+    return (span)_mm512_min_epi32(_mm512_max_epi32((__m512i)a, _mm512_set1_epi32(low)),
+                                  _mm512_set1_epi32(high));
+}
+
+INLINE vector fold(span a) {
+    return (vector)_mm256_add_epi32(_mm512_castsi512_si256((__m512i)a),
+                                    _mm512_extracti32x8_epi32((__m512i)a, 1));
+}
+#else
+typedef vector span;
+enum { SPAN = 1 };
+
+INLINE span weigh_pair(span weights, int32_t pair) { return multiply_pairs(weights, splat(pair)); }
+
+INLINE span clamp_span(span a, int32_t low, int32_t high) { return clamp_lanes(a, low, high); }
+
+INLINE vector fold(span a) { return a; }
+#endif
+
+typedef uint32_t wrapping_span __attribute__((vector_size(sizeof(span))));
+
 /* A layer of `units` vectors of rectified units, from `count` vectors of inputs. */
 INLINE void run_layer(const vector *weights, const vector *bias, const vector *inputs, int count,
                       vector *outputs, int units) {
@@ -46,30 +78,31 @@ INLINE void run_layer(const vector *weights, const vector *bias, const vector *i
         store(pairs + i / 2 * LANES, pair_up(inputs[i + 1], inputs[i]));
     }
     enum { TOGETHER = 8 }; /* As many sums as stay in registers. */
-    int together = units < TOGETHER ? units : TOGETHER;
-    for (int first = 0; first < units; first += together) {
-        vector sums[TOGETHER];
-        UNROLLED for (int unit = 0; unit < together; unit++) { sums[unit] = bias[first + unit]; }
+    int spans = units / SPAN, together = spans < TOGETHER ? spans : TOGETHER;
+    for (int first = 0; first < spans; first += together) {
+        wrapping_span sums[TOGETHER];
+        UNROLLED for (int unit = 0; unit < together; unit++) {
+            sums[unit] = (wrapping_span)((const span *)bias)[first + unit];
+        }
         _Pragma("GCC unroll 2") for (int i = 0; i < count * LANES / 2; i++) {
-            vector pair = splat(pairs[i]);
+            const span *row = (const span *)weights + i * spans + first;
             UNROLLED for (int unit = 0; unit < together; unit++) {
-                sums[unit] = wrapping_add(sums[unit],
-                                          multiply_pairs(weights[i * units + first + unit], pair));
+                sums[unit] += (wrapping_span)weigh_pair(row[unit], pairs[i]);
             }
         }
         UNROLLED for (int unit = 0; unit < together; unit++) {
-            outputs[first + unit] = clamp_lanes(sums[unit] >> 12, 0, INPUT_LIMIT);
+            ((span *)outputs)[first + unit] = clamp_span((span)sums[unit] >> 12, 0, INPUT_LIMIT);
         }
     }
 }
 
 /* The terms of `linear`, yet to be added across the lanes. */
 INLINE vector linear_terms(const vector *row, const vector *inputs, int count) {
-    vector terms = {0};
-    UNROLLED for (int i = 0; i < count; i++) {
-        terms = wrapping_add(terms, (row[i] >> 8) * inputs[i]);
+    wrapping_span terms = {0};
+    UNROLLED for (int i = 0; i < count / SPAN; i++) {
+        terms += (wrapping_span)((((const span *)row)[i] >> 8) * ((const span *)inputs)[i]);
     }
-    return terms;
+    return fold((span)terms);
 }
 
 /* max.md, "Mixture". The inputs are at the start of `net->y`. */
@@ -170,23 +203,26 @@ INLINE gradients find_gradients(const network *net, const mixture *mixed,
     return found;
 }
 
-INLINE void update_row(vector *row, const vector *inputs, int count, vector gradient) {
-    UNROLLED for (int i = 0; i < count; i++) {
-        row[i] = clamp_lanes(row[i] + ((inputs[i] * gradient + 8192) >> 14), -ROW_LIMIT, ROW_LIMIT);
+INLINE void update_row(vector *row, const vector *inputs, int count, int32_t gradient) {
+    span *weights = (span *)row;
+    UNROLLED for (int i = 0; i < count / SPAN; i++) {
+        span step = (((const span *)inputs)[i] * gradient + 8192) >> 14;
+        weights[i] = clamp_span(weights[i] + step, -ROW_LIMIT, ROW_LIMIT);
     }
 }
 
 INLINE void update_rows(network *net, const gradients *found) {
     UNROLLED for (int row = 0; row < OUTPUTS; row++) {
-        update_row(net->out[row], net->g, VECTORS(SECOND_UNITS), splat(found->of_row[row]));
+        update_row(net->out[row], net->g, VECTORS(SECOND_UNITS), found->of_row[row]);
     }
     UNROLLED for (int i = 0; i < VECTORS(8); i++) {
         vector constant = (LANE_NUMBERS + i * LANES < OUTPUTS) & 256;
-        update_row(&net->out_bias[i], &constant, 1, load(found->of_row + i * LANES));
+        vector step = (constant * load(found->of_row + i * LANES) + 8192) >> 14;
+        net->out_bias[i] = clamp_lanes(net->out_bias[i] + step, -ROW_LIMIT, ROW_LIMIT);
     }
-    update_row(net->location, net->y, VECTORS(INPUTS + FIRST_UNITS), splat(found->of_row[OUTPUTS]));
+    update_row(net->location, net->y, VECTORS(INPUTS + FIRST_UNITS), found->of_row[OUTPUTS]);
     update_row(net->log_scale, net->y + VECTORS(INPUTS), VECTORS(FIRST_UNITS),
-               splat(found->of_row[OUTPUTS + 1]));
+               found->of_row[OUTPUTS + 1]);
 }
 
 #endif

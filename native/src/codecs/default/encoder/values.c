@@ -2,18 +2,6 @@
  * streams are written from the last value back. */
 #include "codecs/default/interleaved.h"
 
-static void take_values(int32_t step, lane_group *group) {
-    square values;
-    for (int at = 0; at < LANES; at++) {
-        int32_t frames = frames_from(step, group, at), frame = step - group->delay[at];
-        values.rows[at] = frames == LANES ? load(group->lanes[at].values + frame) : splat(0);
-        if (frames && frames < LANES) {
-            memcpy(&values.rows[at], group->lanes[at].values + frame, frames * sizeof(int32_t));
-        }
-    }
-    transpose((const int32_t *)values.rows, LANES, (int32_t *)group->values, LANES);
-}
-
 /* `bin_of` for each lane. */
 INLINE void place_value(const pass *work, const lane_group *group, sample *now, vector value) {
     vector entry = splat(64);
@@ -28,15 +16,15 @@ INLINE void place_value(const pass *work, const lane_group *group, sample *now, 
 
 /* A step's row has only the lanes in use, so the next overwrites the rest. Idle lanes get -1. */
 INLINE void note_positions(int32_t step, const lane_group *group, const sample *now) {
-    cdf_positions found = positions_with_tails(group, now);
+    intervals found = positions_with_tails(group, now);
     size_t row = (size_t)(step - group->first_step) * group->count;
     store(group->positions[0] + row, found.low | now->idle);
     store(group->positions[1] + row, found.high);
 }
 
 INLINE void encode_steps(pass *work, int32_t first, lane_group *groups, int count) {
-    EACH(g) { take_values(first, &groups[g]); }
-    for (int32_t step = first; step < first + LANES; step++) {
+    EACH(g) { take_values(work, first, groups[g].column, (int32_t *)groups[g].values); }
+    for (int32_t step = first; step < first + STEPS; step++) {
         const step_rows rows = rows_around(work, step, groups);
         sample now[2];
         EACH(g) {
@@ -50,15 +38,13 @@ INLINE void encode_steps(pass *work, int32_t first, lane_group *groups, int coun
             find_positions(&now[g]);
             note_positions(step, &groups[g], &now[g]);
         }
-        EACH(g) { take_gradient_step(step, &groups[g], &now[g]); }
+        EACH(g) { take_gradient_step(work, step, &groups[g], &now[g]); }
     }
 }
 
 static void encode_one(pass *work, int32_t step, lane_group *groups) {
     encode_steps(work, step, groups, 1);
 }
-
-static int32_t stream_of(const lane *own) { return own->strip * own->block->count + own->rank; }
 
 /* The lanes take turns, so that none waits for its division. */
 static void write_group(const lane_group *group, const stream_room *room) {
@@ -97,23 +83,23 @@ static size_t positions_room(const lane_group *group) {
 }
 
 /* Return 0 if memory ran out. */
-static int write_pass(pass *work, const stream_room *room) {
-    lane_group *end = work->groups + work->group_count;
+static int write_pass(pass *work, lane_group *groups, const stream_room *room) {
+    lane_group *end = groups + work->group_count;
     size_t integers = 1;
-    for (const lane_group *group = work->groups; group < end; group++) {
+    for (const lane_group *group = groups; group < end; group++) {
         integers += 2 * positions_room(group);
     }
     int32_t *positions = malloc(integers * sizeof *positions), *next = positions;
     if (!positions) {
         return 0;
     }
-    for (lane_group *group = work->groups; group < end; group++) {
+    for (lane_group *group = groups; group < end; group++) {
         group->positions[0] = next;
         group->positions[1] = next + positions_room(group);
         next += 2 * positions_room(group);
     }
-    run_pass(work, encode_one, NULL);
-    for (const lane_group *group = work->groups; group < end; group++) {
+    run_pass(work, groups, encode_one, NULL);
+    for (const lane_group *group = groups; group < end; group++) {
         write_group(group, room);
     }
     free(positions);
@@ -133,8 +119,13 @@ ECGZ_API int ECGZ_ON_PATH(ecgz_encode_default)(const predicted_leads *block, uin
     int enough = cache != NULL;
     for (size_t done = 0, taken = 0; enough && done < count; done += taken) {
         pass work;
-        taken = strips_in_pass(strips + done, count - done);
-        enough = start_pass(&work, strips + done, taken, cache) && write_pass(&work, &room);
+        taken = strips_in_pass(strips + done, count - done, LANES);
+        void *memory = NULL;
+        lane_group *groups = start_pass(&work, strips + done, taken, LANES, cache)
+                                 ? new_groups(&work, &memory)
+                                 : NULL;
+        enough = groups && write_pass(&work, groups, &room);
+        free(memory);
         end_pass(&work);
     }
     free(cache);
