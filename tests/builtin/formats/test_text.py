@@ -236,7 +236,7 @@ def test_no_header_and_no_rate_asks_for_the_rate():
 
 
 def test_comma_that_may_be_either_asks_and_the_option_settles_it():
-    text = "".join(f"{1 + n % 2},{100 + n * 377 % 900}\n" for n in range(99))
+    text = "".join(f"{1 + n * n % 5},{100 + n * 377 % 900}\n" for n in range(99))
     with pytest.raises(UsageError, match=r"line 1.*separator=comma.*decimal=comma"):
         read(text, fs=360)
     assert read(text, fs=360, separator="comma").physical[1].tolist() == [2, 477]

@@ -3,20 +3,22 @@
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from itertools import pairwise
+from itertools import islice, pairwise
 
 import numpy as np
 
 from ecgcodec.errors import SourceError, UsageError
+from ecgcodec.recording import Kind
 from ecgcodec_builtin.formats.options import TextOptions
 from ecgcodec_builtin.formats.shared.lazy import lazy_property
 from ecgcodec_builtin.formats.text.cell_kernels import WORD
 from ecgcodec_builtin.formats.text.dialect import BOM, Dialect, newline_of, sniff
-from ecgcodec_builtin.formats.text.first_row import KEY, find_first_row
-from ecgcodec_builtin.formats.text.heading.facts import Heading
+from ecgcodec_builtin.formats.text.first_row import KEY, find_first_row, is_label
+from ecgcodec_builtin.formats.text.heading.facts import Heading, kind_by_name, title_of
 from ecgcodec_builtin.formats.text.heading.reader import read_heading
+from ecgcodec_builtin.formats.text.heading.units import is_unit, split_unit
 from ecgcodec_builtin.formats.text.pages import Page, TextFile
-from ecgcodec_builtin.formats.text.shapes import shape_of
+from ecgcodec_builtin.formats.text.shapes import cells_of, shape_of
 
 HEAD_BYTES = 1 << 16
 _CHUNK_BYTES = 1 << 22
@@ -45,6 +47,13 @@ class Block:
     def read_heading(self, used: int = 0, charset: str = "") -> Heading:
         separator, columns, used = self.labelling(used)
         return read_heading(self.heading, separator[0], columns, used, charset)
+
+    def name_all_but_times(self, heading: Heading, used: int) -> None:
+        """Take labels that have no cell for the first column, as R writes them."""
+        separator, columns, used = self.labelling(used)
+        rest = read_heading(self.heading, separator[0], columns - 1, used - 1, heading.charset)
+        if any(kind_by_name(name) is not Kind.UNKNOWN for name in rest.names):
+            heading.names[1:], heading.units[1:] = rest.names, rest.units
 
     def labelling(self, used: int) -> tuple[str, int, int]:
         """Return what reading the heading takes, given the columns up to the last of numbers."""
@@ -95,7 +104,7 @@ def _end_of_first_block(head: str) -> int:
 def _is_row(line: str, dialect: Dialect) -> bool:
     shape = shape_of(*dialect.scannable(line))
     return shape[dialect.key : dialect.key + 1] == "n" and (
-        shape[0] != "w" or dialect.shape[0] == "w"
+        shape[0] != "w" or dialect.shape[0] in "we"
     )
 
 
@@ -107,14 +116,40 @@ def _heading_lines(text: bytes, block: Block) -> Iterator[int]:
     worded = starts[: len(firsts)][(firsts > ord("9")) | np.isin(firsts, list(b"#%\"'/"))]
     for start in worded.tolist():
         line = text[start : start + 256].decode("latin-1").partition(newline)[0]
-        if block.keys.match(line) and not _is_row(line, block.dialect):
+        if block.keys.match(line):
+            if not _is_row(line, block.dialect):
+                yield start
+        elif _names_columns(line, block.dialect, text[max(start - 3, 0) : start]):
             yield start
+
+
+def _names_columns(line: str, dialect: Dialect, before: bytes) -> bool:
+    """Tell a row of other names from a row of faulty samples, given the bytes `before` it."""
+    if dialect.shape[0] == "w":
+        return False
+    if title_of(line):
+        return True
+    if line.startswith("#"):
+        return False
+    if dialect.columns == 1:
+        return is_label(line) and not is_unit(line.strip())
+    text, separator = dialect.scannable(line)
+    cells = list(filter(None, cells_of(text, separator)))
+    if shape_of(text, separator).strip("ew") or not 1 < len(cells) == len(set(cells)):
+        return False
+    is_below_title = dialect.shape[-1] == "n" and before.rstrip()[-1:].isalpha()
+    is_set_off = len(cells) == dialect.used and (is_below_title or not before[1:].strip())
+    return is_set_off or any(is_label(split_unit(cell)[0]) for cell in cells)
 
 
 def _headings(file: TextFile, first: Block) -> Iterator[tuple[int, int]]:
     """Yield the offset and line number at which each later heading may start."""
     newline = first.dialect.newline
     start, number, last = first.body, first.line, first.body
+    # A heading may hold lines of numbers, such as its count of rows, and may open with them.
+    own = first.heading.decode("latin-1").removeprefix(BOM).split(newline)
+    numeric = [_is_row(line, first.dialect) for line in own]
+    opening = [*numeric, False].index(False)
     while text := file.text(start, start + _CHUNK_BYTES):
         if start + len(text) < file.blob.size:
             text = text[: text.rfind(newline.encode()) + 1] or text
@@ -124,12 +159,11 @@ def _headings(file: TextFile, first: Block) -> Iterator[tuple[int, int]]:
             # The heading starts below the last row, if there is one since the last such line.
             since = max(start + at - _LONGEST_LINE, last)
             lines = file.text(since, start + at).decode("latin-1").split(newline)[1:-1]
-            back, last = 0, start + at
-            for count, line in enumerate(reversed(lines)):
-                if _is_row(line, first.dialect):
-                    yield start + at - back, number - count
-                    break
-                back += len(line) + 1
+            last = start + at
+            found = (n for n in reversed(range(len(lines))) if _is_row(lines[n], first.dialect))
+            if len(rows := list(islice(found, sum(numeric) + 1))) > sum(numeric):
+                above = lines[rows[opening] + 1 :]
+                yield last - sum(len(line) + 1 for line in above), number - len(above)
         number += text.count(newline.encode(), counted)
         start += len(text)
 
@@ -159,7 +193,7 @@ def _dialect_of(head: str, size: int, before: Dialect, options: TextOptions) -> 
         text, 0, before.newline, separator, before.shape, options, size
     )
     rows = head[start : start + _LONGEST_LINE].split(before.newline, 2)[:2]
-    shapes = {shape_of(*before.scannable(row)).rstrip("ew") for row in rows}
+    shapes = {shape_of(*before.scannable(row)).rstrip("ew") for row in rows if row}
     if start and {len(shape) for shape in shapes} == {before.used}:
         return replace(before, start=start, problems=problems)
     try:
@@ -215,4 +249,5 @@ def _goes_on(later: Heading, first: Heading) -> bool:
         all(ours in ("", theirs) for ours, theirs in labels)
         and later.rate in (None, first.rate)
         and gains[0] in ([], gains[1])
+        and later.calibration.baselines in ([], first.calibration.baselines)
     )

@@ -7,6 +7,7 @@ from numpy.typing import NDArray
 
 from ecgcodec.errors import UsageError
 from ecgcodec.recording import Kind
+from ecgcodec_builtin.formats.text import timing
 from ecgcodec_builtin.formats.text.cell_kernels import EMPTY
 from ecgcodec_builtin.formats.text.heading.facts import Heading, kind_by_name
 from ecgcodec_builtin.formats.text.heading.lines import decoded
@@ -23,8 +24,11 @@ VALUE_COLUMN = re.compile(
     re.I,
 )
 UNIT_COLUMN = re.compile(r"units?|einheit", re.I)
+_KEY_COLUMN = re.compile(r"id|type|kind|name|label|tag|key|code", re.I)
 _CHANNEL = re.compile(r"(?:ch|chan|channel|lead)[ _]?\w{1,3}|heart[ _]?rate|rri?|ibi", re.I)
 _MOST_CHANNELS = 256
+# Counters of rows that wrap go up to 15 at least.
+_MOST_LEADS = 12
 _EARLY_ROWS = 64
 
 
@@ -76,6 +80,15 @@ def split_by_channel(
                         f"channel={column + 1})"
                     )
         table.pages.assign_series(None)
+    profile = table.profile
+    if chosen is None and profile.first_page and 1 < len(profile.numeric) <= 3:
+        problems += [
+            f"column {column + 1} is read as a signal, but repeats a few numbers in turn (if those "
+            f"are channels, give --read channel={column + 1})"
+            for column in profile.numeric[:-1]
+            if profile.peaks[column] <= _MOST_LEADS and not profile.scales[column]
+            if _take_turns(profile.first_page, column)
+        ]
     return None
 
 
@@ -92,6 +105,9 @@ def _candidates(table: Series, heading: Heading) -> list[int]:
         is_likely = any(map(_is_channel, labels)) or _take_turns(page, column)
         if column not in named and (is_likely or _has_bare_values(table, heading, column)):
             columns.append(column)
+    keys = (n for n in profile.numeric if _KEY_COLUMN.fullmatch(heading.names[n]))
+    others = [n for n in (*profile.textual, *keys) if n not in columns]
+    columns += [n for n in others if _parts_the_times(table, n)]
     return [n for n in columns if np.count_nonzero(page.states[n] == EMPTY) < len(page.lines) / 2]
 
 
@@ -124,6 +140,23 @@ def _take_turns(page: Page, column: int) -> bool:
     return 1 < period <= len(tokens) / 3 and tokens[period:] == tokens[:-period]
 
 
+def _parts_the_times(table: Series, column: int) -> bool:
+    """Tell whether times that repeat or step back all rise among the rows of each name."""
+    profile, page = table.profile, table.profile.first_page
+    assert page is not None
+    others = [n for n in profile.numeric if n != column]
+    for times in others if 1 < len(others) <= 3 and len(page.lines) >= _EARLY_ROWS else ():
+        early = np.diff(page.floats(times, _EARLY_ROWS))
+        if np.count_nonzero(early < 0) > 1 or not page.present[times].all():
+            continue
+        if not (np.diff(values := timing.elapsed(page, times, profile)) > 0).all():
+            firsts, indices = page.distinct_tokens(column)
+            own = (np.diff(values[indices == n]) for n in range(len(firsts)))
+            if len(firsts) <= _MOST_LEADS and all((steps > 0).all() for steps in own):
+                return True
+    return False
+
+
 def _has_bare_values(table: Series, heading: Heading, column: int) -> bool:
     """Tell whether the last column of numbers has no name that says which signal it is."""
     last = max((n for n in table.profile.numeric if n != column), default=column)
@@ -139,4 +172,5 @@ def _names_channels(table: Series, column: int, heading: Heading, labels: list[s
     assert table.profile.first_page is not None
     is_bare = _has_bare_values(table, heading, column)
     is_known = known == len(labels) or (is_bare and 2 * known >= len(labels))
-    return is_known or _take_turns(table.profile.first_page, column)
+    is_regular = _take_turns(table.profile.first_page, column) or _parts_the_times(table, column)
+    return is_known or is_regular

@@ -31,6 +31,7 @@ _BOTH_MARKS = re.compile(r"^[-+]?[1-9]\d{0,2}([.,])\d{3}(?!\1)[.,]\d+\r?$", re.M
 _TIGHT_COMMA = re.compile(r",(?<=\d,)\d")
 _NO_DECIMAL_COMMA = re.compile(r"[,.](?<=\d.)\d++,\S|,(?<=\d,)(?:[-+]|\d++\.\d)")
 _SURE_DECIMAL_COMMA = re.compile(r"-0,\d|\d,0\d")
+_COMMA_PAIRS = re.compile(r"(?:-?(?:0|[1-9]\d*+),\d++(?:,\s*+|\s*+$)){2,}")
 _DIGIT, _LETTERS = re.compile(r"\d"), re.compile(r"[A-Za-z]{2}")
 # Each byte can match in one way only, or a long line that is no list would take for ever.
 _FIGURES = r"(?:[-+]|\xe2\x88\x92)?[\d.][-+\d.eE{}]*+"
@@ -38,6 +39,7 @@ _LONG_LIST = re.compile(
     rf"(?:{_FIGURES.format('')}(,) *+){{{_MOST_COLUMNS}}}"
     rf"|(?:{_FIGURES.format(',')}([; \t]) *+){{{_MOST_COLUMNS}}}"
 )
+_TIME_LAST = re.compile(r'^[^\r\n,;\t]{1,40}([,;\t])"?time.{0,40}\n[-+]?\d', re.I | re.M)
 _UNIT_LINE = re.compile(r"[,;:=\t] *\"?(?:m|u|\xc2?\xb5|\xce\xbc)V\"?\s*$", re.M)
 
 
@@ -104,6 +106,10 @@ def sniff(head: str, size: int, options: TextOptions, shown: str) -> Dialect:
         separator = _separator(sample, shapes_by, options)
         if separator == "," and all(shape_of(line, " ") == "n" for line in sample[1:-1] or sample):
             separator = _one_column_or_two(head, origin, newline, options, shown)
+        elif (
+            separator == " " and not options.decimal and (named := _TIME_LAST.search(head, 0, 4096))
+        ):
+            separator = named[1]
     shapes = [shape for shape in shapes_by(separator) if "n" in shape]
     if not shapes:
         raise SourceError(f"{shown}: has no rows of numbers near its start; is it a table?")
@@ -113,8 +119,18 @@ def sniff(head: str, size: int, options: TextOptions, shown: str) -> Dialect:
         raise SourceError(f"{shown}: has {columns} columns; save it with a column for each lead")
     start, problems = find_first_row(head, origin, newline, separator, usual, options, size)
     group, unsure = _group(head[start:], newline, separator, options, shown)
+    if separator == "," and not options.separator and _has_only_commas(head, sample):
+        unsure.append(
+            f"in {sample[0].strip()!r} all commas are taken to part columns (if every other one is "
+            "decimal, save it with semicolons; if not, give --read separator=comma)"
+        )
     first = head[start : start + 8192].partition(newline)[0]
-    columns = min(max(columns, len(cells_of(first, separator))), _MOST_COLUMNS)
+    columns = max(columns, len(cells_of(first, separator)))
+    # Rows may leave out their last cells, such as a stamp that comes once a packet.
+    above = head[origin:start].rstrip().rpartition(newline)[2]
+    if separator != " " and not shape_of(above, separator).strip("w"):
+        columns = max(columns, len(cells_of(above, separator)))
+    columns = min(columns, _MOST_COLUMNS)
     return Dialect(newline, separator, group, columns, usual, start, (*problems, *unsure))
 
 
@@ -141,6 +157,12 @@ def _has_spaced_commas(
         f"in {sample[0].strip()!r} a comma without a space after it is taken as decimal (if it "
         "parts columns, give --read separator=comma)"
     ]
+
+
+def _has_only_commas(head: str, sample: list[str]) -> bool:
+    """Tell whether rows are as "-0,035,1,250", where no whole number would start with a 0."""
+    are_pairs = all(map(_COMMA_PAIRS.fullmatch, sample))
+    return are_pairs and bool(_SURE_DECIMAL_COMMA.search(head, len(head) // 2))
 
 
 def _without_thin_marks(head: str) -> str:

@@ -1,7 +1,7 @@
 """Find where the heading of a table ends and its rows start."""
 
 import re
-from itertools import pairwise
+from itertools import pairwise, takewhile
 from typing import NamedTuple
 
 from ecgcodec.recording import Kind
@@ -10,7 +10,7 @@ from ecgcodec_builtin.formats.shared.fields import number_of, text_of
 from ecgcodec_builtin.formats.text.heading.facts import kind_by_name
 from ecgcodec_builtin.formats.text.heading.rates import states_rate
 from ecgcodec_builtin.formats.text.heading.stamps import stamp_in, unix_ticks
-from ecgcodec_builtin.formats.text.heading.units import is_unit
+from ecgcodec_builtin.formats.text.heading.units import is_unit, split_unit
 from ecgcodec_builtin.formats.text.shapes import PADDING, cells_of, is_missing, lines_of, shape_of
 
 _ALMOST_NUMBER = re.compile(r"^(?:\w+ |\W)?(?:[-\uff0d]\d+|-?\d+[.,\uff0e]\d+)$")
@@ -18,12 +18,18 @@ _ENOUGH_LINES = 12
 # What starts a line of a heading that may have a number for each column.
 KEY = (
     r"(?:[A-Za-z][A-Za-z ]{0,30}[=:]|(?i:gain|scal(?:e|ing)|offset|baseline|resolution|range|length"
-    r"|count|sampl(?:es|e[ _]|ing)|(?:rate|fs|frequency|interval)\b))"
+    r"|count|sampl(?:es|e[ _]|ing)|(?:rate|fs|frequency|interval|m(?:in|ax)(?:imum)?|zero|bits"
+    r"|points|hz|mean|trial|block|segment|sweep)\b))"
 )
 _KEYED = re.compile(rf"[\"' ]*{KEY}")
 _WHOLE = re.compile(r"[1-9]\d{0,18}(?:[.,]0+)?")
+_FRACTION = re.compile(r"\d*[.,]0*[1-9]\d*(?:[eE][-+]?\d+)?")
 _DECIMAL = re.compile(r"[-+]?\d{1,30}\.?\d*(?:[eE][-+]?\d\d?)?")
+_WORD = re.compile(r"[^\W\d]\D*")
 _MOST_NUMERIC_LINES = 4
+# A table of settings has a row for each channel at most.
+_MOST_SETTINGS = 32
+_LEAD_WORD = re.compile(r"[IiVv]|[Ee][CcKk][Gg]")
 _NEAR_ROWS, _FAR_ROWS = 16, 400
 _LEAST_COUNT = 10
 
@@ -72,18 +78,25 @@ def find_first_row(
         return lines_of(head, origin, newline, options.skip + 1)[-1][0], ()
     rows, doubted = _first_run(head, origin, newline, separator, usual)
     problems = []
+    if rows and (names := _names_below(head, rows[0], newline, separator)):
+        problems.append(
+            f"the lines down to {names.number} are taken as a heading (if not, give --read skip=N)"
+        )
+        rows, doubted = _first_run(head, names.offset, newline, separator, usual, names.number - 1)
     if len(rows) > 1:
         cells = [cells_of(row.text, separator) for row in rows]
         if cells[0] == ["0"] and rows[0].number == 1 and _all_have_points(head, newline):
             problem = "line 1 is taken as a sample (if it is pandas' label, give --read skip=1)"
             return origin, (problem,)
-        if known := _known_preamble(head, rows, cells, newline, size):
-            del rows[:known]
-        elif rows[0].number == 1 and _numbers_the_columns(*cells[:2]):
-            doubted.append(rows.pop(0).number)
-        elif apart := _lines_apart(head, rows, cells, newline, separator):
-            # Among bare whole numbers, an outlier may as well be a converter that starts up.
-            if rows[0].number > 1 or not all(c.lstrip("-").isdigit() for c in cells[-1] if c):
+        known = _known_preamble(head, rows, cells, newline, size)
+        if count := known or _likely_preamble(head, rows, cells, newline):
+            is_sure = known == 1 or _is_uniform(cells[count - 1]) or _is_moment(cells[0][0])
+            doubted += [] if known and is_sure else [row.number for row in rows[:count]]
+            del rows[:count], cells[:count]
+        if not known and (apart := _lines_apart(head, rows, cells, newline, separator)):
+            # Among numbers of its own form, an outlier may as well be a converter that starts up.
+            is_bare = rows[0].number == 1 and all(c.lstrip("-").isdigit() for c in cells[-1] if c)
+            if not is_bare and (_are_whole(last := cells[apart - 1]) or _is_uniform(last)):
                 doubted += [row.number for row in rows[:apart]]
                 del rows[:apart]
             else:
@@ -96,14 +109,14 @@ def find_first_row(
 
 
 def _first_run(
-    head: str, start: int, newline: str, separator: str, usual: str
+    head: str, start: int, newline: str, separator: str, usual: str, number: int = 0
 ) -> tuple[list[_Line], list[int]]:
     """Return the first lines that look like rows, and the numbers of doubtful lines before them."""
     rows: list[_Line] = []
-    doubted, number, shape, previous = [], 0, "", ""
+    doubted, shape, previous = [], "", ""
     are_whole = True
-    wanted = 3
-    while len(rows) < wanted and start < len(head):
+    # Two rows show whether the numbers above them are samples.
+    while len(rows) < _MOST_NUMERIC_LINES + 2 and start < len(head):
         stop = head.find(newline, start) % (len(head) + 1)
         line, offset = head[start:stop], start
         start, number = stop + 1, number + 1
@@ -114,22 +127,24 @@ def _first_run(
             continue
         above, shape = shape, "m" if is_hole else shape_of(line, separator)
         is_keyed = shape[:1] == "w" != usual[0] and _KEYED.match(line)
+        if is_keyed and usual[0] == "e" and shape[1:] == usual[1:]:
+            doubted.append(number)  # The word may as well be a marker.
         is_wordy = not rows and shape[:1] == "w" and "n" not in shape
         is_units = is_wordy and is_unit(cells_of(line, separator)[0])
-        if not (is_keyed or is_units) and _is_row(shape, above, usual, separator):
+        is_alike = bool(rows) and shape == above
+        if not (is_keyed or is_units) and (is_alike or _is_row(shape, above, usual, separator)):
             if not rows and _is_like_row(previous, above, usual, separator):
                 doubted.append(number - 1)
             rows.append(_Line(offset, number, line))
             are_whole = are_whole and _are_whole(cells_of(line, separator))
-            # Two rows show whether the whole numbers above them are samples.
-            wanted = max(min(len(rows), _MOST_NUMERIC_LINES) + 2, 3) if are_whole else wanted
         elif rows:
             # Numbers above more of the heading are counts, rates or gains.
             is_lone = len(rows) == 1 and (len(usual) > 1 or rows[0].number > 1)
             is_heading = is_keyed or "n" not in shape
             if len(usual) == 1 and not is_lone:
-                is_heading = is_keyed or _is_label(line)
-            if len(rows) > _MOST_NUMERIC_LINES or not (is_heading and (are_whole or is_lone)):
+                is_heading = is_keyed or is_label(line)
+            is_sure = are_whole or is_lone or any(map(is_label, cells_of(line, separator)))
+            if len(rows) > _MOST_NUMERIC_LINES or not (is_heading and is_sure):
                 break
             doubted += [row.number for row in rows]
             rows, are_whole = [], True
@@ -137,10 +152,57 @@ def _first_run(
     return rows, doubted
 
 
-def _is_label(line: str) -> bool:
-    """Tell whether a line in a single column is a name, unit or rate, and no faulty sample."""
-    word = text_of(line.encode("latin-1"))
-    return kind_by_name(word) is not Kind.UNKNOWN or is_unit(word) or states_rate(word)
+def is_label(cell: str) -> bool:
+    """Tell whether a cell is a name, unit or rate, and no faulty sample."""
+    word = text_of(cell.encode("latin-1")).strip("[]")
+    is_known = kind_by_name(word) is not Kind.UNKNOWN or is_unit(word) or states_rate(word)
+    return is_known and not is_missing(word)
+
+
+def _names_below(head: str, first: _Line, newline: str, separator: str) -> _Line | None:
+    """Return the row of the leads' names, if it is below the first numbers. Those are settings."""
+
+    def names_leads(line: str) -> bool:
+        cells = cells_of(line, separator) if _LEAD_WORD.search(line) else []
+        is_named = any(kind_by_name(split_unit(cell)[0]) is Kind.ECG for cell in cells)
+        return is_named and len(cells) > 1 and "n" not in shape_of(line, separator)
+
+    below = lines_of(head[: first.offset + 4096], first.offset, newline, _MOST_SETTINGS)
+    for number, (offset, line) in enumerate(below[:-2], first.number):
+        if names_leads(line):
+            above = head[: first.offset].split(newline)
+            return None if any(map(names_leads, above)) else _Line(offset, number, line)
+    return None
+
+
+def _likely_preamble(head: str, rows: list[_Line], cells: list[list[str]], newline: str) -> int:
+    """Return how many lines of numbers are a heading by their form, if not for sure."""
+    if rows[0].number == 1:
+        return _keyed_lines(cells) or _numbers_the_columns(*cells[:2])
+    return _keyed_lines(cells) or _has_the_only_fractions(head, rows, cells[0], newline)
+
+
+def _has_the_only_fractions(head: str, rows: list[_Line], first: list[str], newline: str) -> bool:
+    """Tell whether a line is such as the gains above a table of counts."""
+    if not any(first) or not all(_FRACTION.fullmatch(cell) for cell in first if cell):
+        return False
+    mark = "." if "." in "".join(first) else ","
+    return head.find(mark, rows[1].offset) < 0 and head.count(newline, rows[1].offset) > _NEAR_ROWS
+
+
+def _keyed_lines(cells: list[list[str]]) -> int:
+    """Return how many lines start with a word of their own, above a column that rises."""
+    firsts = [row[0] for row in cells]
+    count = len(
+        list(takewhile(lambda cell: _WORD.fullmatch(cell) and not is_missing(cell), firsts))
+    )
+    below = [number_of(cell) for cell in firsts[count:]] if count else []
+    times = [number for number in below if number is not None]
+    return count if len(times) == len(below) > 2 and times == sorted(set(times)) else 0
+
+
+def _is_uniform(cells: list[str]) -> bool:
+    return len(filled := list(filter(None, cells))) > 1 and len(set(filled)) == 1
 
 
 def _are_whole(cells: list[str]) -> bool:
@@ -156,14 +218,18 @@ def _known_preamble(
     is_start = len(set(first)) == len(set(second)) == 1 and _is_moment(first[0])
     if is_start and len(first) == len(second) and later and not _is_moment(second[0]):
         return 2
-    for count, row in enumerate(cells[:-1], 1):
-        if size > len(head) or not _are_whole(row):
-            break
+    for count, row in enumerate(cells[:-1] if size <= len(head) else (), 1):
+        # A column of times has no count, but may have a key or a 0 in its place.
+        row = [cell * bool(n or _WHOLE.fullmatch(cell)) for n, cell in enumerate(row)]
+        is_preamble = all(map(_are_whole, cells[:count])) or _is_uniform(row)
+        if not (is_preamble and _are_whole(row)):
+            continue
         length = max(int(re.split("[.,]", cell)[0]) for cell in row if cell)
         if _LEAST_COUNT <= length == head.rstrip().count(newline, rows[count].offset) + 1:
             # A sample may equal the count by chance, but is then like the next one.
-            below = (number_of(b) for a, b in zip(row, cells[count], strict=False) if a)
-            if all(value is None or not 0.8 < value / length < 1.25 for value in below):
+            pairs = zip(row, cells[count], strict=False)
+            below = (number_of(b) for a, b in pairs if number_of(a) == length)
+            if any(value is None or not 0.8 < value / length < 1.25 for value in below):
                 return count
     # BIOPAC's counts are known by their place, even in a file that is long or cut short.
     above = head[: rows[0].offset]
@@ -179,19 +245,19 @@ def _is_moment(cell: str) -> bool:
 def _lines_apart(
     head: str, rows: list[_Line], cells: list[list[str]], newline: str, separator: str
 ) -> int:
-    """Return how many lines of whole numbers end in a step that no signal below comes near."""
+    """Return how many lines end in a step that no signal below comes near: one, or whole ones."""
     whole = next((n for n, row in enumerate(cells[:-2]) if not _are_whole(row)), len(cells) - 2)
-    for count in range(whole, 0, -1):
+    for count in range(max(len(cells) - 2, len(cells) > 1), 0, -1):
         last = cells[count - 1]
-        if not _is_step(last, cells[count : count + 2], 4):
+        is_counts = count <= max(whole, 1) or (_is_uniform(last) and _are_whole(last))
+        if not (is_counts and _is_step(last, cells[count : count + 2], 4)):
             continue
         start = rows[count].offset
         lines = head[start : start + 64 * _FAR_ROWS].split(newline, _FAR_ROWS)[:-1]
         near = [cells_of(line, separator) for line in lines[:_NEAR_ROWS]]
         if len(near) < _NEAR_ROWS or not _is_step(last, near, 4):
             continue
-        is_uniform = len(filled := list(filter(None, last))) > 1 and len(set(filled)) == 1
-        if is_uniform or _is_step(last, [cells_of(line, separator) for line in lines], 2):
+        if _is_uniform(last) or _is_step(last, [cells_of(line, separator) for line in lines], 2):
             return count
     return 0
 

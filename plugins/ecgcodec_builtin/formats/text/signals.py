@@ -23,6 +23,7 @@ from ecgcodec_builtin.formats.text.series import Series
 
 _REMARK = re.compile(r"#(\*|\d{1,3}) (.*?)(?=\s#(?:\*|\d{1,3}) |$)")
 _COUNTS = ("", "adu", "adc", "counts", "lsb", "raw")
+_MOST_MILLIVOLTS = 20
 # Times are rounded, so a position this near a whole sample is taken to be one.
 _NEGLIGIBLE_LAG = 1e-3
 
@@ -136,6 +137,9 @@ def _calibration(
     """Return a lead's unit, and the gain and baseline of its numbers as they are written."""
     lead, stated = table.leads[number], table.calibration
     unit = lead.unit or options.unit or ""
+    if stated.unknown and not (stated.gains or options.gain) and _is_like_counts(lead, unit):
+        problems.append(_may_be_counts("; ".join(stated.unknown), unit))
+        return "", 1, 0
     # Numbers with decimals are in their unit already.
     if not (options.gain or (stated.gains and lead.column.gain == 1)):
         return unit, 1, 0
@@ -158,9 +162,20 @@ def _calibration(
         return gain.unit, gain.counts, baseline
     if gain.counts == 1 or not (unit or gain.unit):
         return unit, 1, 0
-    problems.append(
-        f"the line {gain.line[:60]!r} may mean that the numbers are counts, so they are read as "
-        f"uncalibrated (give the counts for each {unit or gain.unit} with --read gain=N, which is "
-        "1 if they are in that unit already)"
-    )
+    problems.append(_may_be_counts(gain.line, unit or gain.unit))
     return "", 1, 0
+
+
+def _is_like_counts(lead: Lead, unit: str) -> bool:
+    """Tell whether a lead has whole millivolts or volts, and more of them than any heart gives."""
+    is_coarse = lead.column.gain == 1 and unit in ("mV", "V")
+    is_large = lead.series.profile.peaks[lead.column.index] > _MOST_MILLIVOLTS
+    return bool(is_coarse and is_large and Kind.ECG in (lead.kind, kind_by_name(lead.name)))
+
+
+def _may_be_counts(line: str, unit: str) -> str:
+    return (
+        f"the line {line[:60]!r} may mean that the numbers are counts, so they are read as "
+        f"uncalibrated (give the counts for each {unit} with --read gain=N, which is 1 if they are "
+        "in that unit already)"
+    )

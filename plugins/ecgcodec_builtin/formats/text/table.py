@@ -26,6 +26,8 @@ from ecgcodec_builtin.formats.text.timing import Timing
 
 _MOST_TEXT_COLUMNS = 4
 _MOST_USUAL_LEADS = 32
+# In a shorter table, a sample too often equals the number of rows by chance.
+_LEAST_ROWS = 100
 _NUMBERED_SAMPLE = re.compile(r"samples?[ _]?\d+", re.I)
 # Channels whose rates differ by less than this share one clock.
 _SAME_RATE = 0.01
@@ -70,12 +72,18 @@ class TableReader:
         if len(times) == len(main.profile.numeric):
             raise SourceError(f"{shown}: holds times but no samples{cause}; is it a table?")
         self._check_shape(whole, heading, times, cause)
-        timed, uneven = timing.measure_times(
-            main.profile, timing.time_units(main.profile, heading, times)
-        )
+        if times == [0] and not any(heading.names):
+            first.name_all_but_times(heading, used)
+        units = timing.time_units(main.profile, heading, times)
+        timed, uneven = timing.measure_times(main.profile, units)
         if uneven is not None and not (self.options.gaps and timed and label_column is None):
             self._report_uneven(uneven)
         rate = self._rate(heading, timed, before, cause)
+        self.problems.extend(
+            f"all its signals are read at {float(rate):g} Hz, but the times in column "
+            f"{other.column + 1} give {float(other.rate):g} Hz (save each rate on its own)"
+            for other in (timing.other_rates(main.profile, units, timed) if timed else ())
+        )
         table = Table(pages, first.heading, first.labelling(used), [], [], {}, heading.calibration)
         table.series_count, table.charset = series_count, heading.charset
         table.times = fit_columns(whole, [n for n in times if n in profile.numeric], True)
@@ -106,6 +114,14 @@ class TableReader:
                 "list of records; if it holds samples, name its column of times with --read "
                 "time=N, or 0 for none"
             )
+        first = whole[whole.holding(0, 1)[0]]
+        if profile.rows > _LEAST_ROWS and profile.rows - 1 in first.mantissas[profile.numeric, 0]:
+            counts = {first.floats(n, 1).sum() for n in profile.numeric if n not in times}
+            if counts == {profile.rows - 1} and self.options.skip is None:
+                self.problems.append(
+                    "its first row is taken as a sample, but equals the number of rows below it "
+                    "(if it is a heading, give --read skip=N)"
+                )
         # Time may run along the rows, as in packets of samples or tables of beats.
         numbered = sum(bool(_NUMBERED_SAMPLE.fullmatch(name)) for name in heading.names)
         if numbered >= 4 or len(profile.numeric) > max(profile.rows, _MOST_USUAL_LEADS):
@@ -194,6 +210,11 @@ class TableReader:
         if not clock.timed:
             # A slow channel is spread among the rows of the main one, where a lead may be short.
             if 2 * rows > main_rows or kind_by_name(label) is Kind.ECG:
+                if main_rows - rows > 1:
+                    self.problems.append(
+                        f"{label!r} has only {rows} of {main_rows} rows, and no times; it is read "
+                        "from the same start and at the same rate as the others"
+                    )
                 return clock.rate
             rate = clock.rate * Fraction(rows, main_rows)
         else:

@@ -3,7 +3,7 @@
 import datetime as dt
 import math
 import re
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from fractions import Fraction
 from typing import NamedTuple
 
@@ -12,8 +12,9 @@ from numpy.typing import NDArray
 
 from ecgcodec.recording import Kind
 from ecgcodec_builtin.formats.text.cell_kernels import CLOCK, NUMBER
-from ecgcodec_builtin.formats.text.heading.facts import Heading, kind_by_name
+from ecgcodec_builtin.formats.text.heading.facts import TIME_NAME, Heading, kind_by_name
 from ecgcodec_builtin.formats.text.heading.stamps import (
+    DAY_S,
     Stamp,
     seconds_of,
     shifted,
@@ -24,11 +25,6 @@ from ecgcodec_builtin.formats.text.heading.units import SECONDS
 from ecgcodec_builtin.formats.text.pages import Page
 from ecgcodec_builtin.formats.text.profile import Profile
 
-TIME_NAME = re.compile(
-    r"time|stamp|zeit|temps|tiempo|tempo|tijd|czas|время|时间|時間|시간|elapsed|epoch|clock"
-    r"|^(t|ts|date|sec\w*|ms|milli\w*|micros\w*|nanos\w*|min|minutes|hrs|hours|ticks?|tid|aika)$",
-    re.I,
-)
 _COUNTER = re.compile(
     r"nseq|seq\w*|index|idx|#|no\.?|nr\.?|row|frame|unnamed: 0"
     r"|samples?[ _]?(#|no\.?|nr|num\w*|index|interval)",
@@ -36,6 +32,10 @@ _COUNTER = re.compile(
 )
 # One factor of 1,000 wide, so that at most one unit of time gives a rate inside it.
 _SLOWEST_HZ, _FASTEST_HZ = 20, 20_000
+# What minutes give at 100 Hz, if they are taken for seconds.
+_MINUTES_AS_HZ = 5_900
+# The years 1970 to 2100 as spreadsheets and MATLAB count days.
+_DAY_NUMBERS = (25_569, 73_051), (719_529, 767_011)
 _EARLY_ROWS = 65
 # Devices state a nominal rate, which their clocks miss by up to a percent or two.
 _CLOCK_DRIFT = 0.03
@@ -101,18 +101,18 @@ def time_columns(
 
 
 def _stamped_rows(page: Page, column: int) -> NDArray[np.intp]:
-    """Return the rows that have a time. Between the stamps of packets, some devices write 0."""
+    """Return the rows that have a time. Between the stamps of packets, some write 0 or -1."""
     rows = np.flatnonzero(page.present[column])
-    if not 1 < np.count_nonzero(page.mantissas[column]) < len(rows) / 2:
+    if not 1 < np.count_nonzero(page.mantissas[column] > 0) < len(rows) / 2:
         return rows
-    filled = np.flatnonzero(page.mantissas[column, rows])
+    filled = np.flatnonzero(page.mantissas[column, rows] > 0)
     return rows[filled] if len(filled) > 1 and np.diff(filled).min() > 1 else rows
 
 
 def _mostly_rises(page: Page, column: int) -> bool:
     values = page.floats(column)
-    if 2 * np.count_nonzero(values) < len(values):
-        values = values[values != 0]
+    if 2 * np.count_nonzero(stamped := (values != 0) & (values != -1)) < len(values):
+        values = values[stamped]
     steps = np.diff(values)
     forward, back = np.count_nonzero(steps > 0), np.count_nonzero(steps < 0)
     return bool(forward >= 2 * back or not forward)
@@ -235,7 +235,8 @@ def likely_unit(estimate: Estimate, peak: float) -> Fraction | None:
     # Steps of 1 count rows.
     if abs(estimate.rows - 1) < 0.01:
         return None
-    units = (Fraction(1, 1000**power) for power in range(4))
+    units = [Fraction(1, 1000**power) for power in range(4)]
+    units += [Fraction(DAY_S) for first, last in _DAY_NUMBERS if first < peak < last]
     return next((u for u in units if _SLOWEST_HZ <= estimate.rows / u < _FASTEST_HZ), None)
 
 
@@ -283,10 +284,22 @@ def measure_times(
         is_sampled = hertz >= 1 - _CLOCK_DRIFT or not profile.clocks[column]
         if unit and is_sampled and 1e-6 < hertz < 1e9 and estimate.breaks <= len(page.lines) / 4:
             rate = simplest_rate(hertz, estimate.tolerance / float(unit))
-            is_guess = not units[column] and unit != 1
+            is_guess = not units[column] and (unit != 1 or hertz > _MINUTES_AS_HZ)
             return Timing(column, rate, unit, is_guess), column if is_uneven else None
         uneven += [column] if is_uneven else []
     return None, uneven[0] if uneven else None
+
+
+def other_rates(
+    profile: Profile, units: Mapping[int, Fraction | None], timing: Timing
+) -> Iterator[Timing]:
+    """Yield the columns of times that stand beside signals of their own, and give another rate."""
+    for column in units:
+        first, last = sorted((column, timing.column))
+        if any(first < n < last and n not in units for n in profile.numeric):
+            own, _ = measure_times(profile, {column: units[column]})
+            if own and not own.is_guess and abs(own.rate / timing.rate - 1) > _CLOCK_DRIFT:
+                yield own
 
 
 def file_rate(heading: Heading, timing: Timing | None, problems: list[str]) -> Fraction | None:

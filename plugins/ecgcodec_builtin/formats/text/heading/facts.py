@@ -1,5 +1,6 @@
 """The facts that a heading states, which each of its readers fills in."""
 
+import re
 from dataclasses import dataclass, field
 from fractions import Fraction
 from functools import lru_cache
@@ -8,8 +9,16 @@ from typing import Any
 import numpy as np
 
 from ecgcodec.recording import ArraySource, Kind, Segment, Signal
+from ecgcodec_builtin.formats.shared.fields import lead_name
 from ecgcodec_builtin.formats.text.heading.gains import Calibration
 from ecgcodec_builtin.formats.text.heading.stamps import Stamp
+
+TIME_NAME = re.compile(
+    r"time|stamp|zeit|temps|tiempo|tempo|tijd|czas|время|时间|時間|시간|elapsed|epoch|clock"
+    r"|^(t|ts|date|sec\w*|ms|milli\w*|micros\w*|nanos\w*|min|minutes|hrs|hours|ticks?|tid|aika)$",
+    re.I,
+)
+_TITLE = re.compile(r"[#%\[ ]*((?:lead )?[a-z]\w{0,9})[\]:\s]*", re.I)
 
 
 @dataclass
@@ -43,3 +52,9 @@ def kind_by_name(name: str) -> Kind:
     """Return the kind that a signal of this name would have."""
     nothing = ArraySource(np.empty((1, 0), np.int32))
     return Signal(name=name, rate=Fraction(1), segments=(Segment(0, 0),), source=nothing).kind
+
+
+def title_of(line: str) -> str:
+    """Return the signal that a line such as "# Lead II" or "[Resp]" names, or else ""."""
+    name = lead_name(match[1]) if (match := _TITLE.fullmatch(line)) else ""
+    return name if kind_by_name(name) is not Kind.UNKNOWN and name.upper() != "V" else ""

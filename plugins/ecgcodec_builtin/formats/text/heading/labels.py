@@ -20,6 +20,7 @@ _LIST_WORD = re.compile(r"channel|column|lead|signal|label|names|unit|einheit")
 _NUMBERED = re.compile(r"(?:ch|chan|channel|col|column)[ _]?\d+", re.I)
 _TYPE = re.compile(r"(?:un)?cal|raw|(?:u?int|float)\d*|double|real|numeric|ac|dc", re.I)
 _QUANTITY = re.compile(r"[-+]?[\d.,]+ ?[^\W\d]*")
+_SECTION = re.compile(r"\[[^\[\],;\t]*\]")
 _MOST_LINES = 8
 # A date and a time of day.
 _MOST_TIME_COLUMNS = 2
@@ -44,6 +45,11 @@ def take_labels(lines: list[str], separator: str, used: int, heading: Heading) -
         number, cells = _likeliest_names(candidates)
         _name(cells, 0, heading)
         taken.append(number)
+    elif taken and not any(heading.names):
+        # A lone row such as "sec,ECG" has a unit for one column and a name for another.
+        for column, word in enumerate(heading.units):
+            if not is_unit(word):
+                heading.names[column], heading.units[column] = split_unit(word)
     return [line for number, line in enumerate(rest) if number not in taken]
 
 
@@ -92,11 +98,12 @@ def _cells(line: str, separator: str, columns: int) -> list[str]:
 def _may_label(line: str, cells: list[str], separator: str, used: int, columns: int) -> bool:
     """Tell whether a line has a word for each column, and is no key with its value."""
     filled = max((n + 1 for n, cell in enumerate(cells) if cell), default=0)
-    if filled < used or (filled > columns and separator == " ") or line == "[Data]":
+    is_section = _SECTION.fullmatch(line) and not is_unit(line[1:-1])
+    if filled < used or (filled > columns and separator == " ") or is_section:
         return False
     # Words with spaces between them are a sentence, unless there is one for each column.
     is_sentence = columns > 1 and separator not in line
-    if is_sentence and (filled > columns or states_rate(line[:300])):
+    if is_sentence and (filled > columns or "=" in cells or states_rate(line[:300])):
         return False
     if cells[0].endswith(("=", ":")) or (used == 1 and line[0] == "#" and " " in cells[0]):
         return False

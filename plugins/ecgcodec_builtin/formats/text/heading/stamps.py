@@ -3,7 +3,7 @@
 import datetime as dt
 import re
 
-from ecgcodec_builtin.formats.shared.fields import moment_of
+from ecgcodec_builtin.formats.shared.fields import moment_of, month_of
 
 Stamp = dt.datetime | dt.time | None
 
@@ -15,10 +15,6 @@ _STAMP = re.compile(
 )
 # As ctime and Java write it: "Tue Mar  2 10:20:30 UTC 2021".
 _YEAR_LAST = re.compile(r"([A-Z][a-z]{2}) +(\d\d?) (\d\d:\d\d:\d\d)(?: \S{1,9})? (\d{4})\b")
-_MONTHS = {
-    name: number
-    for number, name in enumerate("jan feb mar apr may jun jul aug sep oct nov dec".split(), 1)  # noqa: SIM905
-}
 # Unix times from 2001 to 2096.
 _EARLIEST_S, _LATEST_S = 1e9, 4e9
 DAY_S = 86400
@@ -39,7 +35,7 @@ def stamp_in(text: str) -> Stamp:
 
 def _date(first: str, second: str, third: str, dotted: bool) -> tuple[int, int, int] | None:
     """Return the year, month and day. 02/03/2021 has none, but 02.03.2021 is day first."""
-    a, b = (int(w) if w.isdigit() else _MONTHS.get(w[:3].lower(), 0) for w in (first, second))
+    a, b = map(month_of, (first, second))
     if len(first) == 4 and first.isdigit():
         return (a, b, int(third)) if b else None
     if len(third) != 4 or not a or not b:
