@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import example, given
 from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays, floating_dtypes
 
@@ -60,6 +60,7 @@ def test_values_that_are_not_finite_keep_their_bits_even_under_loss():
 
 @pytest.mark.filterwarnings("ignore:.*off their step")
 @given(arrays(floating_dtypes(sizes=(16, 32, 64)), st.tuples(st.integers(0, 6), st.integers(1, 2))))
+@example(np.array([[0], [2e-315], [5.1e-315]]))
 def test_any_floats_come_back_exactly_or_are_refused(values):
     try:
         packed = ecgcodec.compress(values, fs=360, level="fast")

@@ -232,6 +232,14 @@ def test_dataset_that_claims_more_than_was_written_is_refused():
         ecgcodec.read(hdf5(None, shape=(10**12,), dtype="f4", chunks=(1000,)))
 
 
+@pytest.mark.parametrize("damaged", [bytes(16), b"\1" + bytes(7) + b"\xf0" + b"\xff" * 7])
+def test_heap_that_the_library_would_walk_for_ever_is_refused(damaged):
+    data = FORMS["hdf5"]
+    at = data.index(b"GCOL") + 16
+    with pytest.raises(SourceError, match="heap"):
+        ecgcodec.read(data[:at] + damaged + data[at + 16 :])
+
+
 def test_hdf5_without_h5py_says_what_to_install_and_still_restores(monkeypatch, tmp_path):
     packed = [ecgcodec.compress(ecgcodec.read(FORMS[form])) for form in ("hdf5", "hdf5-packed")]
     monkeypatch.setitem(sys.modules, "h5py", None)

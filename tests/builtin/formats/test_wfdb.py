@@ -87,7 +87,6 @@ def test_header_fields_have_the_values_of_header_5(tmp_path, text, wanted):
         ("2014-05-08 05:05:15", dt.datetime(2014, 5, 8, 5, 5, 15)),
         ("05-Feb-2020 11:39:16", dt.datetime(2020, 2, 5, 11, 39, 16)),
         ("13:05 0/0/0", dt.time(0, 13, 5)),
-        ("someday", None),
     ],
 )
 def test_start_time_is_read_in_any_spelling(tmp_path, text, wanted):

@@ -100,6 +100,20 @@ def test_skew_counts_samples_and_is_applied_in_whole_frames(tmp_path, skew, firs
     assert recording.digital[: 400 - first, 0].tolist() == list(range(first, 400))
 
 
+@pytest.mark.parametrize("start", ["someday", "25:20:30", "10:20:30 02/25/2020", "0:0:0 1/2/89"])
+def test_start_that_cannot_be_read_gets_a_warning(tmp_path, start):
+    header = write(tmp_path, {"r.hea": f"r 1 100 400 {start}\nr.dat 16\n", "r.dat": bytes(800)})
+    with pytest.warns(EcgCodecWarning, match=f"{start.split()[-1]}' in its start"):
+        assert not hasattr(ecgcodec.read(header).start_time, "year")
+
+
+@pytest.mark.parametrize("gain", ["200 (1024)/uV", "200 uV"])
+def test_gain_that_a_space_parts_from_its_unit_gets_a_warning(tmp_path, gain):
+    files = {"r.hea": f"r 1 100\nr.dat 16 {gain} 12 0 0 0 0 II\n", "r.dat": bytes(800)}
+    with pytest.warns(EcgCodecWarning, match="space after its gain"):
+        ecgcodec.read(write(tmp_path, files))
+
+
 def test_aha_annotations_are_read(tmp_path):
     rows = [(b"N", 50, b""), (b"U", 150, b""), (b"P", 70_000, b"paced")]
     data = b"".join(

@@ -18,7 +18,7 @@ Values = Sequence[str | float]
 Facts = dict[str, Values]
 """By path. An attribute's path is that of its owner, a slash and its name."""
 
-MOST_VALUES = 1024
+MOST_VALUES, MOST_FACT_BYTES = 1024, 1 << 16
 
 _RATE = re.compile(
     r"(?:ecg|ekg)?(?:fs|sr|srate|sfreq|fsample|fsamp|hz|samplespersecond"

@@ -9,13 +9,19 @@ from typing import Any
 
 import numpy as np
 
-from ecgcodec.errors import EcgCodecError, MissingPluginError, SourceError
+from ecgcodec.errors import EcgCodecError, SourceError
+from ecgcodec.extras import require_extra
 from ecgcodec.recording import Blob, Envelope, Folder, Recording, SourceFile
 from ecgcodec.registry import Format
 from ecgcodec.toolkit.templates.records import Items
 from ecgcodec_builtin.formats.arrays import runs
 from ecgcodec_builtin.formats.arrays.choice import choose
-from ecgcodec_builtin.formats.arrays.facts import MOST_VALUES, rows_of_text, values_of
+from ecgcodec_builtin.formats.arrays.facts import (
+    MOST_FACT_BYTES,
+    MOST_VALUES,
+    rows_of_text,
+    values_of,
+)
 from ecgcodec_builtin.formats.arrays.layout import Array, Box, Tile
 from ecgcodec_builtin.formats.arrays.overlay import Overlay, OverlayFile
 from ecgcodec_builtin.formats.arrays.runs import Placed
@@ -29,7 +35,7 @@ _FAULTS = (OSError, RuntimeError, KeyError, ValueError, TypeError, OverflowError
 _MOST_RATIO, _HARMLESS_BYTES = 2000, 1 << 24
 # Each tile is a run in the envelope, so many small ones would outweigh their samples.
 _LEAST_TILE_BYTES, _FEW_TILES = 1024, 4096
-_MOST_FACT_BYTES = 1 << 16
+_HEAP, _HEAP_HEADER_BYTES = b"GCOL\1\0\0\0", 16
 
 
 class Hdf5(Format):
@@ -46,7 +52,7 @@ class Hdf5(Format):
 def read_hdf5(contents: Contents, options: ArrayOptions) -> Recording:
     file, shown = contents.plain, contents.shown
     is_matlab = file.read(0, 6) == b"MATLAB"
-    with _opened(BlobFile(file), shown) as root:
+    with _opened(_CheckedFile(file, shown), shown) as root:
         _add_object(contents, is_matlab, "", root)
         root.visititems(partial(_add_object, contents, is_matlab))
         chosen = choose(contents.arrays, contents.facts, options.array, shown)
@@ -57,13 +63,39 @@ def read_hdf5(contents: Contents, options: ArrayOptions) -> Recording:
 
 
 def _h5py(shown: str) -> Any:
-    try:
-        import h5py
-    except ImportError:
-        raise MissingPluginError(
-            f"{shown}: HDF5 needs h5py; install it: pip install 'ecgcodec[hdf5]'"
-        ) from None
+    require_extra("hdf5", f"{shown}: HDF5")
+    import h5py
+
     return h5py
+
+
+class _CheckedFile(BlobFile):
+    """Refuses a damaged global heap, which holds texts. The library would walk it for ever."""
+
+    def __init__(self, blob: Blob, shown: str) -> None:
+        super().__init__(blob)
+        self._shown = shown
+
+    def readinto(self, buffer: Any) -> int:
+        start, count = self.tell(), super().readinto(buffer)
+        if bytes(memoryview(buffer).cast("B")[:8]) == _HEAP:
+            self._check_heap(start)
+        return count
+
+    def _check_heap(self, start: int) -> None:
+        # The heap and each object have a header that ends in a size. Object 0 is the free space.
+        def number(at: int, size: int) -> int:
+            return int.from_bytes(self._blob.read(at, at + size), "little")
+
+        at, stop = start + _HEAP_HEADER_BYTES, start + number(start + 8, 4)
+        while at + _HEAP_HEADER_BYTES <= stop:
+            size = number(at + 8, 4)
+            size += _HEAP_HEADER_BYTES + -size % 8 if number(at, 2) else 0
+            if not 0 < size <= stop - at:
+                raise SourceError(
+                    f"{self._shown}: its heap at byte {start} is broken; save it again"
+                )
+            at += size
 
 
 @contextmanager
@@ -93,7 +125,7 @@ def _add_object(contents: Contents, is_matlab: bool, path: str | bytes, item: An
         matlab_class = "".join(map(str, contents.facts.get(f"{path}/MATLAB_class", ())))
         if array.holds_numbers and matlab_class not in ("char", "logical"):
             contents.arrays.append(array)
-        if item.size <= MOST_VALUES and item.nbytes <= _MOST_FACT_BYTES:
+        if item.size <= MOST_VALUES and item.nbytes <= MOST_FACT_BYTES:
             with suppress(*_FAULTS):
                 contents.facts[path] = _small_values(item, matlab_class)
 

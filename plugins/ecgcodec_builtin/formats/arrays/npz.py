@@ -15,7 +15,7 @@ from ecgcodec.registry import Format
 from ecgcodec.toolkit.templates import template
 from ecgcodec_builtin.formats.arrays import runs
 from ecgcodec_builtin.formats.arrays.choice import choose
-from ecgcodec_builtin.formats.arrays.facts import MOST_VALUES, values_of
+from ecgcodec_builtin.formats.arrays.facts import MOST_FACT_BYTES, MOST_VALUES, values_of
 from ecgcodec_builtin.formats.arrays.npy import read_header
 from ecgcodec_builtin.formats.arrays.signals import Contents, read_arrays
 from ecgcodec_builtin.formats.options import ArrayOptions
@@ -23,7 +23,6 @@ from ecgcodec_builtin.formats.shared.blobs import RAW, BlobFile, Inflated
 
 # The fixed part of a local file header ends with the sizes of the name and of the extra field.
 _LOCAL_HEADER = struct.Struct("<4s22xHH")
-_MOST_FACT_BYTES = 1 << 16
 
 
 class Npz(Format):
@@ -80,7 +79,7 @@ def _add_array(contents: Contents, path: str, npy: Blob, offset: int) -> None:
     if array.holds_numbers:
         contents.arrays.append(array)
     size = array.size * array.dtype.itemsize
-    if array.dtype.kind in "iufSU" and array.size <= MOST_VALUES and 0 < size <= _MOST_FACT_BYTES:
+    if array.dtype.kind in "iufSU" and array.size <= MOST_VALUES and 0 < size <= MOST_FACT_BYTES:
         start = array.tiles[0].offset - offset
         contents.facts[path] = values_of(np.frombuffer(npy.read(start, start + size), array.dtype))
 

@@ -4,15 +4,7 @@ from collections.abc import Iterable
 from typing import Any
 
 from ecgcodec.recording import Blob, JoinedBlob
-from ecgcodec_builtin.formats.shared.blobs import BlobFile
-
-
-class _Zeros(Blob):
-    def __init__(self, size: int) -> None:
-        self.size = size
-
-    def fetch(self, start: int, stop: int) -> bytes:
-        return bytes(stop - start)
+from ecgcodec_builtin.formats.shared.blobs import BlobFile, Zeros
 
 
 class Overlay(Blob):
@@ -26,7 +18,7 @@ class Overlay(Blob):
         """Zero the base from each start to its stop. They must rise."""
         parts, at = list[Blob](), 0
         for start, stop in spans:
-            parts += [self._base.slice(at, start), _Zeros(stop - start)]
+            parts += [self._base.slice(at, start), Zeros(stop - start)]
             at = stop
         self._base = JoinedBlob([*parts, self._base.slice(at)])
 

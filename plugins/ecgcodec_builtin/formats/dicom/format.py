@@ -24,6 +24,7 @@ from ecgcodec_builtin.formats.dicom.character_sets import is_known
 from ecgcodec_builtin.formats.dicom.elements import DataSet, Walker
 from ecgcodec_builtin.formats.dicom.groups import find_groups, reference_time, signals_of
 from ecgcodec_builtin.formats.shared import fields
+from ecgcodec_builtin.formats.shared.blobs import Zeros
 from ecgcodec_builtin.formats.shared.patients import patient_of, years_of
 
 _PREAMBLE = 128
@@ -128,18 +129,10 @@ def _zero_filled(envelope: Envelope) -> Blob:
     layout, template_bytes = template.split_layout(envelope)
     pieces, position = [], 0
     for run in layout["runs"]:
-        hole = _Zeros(template.records_of(run).size)
+        hole = Zeros(template.records_of(run).size)
         pieces += [template_bytes.slice(position, position + run["skip"]), hole]
         position += run["skip"]
     return JoinedBlob([*pieces, template_bytes.slice(position)])
-
-
-class _Zeros(Blob):
-    def __init__(self, size: int) -> None:
-        self.size = size
-
-    def fetch(self, start: int, stop: int) -> bytes:
-        return bytes(stop - start)
 
 
 def _parse(file: Blob, shown: str, inflated: bool = False, declared_text: bool = True) -> Parsed:

@@ -13,11 +13,11 @@ from ecgcodec.errors import InputError, warn
 from ecgcodec.recording import Annotation, Recording, Samples, Signal
 from ecgcodec.toolkit.templates.records import PIECE_BYTES, Records
 from ecgcodec_builtin.formats.edf import scales
-from ecgcodec_builtin.formats.edf.header import FIXED_BYTES, MONTHS, SLOT_WIDTHS, Slot
+from ecgcodec_builtin.formats.edf.header import FIXED_BYTES, SLOT_WIDTHS, Slot
 from ecgcodec_builtin.formats.edf.scales import Scale, field_of
 from ecgcodec_builtin.formats.edf.timeline import plan
 from ecgcodec_builtin.formats.shared import tables
-from ecgcodec_builtin.formats.shared.fields import history_notice
+from ecgcodec_builtin.formats.shared.fields import MONTHS, history_notice
 from ecgcodec_builtin.formats.shared.gaps import Indices, SegmentIndex
 
 # Readers such as EDFlib count time in units of 100 ns.

@@ -8,12 +8,11 @@ from typing import NamedTuple
 
 from ecgcodec.errors import SourceError
 from ecgcodec.recording import Blob, Patient
-from ecgcodec_builtin.formats.shared.fields import moment_of, number_of, text_of
+from ecgcodec_builtin.formats.shared.fields import moment_of, month_of, number_of, text_of
 from ecgcodec_builtin.formats.shared.patients import patient_of
 
 FIXED_BYTES = 256
 RECORDING_FIELD = slice(88, 168)
-MONTHS = ("JAN", "FEB", "MAR", "APR", "MAY", "JUN", "JUL", "AUG", "SEP", "OCT", "NOV", "DEC")
 SLOT_WIDTHS = (16, 80, 8, 8, 8, 8, 8, 80, 8, 32)
 
 
@@ -134,8 +133,8 @@ class Header:
 
 
 def _date_of(word: str) -> dt.datetime | None:
-    full = re.match(rf"(\d\d?)-({'|'.join(MONTHS)})-(\d{{4}})", word.upper())
-    return moment_of(int(full[3]), MONTHS.index(full[2]) + 1, int(full[1])) if full else None
+    full = re.match(r"(\d\d?)-([A-Z]{3})-(\d{4})", word.upper())
+    return moment_of(int(full[3]), month_of(full[2]), int(full[1])) if full else None
 
 
 def whole(text: str) -> int | None:

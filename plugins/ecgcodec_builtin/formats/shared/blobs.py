@@ -91,6 +91,14 @@ class Inflated(Blob):
         return Inflated, (self._deflated, self._wrapping, self._shown)
 
 
+class Zeros(Blob):
+    def __init__(self, size: int) -> None:
+        self.size = size
+
+    def fetch(self, start: int, stop: int) -> bytes:
+        return bytes(stop - start)
+
+
 class LazyBlob(Blob):
     """A blob that is made on first use, since most readers want only samples."""
 

@@ -14,6 +14,7 @@ _STAMP = re.compile(r"(\d{4})(\d\d)(\d\d)(\d\d)?(\d\d)?(\d\d)?(\.\d{1,9})?([-+]\
 _LEADS = {name.lower(): name for name in ("I", "II", "III", "aVR", "aVL", "aVF")}
 _UNITS = {"microvolts": "uV", "microvolt": "uV", "millivolts": "mV", "millivolt": "mV"}
 _UNITS |= {"volts": "V", "volt": "V"}
+MONTHS = ("JAN", "FEB", "MAR", "APR", "MAY", "JUN", "JUL", "AUG", "SEP", "OCT", "NOV", "DEC")
 NOTICE = "ecgcodec: "
 # A lead that starts later than this after its group has a wrong time, not a gap.
 MAX_DELAY_SECONDS = 30 * 86400
@@ -48,6 +49,12 @@ def moment_of(*fields: int) -> dt.datetime | None:
         return dt.datetime(*fields)  # type: ignore[arg-type]
     except (ValueError, OverflowError, TypeError):
         return None
+
+
+def month_of(word: str) -> int:
+    """Return the month that digits or an English name stand for, or else 0."""
+    name = word[:3].upper()
+    return int(word) if word.isdecimal() else MONTHS.index(name) + 1 if name in MONTHS else 0
 
 
 def integers_in(text: str) -> list[int]:

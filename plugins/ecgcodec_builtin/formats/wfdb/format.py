@@ -10,7 +10,7 @@ from ecgcodec.registry import Format
 from ecgcodec_builtin.formats.wfdb import ID, neighbours, rebuild
 from ecgcodec_builtin.formats.wfdb.annotations import parse_annotations, to_annotations
 from ecgcodec_builtin.formats.wfdb.export import export_records
-from ecgcodec_builtin.formats.wfdb.header import parse_header
+from ecgcodec_builtin.formats.wfdb.header import comments_and_lines, parse_header
 from ecgcodec_builtin.formats.wfdb.patient import patient_in
 from ecgcodec_builtin.formats.wfdb.recipe import make_parts, read_recipes
 from ecgcodec_builtin.formats.wfdb.record import Record
@@ -65,7 +65,8 @@ class Wfdb(Format):
         return Notes(header.comments, annotations)
 
     def patient(self, envelope: Envelope) -> Patient:
-        return patient_in(parse_header(envelope.verbatim(envelope.files[0].name)).comments)
+        comments, _ = comments_and_lines(envelope.verbatim(envelope.files[0].name))
+        return patient_in(comments)
 
     def shared(self, folder: Folder, envelope: Envelope) -> Iterable[str]:
         return neighbours.needed_by_others(folder, {file.name for file in envelope.files})

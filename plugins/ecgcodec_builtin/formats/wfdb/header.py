@@ -13,6 +13,7 @@ import numpy as np
 
 from ecgcodec.errors import InputError, SourceError
 from ecgcodec.recording import Blob, to_rate
+from ecgcodec_builtin.formats.shared.fields import moment_of, month_of
 from ecgcodec_builtin.formats.wfdb.packing import PACKINGS
 
 NULL_NAME = "~"
@@ -37,9 +38,9 @@ SIGNAL_LINE = re.compile(
     re.ASCII,
 )
 _SEGMENT_LINE = re.compile(rf"\s*(\S+)\s+({_COUNT})\s*", re.ASCII)
+_LATER_FIELDS = re.compile(r"[(/]|\S+(?:\s+-?\d+){2}")
 _CLOCK = re.compile(r"(?:(?:(\d\d?):)?(\d\d?):)?(\d\d?)(?:\.(\d*))?", re.ASCII)
 _DATE = re.compile(r"(\d{4}|\d\d?)([-/.])(\d\d?|[a-z]{3})\2(\d{4}|\d\d?)", re.ASCII)
-_MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 
 
 class SignalLine(NamedTuple):
@@ -104,7 +105,8 @@ def text_of(data: bytes) -> str:
         return data.decode("latin-1")
 
 
-def parse_header(blob: Blob) -> Header:
+def comments_and_lines(blob: Blob) -> tuple[list[str], list[tuple[int, str]]]:
+    """Return a header's comments, and its other lines with their numbers."""
     if blob.size > _MAX_BYTES:
         raise SourceError(f"is too large for a WFDB header, at {blob.size:,} bytes")
     comments, lines = [], []
@@ -114,6 +116,11 @@ def parse_header(blob: Blob) -> Header:
             comments.append(text.lstrip("#").strip())
         elif text:
             lines.append((number, text))
+    return comments, lines
+
+
+def parse_header(blob: Blob) -> Header:
+    comments, lines = comments_and_lines(blob)
     if not lines:
         raise SourceError("has no record line, such as '100 2 360 650000'; check the file")
     record = _match(_RECORD_LINE, *lines[0], "a record line, such as '100 2 360 650000'")
@@ -121,8 +128,8 @@ def parse_header(blob: Blob) -> Header:
         rate = _rate(record["fs"] or _DEFAULT_FS)
     except InputError as error:
         raise SourceError(f"line {lines[0][0] + 1}: {error}") from None
-    header = Header(rate, int(record["frames"] or 0), _start_time(record["start"] or ""))
-    header.comments = comments
+    header = Header(rate, int(record["frames"] or 0), None, comments=comments)
+    header.start_time = _start_time(record["start"] or "", header.deviations)
     if _has_segments(record, lines[1:]):
         _add_segments(header, int(record["segments"]), lines[1:])
     else:
@@ -185,6 +192,8 @@ def _signal(number: int, text: str, position: int, deviations: list[str]) -> Sig
         raise SourceError(f"line {number + 1} has a number that is out of range; correct it")
     usual_bits = 10 if storage == 8 else min(PACKINGS[storage].bits, 12) if storage else 12
     name = (match["name"] or "").strip() or f"signal {position}"
+    if match["bits"] is None and _LATER_FIELDS.match(name):
+        deviations.append(f"line {number + 1} has a space after its gain, so the rest is its name")
     per_frame, skew = layout.get("x") or 1, layout.get(":", 0)
     skew_frames = (2 * skew + per_frame) // (2 * per_frame)  # The nearest, as in the WFDB library.
     if skew and per_frame > 1:
@@ -211,17 +220,26 @@ def _signal(number: int, text: str, position: int, deviations: list[str]) -> Sig
     )
 
 
-def _start_time(text: str) -> dt.datetime | dt.time | None:
+def _start_time(text: str, deviations: list[str]) -> dt.datetime | dt.time | None:
     """Read a time and a date in either order. What cannot be read is left in the header."""
     time = date = None
-    for word in text.split()[:2]:
-        if clock := _CLOCK.fullmatch(word):
-            hour, minute, second = (int(part or 0) for part in clock.groups()[:3])
-            if hour < 24 and minute < 60 and second < 60:
-                time = dt.time(hour, minute, second, int((clock[4] or "").ljust(6, "0")[:6]))
-        else:
-            date = _date(word)
+    for word in text.partition("#")[0].split()[:2]:
+        if found_time := _time(word):
+            time = found_time
+        elif found_date := _date(word):
+            date = found_date
+        elif word.strip("0/"):  # 0/0/0 stands for no date.
+            deviations.append(f"{word[:40]!r} in its start is no time of day and no DD/MM/YYYY")
     return dt.datetime.combine(date, time or dt.time()) if date else time
+
+
+def _time(word: str) -> dt.time | None:
+    if not (clock := _CLOCK.fullmatch(word)):
+        return None
+    hour, minute, second = (int(part or 0) for part in clock.groups()[:3])
+    is_valid = hour < 24 and minute < 60 and second < 60
+    microsecond = int((clock[4] or "").ljust(6, "0")[:6])
+    return dt.time(hour, minute, second, microsecond) if is_valid else None
 
 
 def _date(word: str) -> dt.date | None:
@@ -230,8 +248,4 @@ def _date(word: str) -> dt.date | None:
         return None
     first, _, month, last = match.groups()
     year, day = (first, last) if len(first) == 4 else (last, first)
-    try:
-        number = int(month) if month.isdecimal() else _MONTHS.index(month) + 1
-        return dt.date(int(year), number, int(day)) if len(year) == 4 else None
-    except ValueError:
-        return None
+    return moment_of(int(year), month_of(month), int(day)) if len(year) == 4 else None
