@@ -32,7 +32,7 @@ def export(
     name: str | None = None,
     overwrite: bool = False,
 ) -> list[Path]:
-    """Write a recording into a folder as "wfdb", "edf", "csv" or "npy", and return the paths."""
+    """Write a recording into a folder as "wfdb", "edf", "csv", "npy" or "mat". Return the paths."""
     files = recording.envelope.files if recording.envelope else ()
     sources = files_of(recording)
     stem = name or recording.name or "recording"

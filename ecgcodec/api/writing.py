@@ -59,7 +59,8 @@ def compress(
     lossy `codec` is given. `level` is "fast", "default" or "max". `verify=False` skips the check
     by decoding. `leads`, `unit`, `gain`, `baseline`, `invalid` and `bits` describe an array.
     Floats come back bit for bit if they have a step; others need a bound or a `resolution`.
-    `samples_only` keeps all that a recording reads as, but not its source files.
+    `block` is a block's length, in seconds or as text such as "30s": windows of shorter ones read
+    faster. `samples_only` keeps all that a recording reads as, but not its source files.
     """
     return Encoder(*_prepare(samples, fs, keywords)).to_bytes()
 

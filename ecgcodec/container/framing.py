@@ -1,4 +1,4 @@
-"""The preamble, and the one frame around every record (spec/format.md, "Framing")."""
+"""The preamble, and the one way in which every record is framed (spec/format.md, "Framing")."""
 
 import struct
 from collections.abc import Iterable
@@ -22,16 +22,16 @@ IGNORABLE = 0x80
 RECOVER = "`ecgcodec recover` saves what is left"
 
 _PREAMBLE = Struct("magic" / Bytes(6), "major" / Int8ul, "minor" / Int8ul)
-_FRAME = Struct("sync" / Bytes(2), "type" / Int8ul, "tag" / Int32ul, "length" / Int32ul)
+_PREFIX = Struct("sync" / Bytes(2), "type" / Int8ul, "tag" / Int32ul, "length" / Int32ul)
 _END = Struct("index_offset" / Int64ul, "chain" / Int32ul)
 # Every file and record passes through these, so they run as the standard library's equals.
-_QUICK_FRAME = struct.Struct("<2s" + "".join(field.fmtstr[1:] for field in _FRAME.subcons[1:]))
+_QUICK_PREFIX = struct.Struct("<2s" + "".join(field.fmtstr[1:] for field in _PREFIX.subcons[1:]))
 END_BODY = struct.Struct("<" + "".join(field.fmtstr[1:] for field in _END.subcons))
 
 CRC_BYTES = 4
 PREAMBLE_BYTES: int = _PREAMBLE.sizeof() + CRC_BYTES
-FRAME_BYTES: int = _FRAME.sizeof() + CRC_BYTES
-OVERHEAD_BYTES = FRAME_BYTES + CRC_BYTES
+PREFIX_BYTES: int = _PREFIX.sizeof() + CRC_BYTES
+OVERHEAD_BYTES = PREFIX_BYTES + CRC_BYTES
 END_BYTES: int = OVERHEAD_BYTES + END_BODY.size
 
 
@@ -47,7 +47,7 @@ class RecordType(IntEnum):
     LIVE = 9
 
 
-class Frame(NamedTuple):
+class Prefix(NamedTuple):
     """What stands in front of a record's body."""
 
     type: int
@@ -120,18 +120,18 @@ def read_version(blob: Blob) -> tuple[int, int]:
 def pack_record(kind: int, tag: int, body: bytes) -> tuple[bytes, int]:
     """Return a whole record, and the checksum at its end."""
     limits.check(len(body), limits.RECORD_BYTES, "bytes in one record")
-    frame = _QUICK_FRAME.pack(SYNC, kind, tag, len(body))
-    frame_crc = crc32(frame)
-    crc = crc32(body, frame_crc)
-    return b"".join((frame, pack_crc(frame_crc), body, pack_crc(crc))), crc
+    prefix = _QUICK_PREFIX.pack(SYNC, kind, tag, len(body))
+    prefix_crc = crc32(prefix)
+    crc = crc32(body, prefix_crc)
+    return b"".join((prefix, pack_crc(prefix_crc), body, pack_crc(crc))), crc
 
 
-def parse_frame(data: bytes) -> Frame | None:
-    """Return the frame in these bytes, or None if they are not one."""
-    if len(data) != FRAME_BYTES or not data.startswith(SYNC) or not _crc_matches(data):
+def parse_prefix(data: bytes) -> Prefix | None:
+    """Return the prefix in these bytes, or None if they are not one."""
+    if len(data) != PREFIX_BYTES or not data.startswith(SYNC) or not _crc_matches(data):
         return None
-    _, kind, tag, length = _QUICK_FRAME.unpack_from(data)
-    return Frame(kind, tag, length, int.from_bytes(data[-CRC_BYTES:], "little"))
+    _, kind, tag, length = _QUICK_PREFIX.unpack_from(data)
+    return Prefix(kind, tag, length, int.from_bytes(data[-CRC_BYTES:], "little"))
 
 
 def read_record(
@@ -141,24 +141,24 @@ def read_record(
 
     A live record must be closed, unless `continued` is false, which leaves its continuations out.
     """
-    data = blob.read(offset, offset + FRAME_BYTES)
-    frame = parse_frame(data)
-    if len(data) < FRAME_BYTES:
+    data = blob.read(offset, offset + PREFIX_BYTES)
+    prefix = parse_prefix(data)
+    if len(data) < PREFIX_BYTES:
         raise _cut(blob)
-    if frame is None:
-        raise DamagedError(f"the record at byte {offset} has a damaged frame; {RECOVER}")
-    if tag is not None and frame.tag != tag:
+    if prefix is None:
+        raise DamagedError(f"the record at byte {offset} has a damaged prefix; {RECOVER}")
+    if tag is not None and prefix.tag != tag:
         raise DamagedError(f"the record at byte {offset} is from another file; {RECOVER}")
-    limits.check(frame.length, limits.RECORD_BYTES, f"bytes in the record at byte {offset}")
-    stop = offset + OVERHEAD_BYTES + frame.length
+    limits.check(prefix.length, limits.RECORD_BYTES, f"bytes in the record at byte {offset}")
+    stop = offset + OVERHEAD_BYTES + prefix.length
     if stop > blob.size:
         raise _cut(blob)
-    rest = blob.read(offset + FRAME_BYTES, stop)
-    if not _crc_matches(rest, frame.crc):
+    rest = blob.read(offset + PREFIX_BYTES, stop)
+    if not _crc_matches(rest, prefix.crc):
         raise DamagedError(f"the record at byte {offset} fails its checksum; {RECOVER}")
     crc = int.from_bytes(rest[-CRC_BYTES:], "little")
-    record = Record(offset, frame.type, frame.tag, rest[:-CRC_BYTES], crc)
-    if frame.type == RecordType.LIVE and continued:
+    record = Record(offset, prefix.type, prefix.tag, rest[:-CRC_BYTES], crc)
+    if prefix.type == RecordType.LIVE and continued:
         record, closed = with_continuations(blob, record)
         if not closed:
             raise IncompleteError(

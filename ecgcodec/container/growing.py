@@ -11,7 +11,7 @@ from ecgcodec.container.header import Flag
 from ecgcodec.container.index import ENTRY, Entries, Entry, place_of
 from ecgcodec.container.live import parse_live
 from ecgcodec.container.reader import Container
-from ecgcodec.container.salvage import next_frame
+from ecgcodec.container.salvage import next_prefix
 from ecgcodec.container.timeline import frames_of
 from ecgcodec.errors import DamagedError, IncompleteError
 from ecgcodec.recording import Blob
@@ -108,7 +108,7 @@ class GrowingContainer(Container):
             seed = record.crc + grown.stop - record.stop
             if (
                 self.blob.size - grown.stop > 2 * limits.CONTINUATION_BYTES
-                or next_frame(self.blob, grown.stop) >= 0
+                or next_prefix(self.blob, grown.stop) >= 0
                 or continuations.any_whole(self.blob.read(grown.stop), seed)
             ):
                 raise DamagedError(f"the continuation at byte {grown.stop} is damaged; {RECOVER}")

@@ -4,7 +4,7 @@ import bz2
 import lzma
 import zlib
 from enum import IntEnum
-from typing import Any, NamedTuple
+from typing import Any
 
 from ecgcodec.container import limits
 from ecgcodec.errors import DamagedError, VersionError
@@ -26,20 +26,11 @@ def _lzma_filters(size: int, **tuning: int) -> list[dict[str, int]]:
     return [{"id": lzma.FILTER_LZMA2, "dict_size": window, **tuning}]
 
 
-class Packing(NamedTuple):
-    """`quick` tries deflate alone."""
-
-    quick: bool = False
-
-
-SMALLEST = Packing()
-
-
-def pack(data: bytes, packing: Packing = SMALLEST) -> bytes:
-    """Return a method byte and the smallest form of `data`."""
-    deflated = zlib.compress(data, 6 if packing.quick else 9, wbits=-15)
+def pack(data: bytes, *, quick: bool = False) -> bytes:
+    """Return a method byte and the smallest form of `data`. `quick` tries deflate alone."""
+    deflated = zlib.compress(data, 6 if quick else 9, wbits=-15)
     forms = {Method.STORED: data, Method.DEFLATE: deflated}
-    if not packing.quick and len(data) >= _SMALL_BYTES and len(deflated) < 0.99 * len(data):
+    if not quick and len(data) >= _SMALL_BYTES and len(deflated) < 0.99 * len(data):
         forms[Method.BZIP2] = bz2.compress(data)
         filters = _lzma_filters(len(data), preset=6)
         forms[Method.LZMA2] = lzma.compress(data, lzma.FORMAT_RAW, filters=filters)

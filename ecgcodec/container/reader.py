@@ -1,4 +1,4 @@
-"""Open a container: check its frame, find its records, and hand out checked bodies."""
+"""Open a container: check its framing, find its records, and hand out checked bodies."""
 
 from bisect import bisect_left, bisect_right
 from collections.abc import Callable, Iterator
@@ -108,10 +108,10 @@ class Container:
         """Return the index if the file ends well and has one. A scan explains any other case."""
         end_offset = self.blob.size - framing.END_BYTES
         end = self.blob.read(end_offset)
-        frame = framing.parse_frame(end[: framing.FRAME_BYTES])
-        if frame is None or frame[:3] != (RecordType.END, self.first.tag, framing.END_BODY.size):
+        prefix = framing.parse_prefix(end[: framing.PREFIX_BYTES])
+        if prefix is None or prefix[:3] != (RecordType.END, self.first.tag, framing.END_BODY.size):
             return None
-        index_offset, _ = framing.END_BODY.unpack_from(end, framing.FRAME_BYTES)
+        index_offset, _ = framing.END_BODY.unpack_from(end, framing.PREFIX_BYTES)
         if index_offset >= end_offset:
             return None
         read_record(self.blob, end_offset)

@@ -27,7 +27,7 @@ def whole_records(blob: Blob) -> Iterator[Found]:
     A live record counts as far as its continuations are whole.
     """
     offset = 0
-    while (offset := next_frame(blob, offset)) >= 0:
+    while (offset := next_prefix(blob, offset)) >= 0:
         try:
             record = whole_part(blob, offset)
         except (DamagedError, LimitError):
@@ -43,15 +43,15 @@ def whole_part(blob: Blob, offset: int) -> Record:
     return framing.with_continuations(blob, record)[0] if record.type == RecordType.LIVE else record
 
 
-def next_frame(blob: Blob, offset: int) -> int:
-    """Return where the first whole frame from `offset` on starts, or -1."""
-    if framing.parse_frame(blob.read(offset, offset + framing.FRAME_BYTES)):
+def next_prefix(blob: Blob, offset: int) -> int:
+    """Return where the first whole prefix from `offset` on starts, or -1."""
+    if framing.parse_prefix(blob.read(offset, offset + framing.PREFIX_BYTES)):
         return offset
     for origin in range(offset, blob.size, _SEARCH_BYTES):
-        data = blob.read(origin, origin + _SEARCH_BYTES + framing.FRAME_BYTES)
+        data = blob.read(origin, origin + _SEARCH_BYTES + framing.PREFIX_BYTES)
         at = -1
         while 0 <= (at := data.find(framing.SYNC, at + 1)) < _SEARCH_BYTES:
-            if framing.parse_frame(data[at : at + framing.FRAME_BYTES]):
+            if framing.parse_prefix(data[at : at + framing.PREFIX_BYTES]):
                 return origin + at
     return -1
 
@@ -60,7 +60,7 @@ def own_records(blob: Blob) -> tuple[list[Found], int]:
     """Return the whole records of the file itself, and the bytes in those of other files."""
     found = list(whole_records(blob))
     start = framing.PREAMBLE_BYTES
-    first = framing.parse_frame(blob.read(start, start + framing.FRAME_BYTES))
+    first = framing.parse_prefix(blob.read(start, start + framing.PREFIX_BYTES))
     sizes: Counter[int] = Counter()
     for record in found:
         sizes[record.tag] += record.stop - record.offset

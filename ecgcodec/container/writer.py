@@ -15,7 +15,7 @@ from ecgcodec.container.framing import (
 )
 from ecgcodec.container.header import Header, pack_header
 from ecgcodec.container.index import ENTRY, Entry
-from ecgcodec.container.packing import SMALLEST, Packing, pack
+from ecgcodec.container.packing import pack
 from ecgcodec.recording import Blob
 
 Sink = Callable[[bytes], object]
@@ -43,12 +43,12 @@ class RecordWriter:
         self.entries.append((kind, self.size, crc, *place))
         self.put(data)
 
-    def add_stream(self, kind: RecordType, data: Blob, packing: Packing = SMALLEST) -> None:
+    def add_stream(self, kind: RecordType, data: Blob, *, quick: bool = False) -> None:
         """Add the envelope or the notes, in packed chunks."""
         start = 0
         for chunk in data.chunks(limits.CHUNK_BYTES):
             place = Place(int(start + len(chunk) == data.size), start, len(chunk))
-            self.record(kind, PLACE.pack(place) + pack(chunk, packing), place)
+            self.record(kind, PLACE.pack(place) + pack(chunk, quick=quick), place)
             start += len(chunk)
 
     def put(self, data: bytes) -> None:

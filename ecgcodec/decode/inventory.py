@@ -31,8 +31,9 @@ def inventory(stored: StoredFile, identifying: bool = False) -> dict[str, Any]:
     container, envelope = stored.container, stored.envelope
     container.check()
     recording, size = stored.recording, container.blob.size
-    samples = sum(signal.stored for signal in recording.signals)
-    bits = sum(signal.stored * signal.bits for signal in recording.signals)
+    whole = (stored.stack or stored).recording
+    samples = sum(signal.stored for signal in whole.signals)
+    bits = sum(signal.stored * signal.bits for signal in whole.signals)
     with located(stored.name):
         sections, codecs, counts = _contents(stored)
     if counts.get("network_bytes"):
@@ -46,7 +47,7 @@ def inventory(stored: StoredFile, identifying: bool = False) -> dict[str, Any]:
         "format": _plugin_name(FormatPlugin, source) if source else None,
         "lossless": not stored.history,
         "duration": recording.duration,
-        "samples": samples,
+        "samples": sum(signal.stored for signal in recording.signals),
         "bits_per_sample": 8 * size / samples if samples else None,
         "ratio": bits / (8 * size) if samples else None,
         "signals": [_signal(signal) for signal in recording.signals],
@@ -60,6 +61,13 @@ def inventory(stored: StoredFile, identifying: bool = False) -> dict[str, Any]:
             for file in (envelope.files if envelope else ())
         ],
     }
+    if whole.record_frames:
+        each = whole.record(0).duration
+        facts["stack"] = {
+            "records": whole.record_count,
+            "duration": each,
+            "whole": not stored.stack,
+        }
     if len(recording.groups) > 1:
         facts["groups"] = [_group(recording, name, identifying) for name in recording.groups]
     if identifying:
@@ -117,7 +125,7 @@ def _plugin_name(kind: Any, reference: PluginId) -> str:
 def _group(recording: Recording, name: str, identifying: bool) -> dict[str, Any]:
     group = recording.group(name)
     facts: dict[str, Any] = {"name": name, "duration": group.duration, "annotations": None}
-    with suppress(MissingPluginError):  # They may be in an envelope of a stranger's format.
+    with suppress(MissingPluginError):  # They may be in an envelope of a third party's format.
         facts["annotations"] = len(group.annotations)
     if identifying:
         facts["start_time"] = group.start_time and group.start_time.isoformat()

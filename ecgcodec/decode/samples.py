@@ -117,6 +117,8 @@ class DecodedSamples(SampleSource):
                 self._report()
 
     def _keep(self, track: int, number: int, samples: Samples) -> None:
+        if next(reversed(self._kept[track]), None) == number:
+            return
         most = max(min(_KEPT_BLOCKS, _KEPT_SAMPLES // samples.size), self._least_kept)
         others = [item for item in self._kept[track].items() if item[0] != number]
         # Replaced, never edited, so that threads need no lock.
@@ -126,9 +128,8 @@ class DecodedSamples(SampleSource):
         return sum(math.prod(self._shape(*block)) for block in blocks)
 
     def _shape(self, track: int, number: int) -> tuple[int, int]:
-        return len(self._tracks[track]), self._starts[track][number + 1] - self._starts[track][
-            number
-        ]
+        starts = self._starts[track]
+        return len(self._tracks[track]), starts[number + 1] - starts[number]
 
     def _batches(self, blocks: Sequence[_Block]) -> Iterator[Sequence[_Block]]:
         """Share blocks out among the threads, as many at once as C decodes side by side."""

@@ -44,13 +44,15 @@ class StoredFile:
         self.embedded = bool(container.header.flags & Flag.EMBEDDED)
         self.statuses = statuses([container.blob])
         """Of the file that it lies in, which no output may replace or be more readable than."""
+        self.stack: StoredFile | None = None
+        """The stack that it is one record of."""
 
     def record(self, number: int) -> "StoredFile":
         """Return one record of a stack, which restores no source file."""
         part = copy.copy(self)
         with located(self.name):
             part.bare = part.recording = self.bare.record(number)
-        part.envelope, part.name = None, f"{self.name}/{number}"
+        part.envelope, part.name, part.stack = None, f"{self.name}/{number}", self
         return part
 
     @cached_property

@@ -10,7 +10,6 @@ from ecgcodec.container.extras import pack_extras, pack_loss
 from ecgcodec.container.framing import RecordType
 from ecgcodec.container.header import Extra, Flag, Header, Lead
 from ecgcodec.container.notes import pack_notes
-from ecgcodec.container.packing import Packing
 from ecgcodec.container.reader import Container
 from ecgcodec.container.writer import ContainerWriter, Sink
 from ecgcodec.decode.stored_file import StoredFile
@@ -37,24 +36,25 @@ _LOSSLESS_BITS = 1.5
 
 
 class Encoder:
-    """Encodes one recording. `packing` is how its envelope and notes are packed."""
+    """Encodes one recording. `quick` packs its envelope and notes as the level `fast` does."""
 
     def __init__(
         self,
         recording: Recording,
         settings: Settings,
-        packing: Packing | None = None,
+        *,
+        quick: bool = False,
         progress: Progress = no_progress,
     ) -> None:
         limits.check(len(recording.signals), limits.SIGNALS, "signals")
         self._settings, self._threads = settings, thread_count(settings.threads)
-        self._packing = packing or Packing(quick=settings.level == "fast")
+        self._quick = quick or settings.level == "fast"
         envelope = recording.envelope
         self._source = envelope if envelope and envelope.files else None
         self._extras = {int(Extra.ONLY_COPY): b""} if settings.only_copy else {}
         self._plan = lossless_plan(recording, settings)
         self._progress: Progress = no_progress
-        if not self._reaches_ratio():
+        if (settings.lossy or settings.lossy_codec()) and not self._reaches_ratio():
             self._plan = make_plan(recording, settings)
         self._progress = progress
 
@@ -157,15 +157,15 @@ class Encoder:
             ]
             writer.record(RecordType.LOSS, pack_loss(measured))
         if any(notes):
-            writer.add_stream(RecordType.NOTES, pack_notes(notes), self._packing)
+            writer.add_stream(RecordType.NOTES, pack_notes(notes), quick=self._quick)
         if envelope:
-            writer.add_stream(RecordType.ENVELOPE, pack_envelope(envelope), self._packing)
+            writer.add_stream(RecordType.ENVELOPE, pack_envelope(envelope), quick=self._quick)
         writer.finish()
         return writer.size
 
     def _write_embedded(self, sink: Sink, envelope: Envelope) -> int:
         writer = ContainerWriter(sink, Header((), Flag.ENVELOPE | Flag.EMBEDDED, self._extras))
-        writer.add_stream(RecordType.ENVELOPE, pack_envelope(embed(envelope)), self._packing)
+        writer.add_stream(RecordType.ENVELOPE, pack_envelope(embed(envelope)), quick=self._quick)
         writer.finish()
         return writer.size
 

@@ -60,12 +60,9 @@ def require_portable(settings: Settings, use: str) -> None:
         return
     plugins: list[CodecPlugin | DecompressorPlugin] = [codec := find(CodecPlugin, settings.codec)]
     for value in vars(codec.parse_options(settings.options)).values():
-        with suppress(MissingPluginError):
-            plugins += (
-                [find(DecompressorPlugin, value.partition(":")[0])]
-                if isinstance(value, str)
-                else []
-            )
+        if isinstance(value, str):
+            with suppress(MissingPluginError):
+                plugins.append(find(DecompressorPlugin, value.partition(":")[0]))
     for plugin in plugins:
         if not plugin.portable:
             raise UsageError(
@@ -109,8 +106,8 @@ def _is_in(folder: str, file: SourceFile) -> bool:
     return False
 
 
-def _needs_a_stranger(stored: StoredFile) -> bool:
-    """A built-in codec may name a stranger's coder, which only decoding shows."""
+def _needs_third_party(stored: StoredFile) -> bool:
+    """A built-in codec may name a third party's coder, which only decoding shows."""
     with only_builtin():
         try:
             container = stored.container
@@ -142,7 +139,7 @@ def remove_sources(
     """
     drop_from_cache(output)
     stored = open_stored(output, threads=threads)
-    if _needs_a_stranger(stored):
+    if _needs_third_party(stored):
         try:
             in_fresh_process(_verify, output)
         except EcgCodecError as error:

@@ -11,7 +11,7 @@ from ecgcodec.encode.settings import Settings
 from ecgcodec.encode.tracks import Track, plan_tracks
 from ecgcodec.errors import UsageError, warn
 from ecgcodec.recording import Kind, Recording, Signal, Step, unit_factor
-from ecgcodec.recording.windows import find_leads
+from ecgcodec.recording.windows import find_leads, full_name
 from ecgcodec.registry.policy import Choice
 
 
@@ -47,8 +47,6 @@ def lossless_plan(recording: Recording, settings: Settings) -> Plan:
 def make_plan(recording: Recording, settings: Settings) -> Plan:
     """Apply the settings' filters, and decide signal by signal whether it may change."""
     bounds, codec = settings.bounds, settings.lossy_codec()
-    if codec is None and not settings.lossy:
-        return lossless_plan(recording, settings)
     if settings.preset and bounds.prdn and not any(map(_in_volts, recording.signals)):
         # A preset's bound in volts means nothing without a gain; its relative bound remains.
         own = [name for name in ("max_error", "rms") if getattr(settings, name) is None]
@@ -74,7 +72,7 @@ def make_plan(recording: Recording, settings: Settings) -> Plan:
 
 def _filters(settings: Settings, codec: Choice | None) -> str | Sequence[str] | None:
     """Return the settings' filters, and after them those among the codec's options."""
-    given, option = settings.filters, codec[0].filters_option if codec else None
+    given, option = settings.filters, codec[0]._filters_option if codec else None
     if not (codec and option and settings.lossy):
         return given
     own = [name for name in getattr(codec[1], option).split("+") if name]
@@ -100,19 +98,20 @@ def _may_change(signals: Sequence[Signal], settings: Settings, bounds: Bounds) -
     chosen = [s.kind is not Kind.OTHER or i in named for i, s in enumerate(signals)]
     if signals and not any(chosen):
         warn("no signal is an ECG, so all stay exact; name any that may change with --lossy-leads")
+    names = [full_name(signal, signals[0].group) for signal in signals]
     refusals: dict[int, UsageError] = {}
     for position, signal in enumerate(signals):
         try:
             if chosen[position]:
-                bounds.check_unit(signal.name, signal.unit, signal.calibrated)
+                bounds.check_unit(names[position], signal.unit, signal.calibrated)
         except UsageError as refusal:
             refusals[position] = refusal
     for position, reason in refusals.items():
         if position in named or len(refusals) == sum(chosen):
             raise reason
     if refusals:
-        names = ", ".join(signals[position].name for position in refusals)
-        warn(f"{bounds} does not convert to the unit of {names}, so that stays exact")
+        exact = ", ".join(names[position] for position in refusals)
+        warn(f"{bounds} does not convert to the unit of {exact}, so that stays exact")
     return [ok and i not in refusals and signals[i].stored > 0 for i, ok in enumerate(chosen)]
 
 
@@ -129,7 +128,7 @@ def _step(settings: Settings, bounds: Bounds, codec: Choice | None) -> Step:
     plugin, options = codec
     defaults = vars(plugin.parse_options())
     changed = {key: value for key, value in vars(options).items() if value != defaults[key]}
-    changed.pop(plugin.filters_option or "", None)  # Each filter is a step of its own.
+    changed.pop(plugin._filters_option or "", None)  # Each filter is a step of its own.
     if bounds and (name := plugin.tolerance_option) in changed:
         # The file must not state a tolerance that its samples do not keep.
         warn(

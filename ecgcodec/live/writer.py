@@ -93,9 +93,12 @@ class Writer:
             "unit": unit,
             "gain": gain,
             "baseline": baseline,
+            "invalid": invalid,
+            "bits": bits,
+            "dtype": dtype,
+            "start_time": start_time,
+            "max_error": max_error,
         }
-        keywords |= {"invalid": invalid, "bits": bits, "dtype": dtype}
-        keywords |= {"start_time": start_time, "max_error": max_error}
         given = {name: value for name, value in keywords.items() if value is not None}
         self.path = os.fspath(path)
         self._lock, self._process = threading.RLock(), os.getpid()

@@ -77,7 +77,10 @@ class Tuner(ABC):
 
     @property
     def bounds_samples(self) -> bool:
-        """False where the options undo the description's promise of "max_error"."""
+        """False where, under these options, a sample may be further off than its tolerance.
+
+        It matters only to a codec whose description has "max_error" among its `bounds`.
+        """
         return True
 
     @abstractmethod
@@ -138,8 +141,6 @@ class CodecPlugin(StoredPlugin[Codec]):
     block_seconds: the longest block that it should be given.
     weight_bytes: the size of the trained weights that ship with it.
     tolerance_option: the option that a bound overrides, since the tuner then finds its value.
-    filters_option: the option that names filters, joined by +. The core applies them to the
-        recording first and notes them in its history, so the codec itself ignores the option.
     """
 
     kind: ClassVar[str] = "codec"
@@ -153,7 +154,9 @@ class CodecPlugin(StoredPlugin[Codec]):
     block_seconds: float = 1900.0  # A whole half-hour Holter excerpt, as in MIT-BIH.
     weight_bytes: int = 0
     tolerance_option: str | None = None
-    filters_option: str | None = None
+    # Private: the option in which the published codecs of beats name filters, joined by +. The core
+    # applies them first, as it does `filters=`, so that the history names them.
+    _filters_option: str | None = None
 
 
 def implements(plugin: CodecPlugin, method: Callable[..., Any]) -> bool:

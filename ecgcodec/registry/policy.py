@@ -14,7 +14,7 @@ Choice = tuple[CodecPlugin, Any]
 
 
 class Policy(Protocol):
-    """Plugins are given by id, which a stranger's plugin cannot take."""
+    """Plugins are given by id, which a third party's plugin cannot take."""
 
     LEVELS: Mapping[str, int]
     """The lossless codec of each level. These hardly use BLAS."""
