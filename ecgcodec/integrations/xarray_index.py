@@ -41,7 +41,17 @@ class _Times(BackendArray):
         )
 
 
-class Seconds(PandasIndex):
+class _AlignsAsPandasIndex(type):
+    """xarray aligns only indexes of equal type, and makes a `PandasIndex` of any plain times."""
+
+    def __eq__(cls, other: object) -> bool:
+        return other is cls or other is PandasIndex
+
+    def __hash__(cls) -> int:
+        return hash(PandasIndex)
+
+
+class Seconds(PandasIndex, metaclass=_AlignsAsPandasIndex):
     """While it is a range, a time selects the nearest frame and a slice leaves out its end."""
 
     _frames: Frames | None = None

@@ -219,11 +219,8 @@ class Recording:
         Positions, annotations and the start time then count from the window's first frame.
         """
         begin, end = window_times(self._signals, start, stop, sampfrom, sampto)
-        spans = {
-            rate: (position(begin, rate), position(end, rate))
-            for rate in dict.fromkeys(signal.rate for signal in self._signals)
-        }
-        origin = next((first / rate for rate, (first, _) in spans.items()), Fraction(0))
+        spans = [(position(begin, s.rate), position(end, s.rate)) for s in self._signals]
+        origin = spans[0][0] / self._signals[0].rate if spans else Fraction(0)
 
         def inside() -> Iterable[Annotation]:
             for note in self._annotations:
@@ -234,7 +231,7 @@ class Recording:
                     yield dataclasses.replace(note, time=Fraction(0), duration=left)
 
         return self.replace(
-            signals=[signal.window(*spans[signal.rate]) for signal in self._signals],
+            signals=[s.window(*span) for s, span in zip(self._signals, spans, strict=True)],
             start_time=_later(self._start_time, origin),
             group_starts={name: _later(at, origin) for name, at in self._group_starts.items()},
             annotations=Deferred(inside),

@@ -1,7 +1,7 @@
 """One signal: a run of calibrated segments of integers, with gaps between them."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from fractions import Fraction
 from typing import Any, TypeVar
 
@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ecgcodec.errors import InputError, LimitError
-from ecgcodec.recording.labels import Kind, kind_of
+from ecgcodec.recording.labels import Kind, kind_of, to_rate
 from ecgcodec.recording.sources import Samples, SampleSource
 from ecgcodec.storage.forks import cached_property
 
@@ -66,6 +66,8 @@ class Signal:
     stored: int = field(init=False, repr=False)
 
     def __post_init__(self) -> None:
+        if type(self.rate) is not Fraction:
+            object.__setattr__(self, "rate", to_rate(self.rate))
         if not self.segments:
             raise InputError(f"signal {self.name!r} needs at least one segment, even if empty")
         if len(self.segments) > 1:
@@ -120,12 +122,12 @@ class Signal:
     @cached_property
     def digital(self) -> Samples:
         """The stored integers. Gaps hold `invalid`. An error where the segments differ in scale."""
-        return frozen(self.to_digital(read_stored([self], 0, self.stored)[0]))
+        return frozen(self.to_digital(self._read()))
 
     @cached_property
     def physical(self) -> NDArray[np.float64]:
         """The values in `unit`, by each segment's own scale. Gaps and invalid samples are NaN."""
-        return frozen(self.to_physical(read_stored([self], 0, self.stored)[0]))
+        return frozen(self.to_physical(self._read()))
 
     @property
     def times(self) -> NDArray[np.float64]:
@@ -172,9 +174,18 @@ class Signal:
             skipped += min(max(start - segment.start, 0), segment.length)
             begin, end = max(segment.start, start), min(segment.stop, stop)
             if begin < end:
-                kept.append(replace(segment, start=begin - start, length=end - begin))
-        segments = tuple(kept) or (replace(self.segments[0], start=0, length=0),)
-        return replace(self, segments=segments, first=self.first + skipped, length=stop - start)
+                kept.append(_moved(segment, begin - start, end - begin))
+        segments = tuple(kept) or (_moved(self.segments[0], 0, 0),)
+        stored = sum([segment.length for segment in segments])
+        return _changed(
+            self, segments=segments, first=self.first + skipped, length=stop - start, stored=stored
+        )
+
+    def _read(self) -> Samples:
+        if not self.stored:
+            return np.empty(0, np.int32)
+        row: Samples = self.source.read([self.channel], self.first, self.first + self.stored)[0]
+        return row
 
     def _split(self, stored: Samples) -> list[tuple[Segment, Samples]]:
         parts, position = [], 0
@@ -202,12 +213,23 @@ class Signal:
         return self.segments[0]
 
 
+def _moved(old: Segment, start: int, length: int) -> Segment:
+    return Segment(start, length, old.gain, old.baseline, old.invalid, old.low, old.high, old.lag)
+
+
+def _changed(original: Signal, **changes: Any) -> Signal:
+    """`replace` without the cost of checking again, for changes that are known to be sound."""
+    fields = vars(original) | changes
+    fields.pop("digital", None)
+    fields.pop("physical", None)
+    copy = object.__new__(Signal)
+    object.__setattr__(copy, "__dict__", fields)
+    return copy
+
+
 def with_source(signal: Signal, source: SampleSource, channel: int) -> Signal:
-    """Return the same signal from another source, without the cost of checking it again."""
-    moved = object.__new__(Signal)
-    fields = {**vars(signal), "source": source, "channel": channel, "first": 0}
-    object.__setattr__(moved, "__dict__", fields)
-    return moved
+    """Return the same signal from another source."""
+    return _changed(signal, source=source, channel=channel, first=0)
 
 
 def frozen(array: Array) -> Array:

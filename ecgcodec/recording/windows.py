@@ -3,7 +3,9 @@
 import math
 import operator
 from collections.abc import Sequence
+from decimal import Decimal
 from fractions import Fraction
+from itertools import starmap
 from typing import Any
 
 from ecgcodec.errors import InputError
@@ -16,10 +18,10 @@ Leads = str | int | Sequence[str | int]
 def exact_seconds(value: Seconds, what: str) -> Fraction:
     try:
         # 0.1 s means a tenth, not the binary number just above it.
-        time = value if isinstance(value, Fraction) else Fraction(f"{float(value):.15g}")
+        time = value if isinstance(value, Fraction) else Fraction(Decimal(f"{float(value):.15g}"))
     except (TypeError, ValueError, OverflowError):
         raise InputError(f"{what} must be a number of seconds, not {value!r}") from None
-    if time < 0:
+    if time.numerator < 0:
         raise InputError(f"{what} must not be negative, but is {value}")
     return time
 
@@ -45,8 +47,8 @@ def window_times(
     if (start is not None and sampfrom is not None) or (stop is not None and sampto is not None):
         raise InputError("give each end of a window once: in seconds or in frames")
     rate = signals[0].rate if signals else Fraction(1)
-    spans = {(signal.length, signal.rate) for signal in signals}
-    duration = max((length / fs for length, fs in spans), default=Fraction(0))
+    spans = {(s.length * s.rate.denominator, s.rate.numerator) for s in signals}
+    duration = max(starmap(Fraction, spans), default=Fraction(0))
     begin, end = Fraction(0), duration
     if start is not None:
         begin = exact_seconds(start, "start")
@@ -68,11 +70,18 @@ def window_times(
 
 def position(time: Fraction, rate: Fraction) -> int:
     """Return the first sample at or after `time`, forgiving the rounding of a float."""
-    return math.ceil(time * rate - Fraction(1, 10**4))
+    # ceil(time * rate - 1 / 10**4) in integers, which takes a tenth of the time of fractions.
+    over, under = time.numerator * rate.numerator, time.denominator * rate.denominator
+    return -((under - 10**4 * over) // (10**4 * under))
 
 
 def as_list(leads: Leads) -> list[Any]:
     return [leads] if isinstance(leads, str) or not hasattr(leads, "__iter__") else list(leads)
+
+
+def full_name(signal: Signal, usual_group: str) -> str:
+    """Return a lead's name as it is selected: in another group, such as `median/II`."""
+    return signal.name if signal.group == usual_group else f"{signal.group}/{signal.name}"
 
 
 def find_leads(signals: Sequence[Signal], leads: Leads) -> list[int]:

@@ -126,7 +126,7 @@ def _measure_step(values: NDArray[np.float64], tolerance: float) -> float | None
         off = np.flatnonzero(np.abs(gaps - multiples * step)[:sure] > slack[:sure])
         if len(off):
             ratio = float(gaps[off[0]] / step)
-            most = max(min(int(math.sqrt(step / slack[off[0]])), 1 << 16), 2)
+            most = max(int(min(math.sqrt(step / slack[off[0]]), 1 << 16)), 2)
             parts = max(Fraction(ratio).limit_denominator(most).denominator, 2)
             step, doubt = step / parts, doubt / parts
             continue

@@ -101,6 +101,11 @@ def test_xarray_gives_no_other_time_than_was_asked_for(tmp_path):
         lambda a: a.rename(time="t").sel(t=[1, 2]),
         lambda a: a.sel(time=xarray.DataArray([1.0, 2.0], dims="beat")),
         lambda a: a.sel(time=1.001, method="pad"),
+        lambda a: a.reindex(time=[1.0, 2.0, 99.0]),
+        lambda a: a.reindex(time=[1.001, 99.0], method="nearest", tolerance=0.1),
+        lambda a: a[a > 50].reindex(time=[1.0, 2.0]),
+        lambda a: xarray.DataArray([5.0, 6.0], {"time": [0.0, 0.5]}).reindex_like(a),
+        lambda a: a + xarray.DataArray([5.0, 6.0], {"time": [0.0, 0.5]}),
         lambda a: pickle.loads(pickle.dumps(a[a > 50])).copy().roll(time=2, roll_coords=True),
     ],
 )

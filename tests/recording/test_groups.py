@@ -10,7 +10,7 @@ import ecgcodec
 from ecgcodec import Annotation, Recording
 from ecgcodec.encode.strip import strip
 from ecgcodec.errors import InputError
-from ecgcodec.quality.paper import ecg_paper
+from ecgcodec.quality.paper import Chart, ecg_paper
 from sources import SAMPLES, waves
 
 FIRST, SECOND = dt.datetime(2024, 3, 1, 10, 0, 2), dt.datetime(2024, 3, 1, 10, 1)
@@ -48,6 +48,18 @@ def test_a_new_start_time_moves_or_clears_the_other_groups(strips):
     assert strip(strips).group_starts == {"a": None, "b": None}
 
 
+def test_a_lead_that_stays_exact_is_named_with_its_group(strips):
+    first, second = strips.signals
+    mixed = strips.replace(signals=[replace(first, unit="mV", calibrated=True), second])
+    with pytest.warns(ecgcodec.EcgCodecWarning, match="the unit of b/I, so that stays exact"):
+        ecgcodec.compress(mixed, codec="dpcm", max_error="2mV")
+
+
+def test_a_comparison_names_leads_with_their_group(strips):
+    assert ecgcodec.compare(strips, strips.group("a"), beats=False).unmatched == ("b/I",)
+    assert ecgcodec.compare(strips, strips, lead="b/I").fidelity.lead == "b/I"
+
+
 def test_info_and_plots_show_each_group_and_its_start_only_when_asked(strips, cli, tmp_path):
     ecgcodec.write(path := tmp_path / "a.ecgz", strips, level="fast")
     facts = json.loads(cli("info", path, "--json", "--identifying").stdout)
@@ -58,7 +70,7 @@ def test_info_and_plots_show_each_group_and_its_start_only_when_asked(strips, cl
     ]
     assert "10:01:00" in cli("info", path, "--identifying").stdout
     assert "10:01" not in cli("info", path).stdout + cli("info", path, "--json").stdout
-    texts = [text.get_text() for text in ecg_paper(strips, leads=["b/I"]).axes[0].texts]
+    texts = [text.get_text() for text in ecg_paper(Chart(strips, leads=["b/I"])).axes[0].texts]
     assert any("b starts 58 s after a" in text for text in texts)
 
 
