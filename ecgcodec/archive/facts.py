@@ -50,7 +50,9 @@ class Survey(NamedTuple):
 
 def facts_of(stored: StoredFile) -> Facts:
     recording, patient = stored.bare, Patient()
-    if (envelope := stored.envelope) and envelope.format:
+    # A source that is kept whole has its template only once it is read again.
+    envelope = stored.recording.envelope if stored.embedded else stored.envelope
+    if envelope and envelope.format:
         with (
             suppress(MissingPluginError),
             blamed_on(plugin := resolve(FormatPlugin, envelope.format)),

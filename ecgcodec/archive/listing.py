@@ -3,16 +3,20 @@
 import posixpath
 from collections import Counter
 from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from typing import Any
 
 from ecgcodec.archive.catalog.catalog import Catalog
+from ecgcodec.archive.catalog.draft import checked_catalog
 from ecgcodec.archive.catalog.records import record_name
 from ecgcodec.archive.entries import Kind
 from ecgcodec.archive.erasures import parse_erasure
 from ecgcodec.archive.facts import SEPARATOR, Facts
 from ecgcodec.archive.patterns import Patterns
+from ecgcodec.archive.runners import Runner
 from ecgcodec.archive.store import PARITY_SUFFIX, SHARDS_A_RUN, Store
+from ecgcodec.errors import warn
 from ecgcodec.storage.names import name_of
 
 Row = dict[str, Any]
@@ -46,6 +50,20 @@ class Filter:
             and (self.min_duration is None or (facts.duration or 0) >= self.min_duration - 1e-9)
             and self.patient in (None, facts.patient_id)
         )
+
+
+@contextmanager
+def opened(store: Store, runner: Runner, facts: bool = True) -> Iterator[Catalog]:
+    """Yield the catalog to list from, and warn of whatever makes the list doubtful or slow."""
+    with checked_catalog(store, faults := list[str](), runner, facts=facts) as catalog:
+        if catalog.path != store.catalog_path and not faults:
+            warn(
+                f"{store.name}: is of release 1.0, so listing it is slow until "
+                "`ecgcodec archive repair` has run"
+            )
+        for message in faults + [f"{mark}: records may be missing" for mark in store.unfinished()]:
+            warn(message)
+        yield catalog
 
 
 def records(catalog: Catalog, chosen: Filter, identifying: bool) -> Iterator[Row]:

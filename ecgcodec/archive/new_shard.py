@@ -14,7 +14,7 @@ from ecgcodec.archive.parity.recovery import parity_of
 from ecgcodec.archive.runners import Runner
 from ecgcodec.archive.shards import DICTIONARY, ENTRY, ERASURE, tag_of
 from ecgcodec.archive.store import PARITY_SUFFIX, Store
-from ecgcodec.container.packing import Packing, pack
+from ecgcodec.container.packing import pack
 from ecgcodec.container.reader import Container
 from ecgcodec.container.writer import RecordWriter
 from ecgcodec.decode.stored_file import StoredFile
@@ -118,14 +118,14 @@ class NewShard(RecordWriter):
 
         `infos` has the recording's files, by the names that they have in it.
         """
-        quick = settings.level == "fast" or (not format and settings.level != "max")
+        quick = not format and settings.level != "max"
         with self.spool() as spool:
 
             def written() -> Blob:
                 spool.seek(0)
                 return open_blob(spool)[0]
 
-            stored = Encoder(recording, settings, Packing(quick)).write(spool.write, written)
+            stored = Encoder(recording, settings, quick=quick).write(spool.write, written)
             stored = stored or StoredFile(Container(written(), "the new member"))
             assert stored.envelope is not None
             files = tuple(

@@ -1,6 +1,7 @@
 """Choose paths of an archive by patterns, in which * matches / too."""
 
 import fnmatch
+import glob
 import posixpath
 import re
 from collections.abc import Sequence
@@ -22,14 +23,20 @@ class _Matcher:
             for pattern in patterns
             if _WILDCARD.search(pattern)
         }
+        self.as_names: set[str] = set()
+        self.as_wildcards: set[str] = set()
 
     def hits(self, name: str) -> list[str]:
         """Return the patterns that match a path, or a folder above it."""
-        found = [pattern for pattern, expression in self._wild.items() if expression.match(name)]
+        wild = [pattern for pattern, expression in self._wild.items() if expression.match(name)]
+        plain = []
         while name and self._plain:
-            found += [self._plain[name]] if name in self._plain else []
+            plain += [self._plain[name]] if name in self._plain else []
             name = name.rpartition("/")[0]
-        return found
+        if self._wild:
+            self.as_names.update(plain)
+            self.as_wildcards.update(pattern for pattern in wild if pattern not in plain)
+        return wild + plain
 
 
 class Patterns:
@@ -64,4 +71,12 @@ class Patterns:
             f"{archive}: no path matches {pattern!r}; * matches / too"
             for pattern in (*self.given, *self.excluded)
             if pattern not in self._used
+        ]
+
+    def ambiguous(self) -> list[str]:
+        """Return an error for each name, such as ecg[1].edf, that has matched other paths too."""
+        return [
+            f"{pattern!r} is a path, and as a pattern it matches others; "
+            f"write {glob.escape(pattern)!r} for that path alone"
+            for pattern in sorted(self._wanted.as_names & self._wanted.as_wildcards)
         ]

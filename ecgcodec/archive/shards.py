@@ -10,7 +10,7 @@ from ecgcodec.container import framing
 from ecgcodec.container.framing import Record, RecordType, read_record
 from ecgcodec.container.packing import unpack
 from ecgcodec.container.reader import Container
-from ecgcodec.container.salvage import next_frame
+from ecgcodec.container.salvage import next_prefix
 from ecgcodec.decode.stored_file import StoredFile
 from ecgcodec.errors import DamagedError, LimitError, VersionError, located
 from ecgcodec.recording import Blob, BytesBlob
@@ -86,7 +86,7 @@ class Shard:
             if (found := self._at(offset)) is None:
                 if not lost:
                     faults.append(f"{self.path}: is damaged at byte {offset}")
-                offset, lost = next_frame(self.blob, offset + 1), True
+                offset, lost = next_prefix(self.blob, offset + 1), True
                 continue
             record, entry = found
             yield found

@@ -131,6 +131,14 @@ class Store:
         marks = self._matches("", f"{_MARK_NAME}|{_SWITCH}")
         return [os.path.join(self.name, match[0]) for match in marks]
 
+    def unfinished_faults(self) -> list[str]:
+        """Return what to tell of each mark. Removing the folder of a switch would lose shards."""
+        return [
+            f"{mark}: a run did not finish; repeat it"
+            + ("" if mark.endswith(_SWITCH) else ", or remove this mark if its source is gone")
+            for mark in self.unfinished()
+        ]
+
     def unfinished_shards(self) -> list[int]:
         """Return the shards of the runs that are marked as unfinished."""
         runs = {int(match[1]) for match in self._matches("", _MARK_NAME)}

@@ -3,13 +3,14 @@
 import os
 import posixpath
 import stat
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Container, Iterator
 from contextlib import suppress
 from functools import lru_cache
 
 from ecgcodec.archive.entries import Kind, PathInfo
 from ecgcodec.errors import LimitError, SourceError
 from ecgcodec.recording import Blob
+from ecgcodec.storage.blobs import sha256_of
 from ecgcodec.storage.files import FileBlob
 from ecgcodec.storage.folders import is_safe_name
 from ecgcodec.storage.names import name_of
@@ -31,18 +32,30 @@ def unpacked(file: str, path: bytes) -> "Unpacked":
 
 @lru_cache(maxsize=2)
 def _unpacked(file: str, path: bytes, *_identity: int) -> "Unpacked":
-    return Unpacked(FileBlob(file), path)
+    return Unpacked(blob := FileBlob(file), PathInfo.of(path, blob.origin.status), file)
+
+
+def files_inside(wrapper: Blob, own: PathInfo, sizes: Container[int]) -> list[PathInfo]:
+    """Return a wrapper's files, with the digests of those of some sizes. A bad one has none."""
+    with suppress(SourceError, LimitError):
+        opened = Unpacked(wrapper, own, own.name)
+        return [
+            info._replace(digest=sha256_of(opened.open(info.path))) if info.size in sizes else info
+            for info in opened.infos()
+            if info.kind == Kind.FILE
+        ]
+    return []
 
 
 class Unpacked:
     """`refused` has the members that cannot be part of the tree, and why."""
 
-    def __init__(self, wrapper: FileBlob, path: bytes) -> None:
+    def __init__(self, wrapper: Blob, own: PathInfo, name: str) -> None:
         self.refused: list[tuple[bytes, str]] = []
-        self._own = PathInfo.of(path, wrapper.origin.status)
+        self._own = own
         self._room = self._most = max(_MOST_EXPANSION * wrapper.size, _ALWAYS_ALLOWED_BYTES)
         self._members: dict[bytes, tuple[PathInfo, Callable[[], Blob] | None]] = {}
-        self._add_all(wrapper, self._own, os.path.basename(wrapper.origin.path), 1)
+        self._add_all(wrapper, own, os.path.basename(name), 1)
 
     def infos(self) -> Iterator[PathInfo]:
         return (info for info, _ in self._members.values())

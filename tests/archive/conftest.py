@@ -22,6 +22,8 @@ def tree(tmp_path, monkeypatch):
     (root / "list.csv").write_text("name,age\nr0,54\n")
     (root / "nothing").touch()
     (root / "broken.hea").write_text("broken 1\nabsent.dat 16\n")
+    if os.name == "nt":  # It has none of what follows.
+        return root
     (root / os.fsdecode(b"caf\xe9 \\ new\nline")).write_bytes(b"%PDF" * 9)
     (root / "link").symlink_to("p0")
     (root / "dangling").symlink_to("../nowhere")
@@ -63,20 +65,23 @@ def restored(archive_cli, tmp_path):
     return run
 
 
+@pytest.fixture
+def convert_with_1_0(release):
+    def run():
+        line = [sys.executable, "-m", "ecgcodec", "archive", "convert", "src", "a.ecga", "-j1"]
+        variables = os.environ | {"PYTHONPATH": str(release / "site")}
+        subprocess.run([*line, "--level", "fast"], env=variables, check=True, capture_output=True)
+
+    return run
+
+
 @pytest.fixture(params=["this release", "release 1.0"])
 def ward(request, tmp_path, monkeypatch, convert):
     """An archive of three runs, with six patients. Returns the source's files after each run."""
     monkeypatch.chdir(tmp_path)
-    run = convert
-    if request.param == "release 1.0":
-        site = request.getfixturevalue("release") / "site"
-
-        def run():
-            line = [sys.executable, "-m", "ecgcodec", "archive", "convert", "src", "a.ecga", "-j1"]
-            variables = os.environ | {"PYTHONPATH": str(site)}
-            subprocess.run(
-                [*line, "--level", "fast"], env=variables, check=True, capture_output=True
-            )
+    run = (
+        convert if request.param == "this release" else request.getfixturevalue("convert_with_1_0")
+    )
 
     def write(number, seed):
         header = write_record(Path(f"src/bed{number}"), "ecg", waves(3000, seed=seed))

@@ -1,5 +1,6 @@
 import csv
 import json
+import os
 from pathlib import Path
 
 import numpy as np
@@ -95,3 +96,51 @@ def test_an_export_keeps_other_files_and_records_that_would_share_a_name(
     archive_cli("restore", "a.ecga", "out", "p1/r1", "list.csv", "--to", "npy")
     assert {"list.csv", "p1/r1.npy", "p1/r1_xml.npy"} <= contents(Path("out")).keys()
     assert not list(Path("out").rglob("*.dat"))
+
+
+@pytest.mark.parametrize("force", [[], ["-f"]])
+def test_an_export_and_a_file_of_its_name_are_an_error_even_with_force(
+    tree, convert, archive_cli, force
+):
+    (tree / "p1/r1.csv").write_text("the nurse's notes")
+    convert()
+    result = archive_cli("restore", "a.ecga", "out", "p1", "--to", "csv", *force, status=1)
+    assert "p1/r1.csv: is the name of an export and of another file" in result.stderr
+    assert Path("out/p1/r1.csv").read_text().count("\n") > 900
+
+
+@pytest.mark.skipif(os.name == "nt", reason="Windows has no modes")
+def test_the_folders_of_an_export_are_no_more_open_than_the_sources(tree, convert, archive_cli):
+    convert()
+    archive_cli("restore", "a.ecga", "out", "p1/r1", "--to", "edf")
+    assert Path("out/p1").stat().st_mode & 0o777 == 0o750
+
+
+def test_a_stripped_copy_goes_on_only_with_its_own_table(tree, convert, archive_cli):
+    convert()
+    copied(archive_cli, "p1", "--strip")
+    os.rename("b.ecga.pseudonyms.csv", "safe.csv")
+    assert "--map" in archive_cli("copy", "a.ecga", "b.ecga", "p1", "--strip", status=1).stderr
+    assert not Path("b.ecga.pseudonyms.csv").exists()
+    assert copied(archive_cli, "p1", "--strip", "--map", "safe.csv")["records"] == 3
+    archive_cli("verify", "b.ecga")
+
+
+def test_a_copy_of_other_files_of_the_same_sizes_is_not_the_same_copy(tree, convert, archive_cli):
+    for name in ("one", "two"):
+        Path(name).mkdir()
+        Path(name, "note").write_text(name)
+        archive_cli("convert", name, f"{name}.ecga")
+    archive_cli("copy", "one.ecga", "b.ecga")
+    assert "same copy" in archive_cli("copy", "two.ecga", "b.ecga", status=1).stderr
+
+
+def test_flags_that_make_no_sense_are_refused_before_anything_is_written(
+    tree, convert, archive_cli
+):
+    assert convert("--parity", "nan").exit_code == 2 and not Path("a.ecga").exists()
+    convert()
+    for command in ("copy", "restore"):
+        assert "--strip" in archive_cli(command, "a.ecga", "out", "--map", "t.csv", status=2).stderr
+    assert not Path("out").exists()
+    archive_cli("restore", "a.ecga", "out", "p1", "--map", "t.csv", "--strip")

@@ -7,9 +7,10 @@ import pytest
 
 import ecgcodec
 from ecgcodec.archive.store import Store
+from ecgcodec.container.packing import pack
 from ecgcodec.errors import SourceError
 from records import contents, flipped, write_record
-from sources import waves
+from sources import SAMPLES, waves
 
 
 def without(files, *starts):
@@ -132,3 +133,57 @@ def test_an_open_archive_says_that_it_has_changed(ward, archive_cli, has_read):
         for key in ("bed3/ecg", "bed5/ecg"):
             with pytest.raises(SourceError, match="has changed"):
                 archive[key]
+
+
+def test_a_name_with_brackets_takes_no_other_file_with_it(tree, convert, archive_cli, restored):
+    for name in ("scan[1].pdf", "scan1.pdf"):
+        (tree / name).write_text(name)
+    convert()
+    for words in (["erase", "a.ecga", "--yes"], ["copy", "a.ecga", "b.ecga"]):
+        assert "'scan[[]1].pdf'" in archive_cli(*words, "scan[1].pdf", status=1).stderr
+    assert "matches others" in archive_cli("restore", "a.ecga", "out", "scan[1].pdf").stderr
+    archive_cli("erase", "a.ecga", "scan[[]1].pdf", "--yes")
+    assert list(restored("scan*")) == ["scan1.pdf"]
+
+
+def test_erasing_a_patient_misses_no_record_that_was_damaged_when_it_was_listed(
+    ward, archive_cli, restored
+):
+    shutil.copytree("a.ecga", "b.ecga")
+    data = (shard := min(Path("a.ecga/shards").glob("*.ecgs"))).read_bytes()
+    shard.write_bytes(flipped(data, data.index(b"\x89ECGZ", data.index(b"bed3")) + 40))
+    Path("a.ecga/manifest.sqlite").unlink()
+    archive_cli("convert", "src", "a.ecga")
+    refused = archive_cli("erase", "a.ecga", "--patient", "7703", "--yes", status=1)
+    assert "bed3/ecg.hea: could not be read" in refused.stderr
+    archive_cli("repair", "a.ecga", "--from", "b.ecga")
+    archive_cli("erase", "a.ecga", "--patient", "7703", "--yes")
+    assert restored() == without(ward[-1], "bed3/")
+
+
+def test_a_patient_is_found_in_a_format_that_release_1_0_kept_as_bytes(
+    tmp_path, monkeypatch, convert_with_1_0, archive_cli, restored
+):
+    monkeypatch.chdir(tmp_path)
+    Path("src").mkdir()
+    exports = [SAMPLES[name](Path("src")) for name in ("philips", "cardiosoft")]
+    exports[1].write_bytes(exports[1].read_bytes().replace(b">P1<", b">P2<"))
+    Path("src/broken.scp").write_bytes(b"\0" * 99)
+    convert_with_1_0()
+    archive_cli("erase", "a.ecga", "--patient", "P1", "--yes")
+    assert restored() == without(contents(Path("src")), exports[0].name)
+
+
+def test_a_dictionary_from_a_record_that_its_shard_lacks_goes_too(
+    tmp_path, monkeypatch, convert, archive_cli
+):
+    monkeypatch.chdir(tmp_path)
+    Path("src").mkdir()
+    with monkeypatch.context() as patched:
+        patched.setattr("ecgcodec.archive.new_shard.pack", lambda _: pack(b"# Jane Roe, 54"))
+        convert()
+    assert b"Jane Roe" in everything_in("a.ecga")
+    write_record(Path("src/bed1"))
+    convert()
+    archive_cli("erase", "a.ecga", "bed1", "--yes")
+    assert b"Jane Roe" not in everything_in("a.ecga")

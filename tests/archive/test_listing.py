@@ -1,4 +1,5 @@
 import csv
+import gzip
 import io
 import json
 from pathlib import Path
@@ -6,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 import ecgcodec
-from records import contents
+from records import contents, write_record
 from sources import SAMPLES, waves
 
 
@@ -78,3 +79,47 @@ def test_each_record_of_a_stack_is_a_record(tree, convert, archive_cli, restored
     np.testing.assert_array_equal(batch, stack[[10, 2, 0]])
     np.testing.assert_array_equal(ecgcodec.read("a.ecga/p0/stack.npy/7").digital, stack[7])
     assert restored() == contents(tree)
+
+
+def test_info_tells_a_stack_and_gives_one_of_its_records_the_ratio_of_the_whole(tree, convert, cli):
+    np.save(
+        tree / "stack.npy", np.stack([waves(1200, seed=seed) for seed in range(5)]).astype("i2")
+    )
+    convert("--fs", 400)
+    paths = "a.ecga/stack.npy", "a.ecga/stack.npy/2"
+    whole, one = json.loads(cli("info", *paths, "--json").stdout)
+    assert whole["stack"] == one["stack"] | {"whole": True}
+    assert one["stack"] == {"records": 5, "duration": 3, "whole": False}
+    assert (one["ratio"], one["samples"] * 5) == (whole["ratio"], whole["samples"])
+    assert "\na stack of 5 records of 3 s" in cli("info", paths[0]).stdout
+
+
+def test_info_warns_of_an_archive_that_is_unfinished_or_has_lost_its_catalog(tree, convert, cli):
+    convert()
+    Path("a.ecga/unfinished-000002-0123456789ab").touch()
+    Path("a.ecga/manifest.sqlite").unlink()
+    warnings = cli("info", "a.ecga").stderr
+    assert "records may be missing" in warnings and "reindex" in warnings
+
+
+def test_what_is_made_of_a_record_goes_to_the_current_folder_under_its_whole_name(
+    tree, convert, cli
+):
+    write_record(tree / "p1", "v1.2")
+    convert()
+    before = contents(Path("a.ecga"))
+    assert cli("decode", "a.ecga/p1/v1.2", "--to", "edf").exit_code == 0
+    assert cli("filter", "a.ecga/p1/r1", "--filter", "highpass").exit_code == 0
+    assert Path("v1.2.edf").exists() and Path("r1_filtered.ecgz").exists()
+    assert "archive copy" in cli("encode", "a.ecga/p1/r1").stderr
+    assert contents(Path("a.ecga")) == before
+
+
+def test_a_source_that_is_kept_whole_is_a_record_with_its_patient(tree, convert, archive_cli):
+    plain = SAMPLES["muse"](tree)
+    # No level of zlib writes two members, so the samples cannot rebuild this file.
+    data = plain.read_bytes()
+    (tree / "packed.xml.gz").write_bytes(gzip.compress(data[:999]) + gzip.compress(data[999:]))
+    assert "malformed" not in convert().stderr
+    rows = {row["path"]: row for row in listed(archive_cli, "--identifying")}
+    assert rows["packed.xml.gz"]["patient_name"] == rows[plain.name]["patient_name"] is not None

@@ -150,3 +150,22 @@ def test_an_archive_in_object_storage_reads_and_verifies(tree, convert, archive_
         assert "missing" in archive_cli("verify", "s3://ward/a.ecga", status=1).stderr
     finally:
         server.stop()
+
+
+def test_a_signed_query_is_in_no_message_and_no_file_name(web, convert, cli):
+    convert()
+    cli("encode", "src/p1/r1.hea", "-o", "r1.ecgz")
+    web.ranges = False
+    file, archive = (f"{web.url}/{name}?sig=a.b/SECRET" for name in ("r1.ecgz", "a.ecga"))
+    for words in (
+        ["decode", file, "--to", "edf"],
+        ["verify", file, "--json"],
+        ["info", file, archive],
+        ["filter", file, "--filter", "highpass"],
+        ["plot", file],
+        ["archive", "verify", archive, "-j1"],
+        ["archive", "list", archive, "nothing"],
+    ):
+        result = cli(*words)
+        assert result.exit_code == 0 and "SECRET" not in result.output
+    assert {"r1.edf", "r1.png", "r1_filtered.ecgz"} <= {path.name for path in Path().iterdir()}

@@ -80,7 +80,7 @@ def test_ten_zeroed_sectors_anywhere_lose_nothing(tree, convert, archive_cli):
 
 def test_repair_adds_parity_which_then_mends(ward, archive_cli, restored):
     drop_parity()
-    assert "lack parity" in archive_cli("verify", "a.ecga").stdout
+    assert "no parity for" in archive_cli("verify", "a.ecga").stdout
     archive_cli("repair", "a.ecga")
     harm("bed3")
     Path("a.ecga/manifest.sqlite").unlink()
@@ -152,3 +152,47 @@ def test_entries_that_nothing_names_are_given_up_only_by_their_shards_name(
     assert f"--accept-loss {shard.name}" in archive_cli("repair", "a.ecga", status=1).stderr
     archive_cli("repair", "a.ecga", "--accept-loss", shard.name)
     archive_cli("verify", "a.ecga")
+
+
+def test_a_copy_with_another_loss_mends_nothing_and_an_exact_one_is_listed_as_exact(
+    tree, archive_cli
+):
+    for name, bound in (("a", ["--max-error", 1]), ("coarse", ["--max-error", 9]), ("exact", [])):
+        archive_cli("convert", "src", f"{name}.ecga", "--parity", 0, *bound)
+    data = (shard := shards()[0]).read_bytes()
+    shard.write_bytes(flipped(data, data.index(b"\x89ECGZ", data.index(b"r3.hea")) + 200))
+    assert "r3.hea" in archive_cli("repair", "a.ecga", "--from", "coarse.ecga", status=1).stderr
+    archive_cli("repair", "a.ecga", "--from", "exact.ecga")
+    (row,) = json.loads(archive_cli("list", "a.ecga", "p1/r3", "--json").stdout)
+    assert (row["lossy"], row["loss"]) == (False, None)
+
+
+def test_repair_calls_no_archive_whole_that_verify_would_not(tree, convert, archive_cli):
+    convert()
+    Path("a.ecga/unfinished-000002-0123456789ab").touch()
+    result = archive_cli("repair", "a.ecga", status=1)
+    assert "NOT whole" in result.stdout and "did not finish" in result.stderr
+
+
+def test_verify_never_advises_removing_a_stopped_switch(tree, convert, archive_cli):
+    convert()
+    Path("a.ecga/switch").mkdir()
+    assert "remove" not in archive_cli("verify", "a.ecga", "--quick", status=1).stderr
+
+
+def test_a_shard_that_is_lost_with_the_catalog_is_not_forgotten_in_silence(
+    ward, archive_cli, restored
+):
+    drop_parity()
+    for name in ("b.ecga", "c.ecga"):
+        shutil.copytree("a.ecga", name)
+    name = shards()[0].name
+    for archive in ("a.ecga", "c.ecga"):
+        Path(archive, "shards", name).unlink()
+        Path(archive, "manifest.sqlite").unlink()
+    assert "cannot be noticed" in archive_cli("repair", "c.ecga").stderr
+    refused = archive_cli("repair", "a.ecga", "--from", "b.ecga", status=1)
+    assert f"{name}: is only in the copy" in refused.stderr
+    shutil.copy(Path("b.ecga/shards", name), "a.ecga/shards")
+    archive_cli("repair", "a.ecga", "--from", "b.ecga")
+    assert_as_it_was(ward, archive_cli, restored)

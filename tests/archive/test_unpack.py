@@ -1,6 +1,7 @@
 import gzip
 import io
 import json
+import os
 import shutil
 import tarfile
 import zipfile
@@ -113,3 +114,59 @@ def test_any_part_of_a_deflate_stream_can_be_read(windows):
         assert [blob.read(at, at + size) for at, size in windows] == [
             data[at:][:size] for at, size in windows
         ]
+
+
+def zipped(path, files):
+    with zipfile.ZipFile(path, "w", zipfile.ZIP_DEFLATED) as wrapper:
+        for name, data in files.items():
+            wrapper.writestr(name, data)
+
+
+def erased(archive_cli, *words):
+    return json.loads(archive_cli("erase", "a.ecga", *words, "--yes", "--json").stdout)
+
+
+def test_a_wrapper_that_was_unpacked_stays_so_without_the_flag(download, convert, restored):
+    zipped("src/d.zip", download)
+    convert("--unpack")
+    assert json.loads(convert("--json").stdout)["added_files"] == 0
+    assert restored() == inside("d.zip", download)
+
+
+def test_erasing_reaches_a_wrapper_that_was_stored_whole_before_it_was_unpacked(
+    download, convert, archive_cli, restored
+):
+    zipped("src/d.zip", download)
+    convert()
+    os.utime("src/d.zip", (5, 5))
+    convert()
+    convert("--unpack")
+    done = erased(archive_cli, "d.zip/p1")
+    assert "d.zip" in done["paths"] and not done["wrappers"]
+    assert restored("--as-of", 1) == restored("--as-of", 2) == {}
+    assert restored() == inside("d.zip", {k: v for k, v in download.items() if "p1" not in k})
+    archive_cli("verify", "a.ecga")
+
+
+@pytest.mark.parametrize("unpacked_later", [False, True])
+def test_a_wrapper_that_is_the_only_copy_of_anything_is_named_and_stays(
+    download, convert, archive_cli, restored, unpacked_later
+):
+    zipped("src/d.zip", download | {"only.txt": b"nowhere else"})
+    shutil.copytree("data", "src/data")
+    convert()
+    if unpacked_later:
+        zipped("src/d.zip", download)
+        convert("--unpack")
+    assert erased(archive_cli, "*/p1")["wrappers"] == ["d.zip"]
+    assert "d.zip" in restored("--as-of", 1)
+
+
+def test_a_wrapper_brings_no_erased_file_back(download, convert, archive_cli, restored):
+    zipped("src/p1.zip", contents(Path("data/p1")))
+    zipped("src/p2.zip", contents(Path("data/p2")))
+    convert("--unpack")
+    erased(archive_cli, "p1.zip")
+    zipped("src/other.zip", {"README": download["README"]})
+    assert json.loads(convert("--json").stdout)["erased"] == ["p1.zip"]
+    assert {name.partition("/")[0] for name in restored()} == {"other.zip", "p2.zip"}

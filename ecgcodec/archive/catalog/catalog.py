@@ -89,9 +89,18 @@ class Catalog:
         known = "SELECT shard FROM surveys" if self.has_table("surveys") else "SELECT 0"
         return [n for (n,) in self.rows(f"SELECT id FROM shards WHERE id NOT IN ({known})")]
 
+    def undescribed(self) -> Iterator[Entry]:
+        """Yield the recordings that could not be read when their shard was surveyed."""
+        return self.entries("format != '' AND e.id NOT IN (SELECT entry FROM facts)")
+
     def with_strays(self) -> list[int]:
         """Return the shards that hold more than the entries that it lists."""
         return [number for (number,) in self.rows("SELECT shard FROM surveys WHERE strays")]
+
+    def opening_without_a_recording(self) -> list[int]:
+        query = f"""SELECT s.id FROM shards s
+            CROSS JOIN entries e ON e.id = s.id * {ENTRIES_A_SHARD} WHERE format = ''"""
+        return [number for (number,) in self.rows(query)]
 
     def erasures(self, shard: int | None = None) -> list[bytes]:
         query = "SELECT body FROM erasures WHERE shard = coalesce(?, shard) ORDER BY rowid"
@@ -184,6 +193,9 @@ class Catalog:
         newest = "e.id = (SELECT max(entry) FROM files WHERE path = ?1) AND f.path = ?1"
         return next(iter(list(self.entries(newest, path))), None)
 
+    def is_folder(self, path: bytes) -> bool:
+        return (entry := self.latest(path)) is not None and entry.files[0].kind == Kind.FOLDER
+
     def latest_records(self, last_shard: int) -> Iterator[list[Entry]]:
         """Yield for each shard up to one its recordings that none up to there has replaced."""
         condition = f"""e.id BETWEEN ? AND ? AND format != '' AND NOT EXISTS (
@@ -234,6 +246,9 @@ class Catalog:
         query = f"""SELECT DISTINCT path FROM entries e JOIN files ON entry = e.id
             WHERE format = '' AND {_HAS_MEMBER} ORDER BY path"""
         return [path for (path,) in self.rows(query)]
+
+    def members_as_bytes(self) -> Iterator[Entry]:
+        return self.entries(f"format = '' AND {_HAS_MEMBER}")
 
     def superseded(self, run: int) -> tuple[int, str]:
         """Count the files that a run replaced with other contents, and name the first."""

@@ -88,13 +88,20 @@ class Draft(Catalog):
             if found:
                 self._add_facts(found) if found.number in listed else self.add_shard(found)
 
+    def describe_again(self, store: Store, runner: Runner) -> None:
+        """Add the facts of the recordings that could not be read before, and now can."""
+        numbers = sorted({entry.shard for entry in self.undescribed()})
+        for found in runner.map(_survey_if_there, [(store, number) for number in numbers]):
+            if found and not found.faults:
+                self._add_facts(found)
+
     def _add_facts(self, found: Survey) -> None:
         run, first = self.connection.execute, found.number * ENTRIES_A_SHARD
         query = "SELECT offset, id FROM entries WHERE id BETWEEN ? AND ?"
         keys = dict(run(query, (first, first + ENTRIES_A_SHARD - 1)).fetchall())
         rows = ((keys[offset], *facts) for offset, facts in found.facts.items() if offset in keys)
         self.connection.executemany(
-            f"INSERT INTO facts VALUES (?{',?' * len(Facts._fields)})", rows
+            f"INSERT OR REPLACE INTO facts VALUES (?{',?' * len(Facts._fields)})", rows
         )
         strays = bool(found.faults) or len(keys) != len(found.entries)
         run("INSERT OR REPLACE INTO surveys VALUES (?, ?)", (found.number, strays))

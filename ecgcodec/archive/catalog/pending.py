@@ -50,7 +50,8 @@ class Pending(Listing):
     def __init__(
         self, tree: Tree, draft: Draft, is_header: Callable[[bytes], bool], unpack: bool
     ) -> None:
-        super().__init__(tree, draft.connection, lambda path: unpack)
+        # A wrapper that was once unpacked stays so, or it would take the place of its members.
+        super().__init__(tree, draft.connection, lambda path: unpack or draft.is_folder(path))
         draft.connection.create_function("is_header", 1, is_header, deterministic=True)
 
     def find(self, shards: Iterable[int]) -> tuple[int, int]:

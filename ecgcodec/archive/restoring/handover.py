@@ -58,7 +58,7 @@ def recordings_of(store: Store, export: Export, stripped: bool) -> Iterator[tupl
     stored.container.check()
     names = {source_file(stored, entry, file).name for file in entry.files}
     whole = stored.bare
-    if (envelope := stored.envelope) and len(names) < len(envelope.files):
+    if (envelope := stored.recording.envelope) and len(names) < len(envelope.files):
         kept = replace(envelope, files=tuple(f for f in envelope.files if f.name in names))
         whole = with_notes(whole, partial(envelope_notes, kept))
     for number, stem in enumerate(export.stems):

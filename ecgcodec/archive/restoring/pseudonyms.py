@@ -45,6 +45,10 @@ class Pseudonyms:
             self._taken.add(name)
         return name
 
+    def gave(self, path: str) -> bool:
+        """Tell whether a file that was written out is named from this table."""
+        return path.startswith(tuple(self._taken))
+
     def save(self) -> None:
         text = io.StringIO()
         csv.writer(text).writerows(

@@ -64,9 +64,8 @@ class Handover(NamedTuple):
 
 
 @dataclass(frozen=True)
-class _Task:
+class _Job:
     store: Store
-    entries: list[Entry]
     out: str
     overwrite: bool
 
@@ -99,61 +98,109 @@ def restore(
                 f"{store.name}: is unfinished, so files of its source may be missing"
             )
         chosen = Selection(catalog, patterns, as_of, total.errors)
-        fresh = not os.path.isdir(out) or not os.listdir(out)
-        size = catalog.total_bytes()
-        output = OutputFolder(out)
-        folders = _Folders(output, chosen)
-
         for info in chosen.each(Kind.LOST):
             warn(f"{info.name}: is lost, and its loss was accepted")
-        exported = (
-            _export(store, catalog, chosen, out, overwrite, handover, runner, total)
-            if handover
-            else set()
-        )
-        if handover and handover.strip:
-            total.errors += patterns.unused(store.name)
-            return total
+        run = _Run(_Job(store, out, overwrite), chosen, runner, total)
+        if handover:
+            run.export(catalog, handover)
+        if not (handover and handover.strip):
+            run.write_files(progress, catalog.total_bytes())
+            run.write_links_and_folders()
+    total.errors += patterns.unused(store.name)
+    for message in patterns.ambiguous():
+        warn(message)
+    return total
 
-        def tasks() -> Iterator[_Task]:
-            for listed in chosen.by_shard(Kind.FILE):
-                narrowed = (
-                    e._replace(files=tuple(f for f in e.files if f.path not in exported))
-                    for e in listed
-                )
-                if not (entries := [entry for entry in narrowed if entry.files]):
-                    continue
-                for file in (file for entry in entries for file in entry.files):
-                    folders.prepare(posixpath.dirname(file.path))
-                late = [e for e in entries if sum(names.add(f.name) for f in e.files)]
-                doubtful.extend(late)
-                yield _Task(store, [e for e in entries if e not in late], out, overwrite)
 
-        names, doubtful = Namesakes(out), list[Entry]()
-        for done in runner.map(_restore_files, tasks()):
-            total.add(done)
-            progress(total.source_bytes, size)
+class _Run:
+    """The steps of one restore, in order. What they do and what fails is added to `total`."""
+
+    def __init__(self, job: _Job, chosen: Selection, runner: Runner, total: Restored) -> None:
+        self._job, self._chosen, self._runner, self._total = job, chosen, runner, total
+        self._fresh = not os.path.isdir(job.out) or not os.listdir(job.out)
+        self._output, self._names = OutputFolder(job.out), Namesakes(job.out)
+        self._folders = _Folders(self._output, chosen)
+        self._exported: set[bytes] = set()
+
+    def export(self, catalog: Catalog, handover: Handover) -> None:
+        pseudonyms = Pseudonyms(self._job.out, handover.table) if handover.strip else None
+        plans = plan_exports(catalog, self._chosen, pseudonyms)
+        self._total.pseudonyms = pseudonyms.table if pseudonyms else None
+        if not pseudonyms:
+            self._exported = {f.path for plan in plans for each in plan for f in each.entry.files}
+            for path in self._exported:
+                self._folders.prepare(posixpath.dirname(path))
+        work = partial(with_warnings, partial(_export_shard, self._job, handover))
+        for done, names in told(self._runner.map(work, plans)):
+            self._total.add(done)
+            for name in names:
+                if self._is_free(name):
+                    self._claim(name)
+
+    def write_files(self, progress: ByteProgress, size: int) -> None:
+        doubtful: list[Entry] = []
+
+        def tasks() -> Iterator[list[Entry]]:
+            for listed in self._chosen.by_shard(Kind.FILE):
+                entries: list[Entry] = []
+                for entry in listed:
+                    files = tuple(
+                        file
+                        for file in entry.files
+                        if file.path not in self._exported and self._is_free(file.name)
+                    )
+                    for file in files:
+                        self._folders.prepare(posixpath.dirname(file.path))
+                    late = sum(self._names.add(file.name) for file in files)
+                    if files:
+                        (doubtful if late else entries).append(entry._replace(files=files))
+                if entries:
+                    yield entries
+
+        for done in self._runner.map(partial(_restore_files, self._job), tasks()):
+            self._total.add(done)
+            progress(self._total.source_bytes, size)
         # Names that this disk may not tell apart come last and singly, when a clash can be seen.
         for entry in doubtful:
             for file in entry.files:
-                task = _Task(store, [entry._replace(files=(file,))], out, overwrite)
-                if _attempt(total, names.refuse_clash, file.name):
-                    total.add(_restore_files(task))
-        # Links come after files, so that none is written through one. Folders get their times last.
-        for info in chosen.each(Kind.FOLDER):
-            folders.prepare(info.path)
-            _attempt(total, _make_folder, output, info)
-        for info in chosen.each(Kind.LINK):
-            folders.prepare(posixpath.dirname(info.path))
-            if not names.add(info.name) or _attempt(total, names.refuse_clash, info.name):
-                _attempt(total, _make_link, output, info, overwrite)
-        for info in reversed(folders.unlocked):
-            _attempt(total, _finish_folder, output, info)
-        for info in chosen.each(Kind.FOLDER, deepest_first=True):
-            if info.path or fresh:
-                _attempt(total, _finish_folder, output, info)
-        total.errors += patterns.unused(store.name)
-    return total
+                if self._attempt(self._names.refuse_clash, file.name):
+                    self._total.add(_restore_files(self._job, [entry._replace(files=(file,))]))
+
+    def write_links_and_folders(self) -> None:
+        """Links come after files, so that none is written through one. Folders get times last."""
+        for info in self._chosen.each(Kind.FOLDER):
+            self._folders.prepare(info.path)
+            self._attempt(_make_folder, self._output, info)
+        for info in self._chosen.each(Kind.LINK):
+            self._folders.prepare(posixpath.dirname(info.path))
+            if self._is_free(info.name) and self._claim(info.name):
+                self._attempt(_make_link, self._output, info, self._job.overwrite)
+        for info in reversed(self._folders.unlocked):
+            self._attempt(_finish_folder, self._output, info)
+        for info in self._chosen.each(Kind.FOLDER, deepest_first=True):
+            if info.path or self._fresh:
+                self._attempt(_finish_folder, self._output, info)
+
+    def _is_free(self, name: str) -> bool:
+        """The archive has each path once, but an export makes up names."""
+        if taken := name in self._names:
+            self._total.errors.append(
+                f"{name}: is the name of an export and of another file, and only one is written; "
+                "restore them into two folders"
+            )
+        return not taken
+
+    def _claim(self, name: str) -> bool:
+        return not self._names.add(name) or self._attempt(self._names.refuse_clash, name)
+
+    def _attempt(self, step: Callable[..., None], *arguments: object) -> bool:
+        try:
+            step(*arguments)
+        except EcgCodecError as error:
+            if str(error) not in self._total.errors[-1:]:
+                self._total.errors.append(str(error))
+            return False
+        return True
 
 
 class _Folders:
@@ -186,13 +233,13 @@ class _Folders:
                 self.unlocked.append(info)
 
 
-def _restore_files(task: _Task) -> Restored:
-    done, store = Restored(), task.store
+def _restore_files(job: _Job, entries: Sequence[Entry]) -> Restored:
+    done = Restored()
     # The archive stays, so as with tar no file waits for the disk.
-    destination = Destination(task.out, task.overwrite, [OWNER_ONLY], sync=False)
-    for entry in task.entries:
+    destination = Destination(job.out, job.overwrite, [OWNER_ONLY], sync=False)
+    for entry in entries:
         try:
-            stored = store.member(entry)
+            stored = job.store.member(entry)
             originals = [source_file(stored, entry, f) for f in entry.files] if entry.lossy else []
             files = ((info.name, pieces(stored, entry, info)) for info in entry.files)
             for path, info in zip(destination.write(files, originals), entry.files, strict=True):
@@ -208,68 +255,33 @@ def _restore_files(task: _Task) -> Restored:
     return done
 
 
-def _export(
-    store: Store,
-    catalog: Catalog,
-    chosen: Selection,
-    out: str,
-    overwrite: bool,
-    handover: Handover,
-    runner: Runner,
-    total: Restored,
-) -> set[bytes]:
-    """Export the recordings, and return the paths of their own files."""
-    pseudonyms = Pseudonyms(out, handover.table) if handover.strip else None
-    plans = plan_exports(catalog, chosen, pseudonyms)
-    total.pseudonyms = pseudonyms.table if pseudonyms else None
-    tasks = ((_Task(store, [], out, overwrite), plan, handover) for plan in plans)
-    for done in told(runner.map(partial(with_warnings, _export_shard), tasks)):
-        total.add(done)
-    return {file.path for plan in plans for export in plan for file in export.entry.files}
-
-
-def _export_shard(job: tuple[_Task, Sequence[Export], Handover]) -> Restored:
-    (task, exports, handover), done = job, Restored()
-    plugin = exporter(handover.to)
+def _export_shard(
+    job: _Job, handover: Handover, exports: Sequence[Export]
+) -> tuple[Restored, list[str]]:
+    """Return what was done, and the names that were written."""
+    done, names, plugin, namesakes = Restored(), [], exporter(handover.to), Namesakes()
     for export in exports:
-        first = export.entry.files[0]
+        entry, first = export.entry, export.entry.files[0]
         destination = Destination(
-            task.out,
-            task.overwrite,
-            [access(first.mode)],
-            sync=False,
+            job.out, job.overwrite, [access(first.mode)], namesakes, sync=False
         )
+        originals = [SourceFile(f.name, None, size=f.size, sha256=f.digest) for f in entry.files]
         try:
-            for stem, recording in recordings_of(task.store, export, handover.strip):
+            for stem, recording in recordings_of(job.store, export, handover.strip):
                 parent, name = posixpath.split(stem)
                 with blamed_on(plugin):
                     files = (
                         (posixpath.join(parent, f), data)
                         for f, data in plugin.worker.export(recording, name)
                     )
-                    originals = [
-                        SourceFile(f.name, None, size=f.size, sha256=f.digest)
-                        for f in export.entry.files
-                    ]
                     written = destination.write(files, originals)
-                done.add(
-                    Restored(len(written), sum(map(os.path.getsize, written)), export.entry.lossy)
-                )
+                names += [path.relative_to(job.out).as_posix() for path in written]
+                done.add(Restored(len(written), sum(map(os.path.getsize, written)), entry.lossy))
         except UnreachableError:
             raise
         except EcgCodecError as error:
             done.errors.append(fault(first.name, error))
-    return done
-
-
-def _attempt(total: Restored, step: Callable[..., None], *arguments: object) -> bool:
-    try:
-        step(*arguments)
-    except EcgCodecError as error:
-        if str(error) not in total.errors[-1:]:
-            total.errors.append(str(error))
-        return False
-    return True
+    return done, names
 
 
 def _make_folder(out: OutputFolder, info: PathInfo) -> None:

@@ -56,7 +56,7 @@ def audit(
         refuse_existing(report, overwrite)
 
     def was_unpacked(path: bytes) -> bool:
-        if (entry := catalog.latest(path)) and entry.files[0].kind == Kind.FOLDER:
+        if catalog.is_folder(path):
             result.unpacked.append(name_of(path) or root.name)
             return True
         return False

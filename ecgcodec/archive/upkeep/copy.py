@@ -5,7 +5,9 @@ import posixpath
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import partial
+from itertools import islice
 from pathlib import Path
+from zlib import crc32
 
 from ecgcodec.archive.catalog.catalog import Catalog
 from ecgcodec.archive.catalog.draft import checked_catalog
@@ -23,7 +25,15 @@ from ecgcodec.container.reader import Container
 from ecgcodec.decode.stored_file import StoredFile
 from ecgcodec.encode.originals import require_portable
 from ecgcodec.encode.settings import Settings
-from ecgcodec.errors import DamagedError, EcgCodecError, InputError, OutputError, SourceError, warn
+from ecgcodec.errors import (
+    DamagedError,
+    EcgCodecError,
+    InputError,
+    OutputError,
+    SourceError,
+    located,
+    warn,
+)
 from ecgcodec.recording import Recording
 from ecgcodec.registry import FormatPlugin, find
 from ecgcodec.registry.discovery import policy
@@ -71,7 +81,7 @@ def copy(store: Store, destination: StrPath, request: Request, runner: Runner) -
         for number in catalog.shards():
             for entry in catalog.of_shard(number):
                 request.patterns.narrowed(entry)
-        if unknown := request.patterns.unused(store.name):
+        if unknown := request.patterns.unused(store.name) + request.patterns.ambiguous():
             raise InputError(unknown[0])
         key = _key(catalog, request)
         new = _claim(store, destination, key)
@@ -92,7 +102,7 @@ def copy(store: Store, destination: StrPath, request: Request, runner: Runner) -
 def _key(catalog: Catalog, request: Request) -> bytes:
     """It tells whether a folder holds the start of this very copy."""
     asked = request.patterns.given, request.patterns.excluded, request.settings, request.strip
-    return ascii((catalog.shards(), sum(1 for _ in catalog.paths()), asked)).encode()
+    return ascii((catalog.shards(), sum(map(crc32, catalog.digests())), asked)).encode()
 
 
 def _claim(store: Store, destination: StrPath, key: bytes) -> Store:
@@ -192,6 +202,12 @@ def _stripped(
 ) -> Iterator[tuple[int, int]]:
     pseudonyms = Pseudonyms(new.root, request.table)
     done.pseudonyms, there = pseudonyms.table, new.shard_numbers()
+    for entry in islice((e for number in there for e in new.shard(number).entries([])), 1):
+        if not pseudonyms.gave(entry.files[0].name):
+            raise OutputError(
+                f"{new.name}: has the pseudonyms of another table than {pseudonyms.table}; "
+                "name that one with --map"
+            )
     plans = plan_exports(
         catalog, Selection(catalog, request.patterns, None, done.errors), pseudonyms
     )
@@ -207,8 +223,9 @@ def _strip_shard(task: tuple[Store, Target, Sequence[Export], Settings]) -> tupl
     store, target, exports, settings = task
     with NewShard(target) as shard:
         for export in exports:
-            for stem, recording in recordings_of(store, export, stripped=True):
-                _add_exported(shard, recording, stem, settings)
+            with located(export.entry.files[0].name):
+                for stem, recording in recordings_of(store, export, stripped=True):
+                    _add_exported(shard, recording, stem, settings)
         shard.commit()
     return 0, len(shard.listed)
 

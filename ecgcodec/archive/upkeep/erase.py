@@ -6,6 +6,7 @@ import posixpath
 import secrets
 from collections import Counter, defaultdict
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from importlib.metadata import version
 
@@ -19,6 +20,7 @@ from ecgcodec.archive.new_shard import NewShard
 from ecgcodec.archive.patterns import Patterns
 from ecgcodec.archive.runners import Runner
 from ecgcodec.archive.store import REPAIR, Store, shard_name
+from ecgcodec.archive.upkeep import kept_as_bytes
 from ecgcodec.archive.upkeep.rewriting import Rewrite, replacing, run_by_run
 from ecgcodec.errors import DamagedError, InputError, UsageError
 from ecgcodec.storage.names import name_of
@@ -35,8 +37,11 @@ _SALT_BYTES = 16
 
 @dataclass
 class Erased:
-    """`paths` go in every version. `kept` are files of theirs that another recording needs, and
-    `beside` others of the same names, which were not asked for."""
+    """`paths` go in every version. `kept` are files of theirs that another recording needs.
+
+    `beside` are others of the same names, and `wrappers` the zip, tar and gzip files that hold a
+    copy. Neither were asked for.
+    """
 
     paths: list[str] = field(default_factory=list)
     records: int = 0
@@ -44,14 +49,20 @@ class Erased:
     shards: int = 0
     kept: list[str] = field(default_factory=list)
     beside: list[str] = field(default_factory=list)
+    wrappers: list[str] = field(default_factory=list)
     receipt: str | None = None
 
 
 class _Choice:
-    """The files that go, by the shard and offset of their entries."""
+    """The files that go, by the shard and offset of their entries.
 
-    def __init__(self, catalog: Catalog, patterns: Patterns, patient: str | None) -> None:
-        self._catalog, self._patient = catalog, patient
+    `ids` has the patients of the entries for which the catalog has no facts.
+    """
+
+    def __init__(
+        self, catalog: Catalog, patterns: Patterns, patient: str | None, ids: dict[Entry, str]
+    ) -> None:
+        self._catalog, self._patient, self._ids = catalog, patient, ids
         self.gone: dict[tuple[int, int], dict[bytes, PathInfo]] = defaultdict(dict)
         self.records: set[bytes] = set()
         self.kept: set[bytes] = set()
@@ -61,6 +72,7 @@ class _Choice:
             if path and patterns.matches(name, *[posixpath.splitext(name)[0]] * opens):
                 self._named.add(path)
         self.of_patient = catalog.of_patient(patient) if patient is not None else []
+        self.of_patient += [entry for entry, found in ids.items() if found == patient]
         self._paths = self._named | {entry.files[0].path for entry in self.of_patient}
         self._add_versions()
         self._add_emptied_folders()
@@ -71,6 +83,20 @@ class _Choice:
     def narrowed(self, entry: Entry) -> Entry:
         gone = self.gone.get((entry.shard, entry.offset), ())
         return entry._replace(files=tuple(file for file in entry.files if file.path not in gone))
+
+    def add_wrappers(self, store: Store, runner: Runner) -> list[str]:
+        """One that was unpacked later goes too, as nothing else is lost. Return the others."""
+        left, files = set(), [file for file in self.files() if file.size >= _TELLING_BYTES]
+        for entry in kept_as_bytes.wrappers_holding(store, self._catalog, files, runner):
+            if not self.narrowed(entry).files:
+                continue
+            if kept_as_bytes.is_unpacked_too(store, self._catalog, entry):
+                for each in self._catalog.versions(entry.files[0].path):
+                    if (each.holder, each.start) == (entry.holder, entry.start):
+                        self._remove(each, each.files)
+            else:
+                left.add(entry.files[0].name)
+        return sorted(left)
 
     def beside(self) -> Iterator[bytes]:
         last = max(self._catalog.shards())
@@ -107,10 +133,8 @@ class _Choice:
 
     def _is_strangers(self, entry: Entry) -> bool:
         """Batches can use one path for several patients."""
-        return self._patient is not None and self._catalog.patient_of(entry) not in (
-            None,
-            self._patient,
-        )
+        found = self._ids.get(entry) or self._catalog.patient_of(entry)
+        return self._patient is not None and found not in (None, self._patient)
 
     def _remove(self, entry: Entry, files: Iterable[PathInfo]) -> dict[bytes, PathInfo]:
         gone = self.gone[entry.shard, entry.offset]
@@ -152,7 +176,15 @@ def erase(
             raise DamagedError(
                 f"{store.name}: is not whole, so erasing could miss something; {REPAIR}"
             )
-        choice = _Choice(catalog, chosen, patient)
+        if patient is not None and (unread := next(catalog.undescribed(), None)):
+            raise DamagedError(
+                f"{unread.files[0].name}: could not be read, so it may be this patient's; "
+                f"{REPAIR}, or erase it by its path"
+            )
+        ids = {} if patient is None else kept_as_bytes.patients(store, catalog, runner)
+        choice = _Choice(catalog, chosen, patient, ids)
+        if ambiguous := chosen.ambiguous():
+            raise InputError(f"{ambiguous[0]}. Nothing was erased")
         unknown = chosen.unused(store.name)
         if patient is not None and not choice.of_patient:
             unknown.append(
@@ -164,8 +196,9 @@ def erase(
             if choice.gone or not any(e.request == request_of(e.salt, request) for e in earlier):
                 raise InputError(f"{unknown[0]}. Nothing was erased")
             return Erased()
+        wrappers = choice.add_wrappers(store, runner)
         touched = catalog.referring_to(
-            {*(shard for shard, _ in choice.gone), *catalog.with_strays()}
+            {*(shard for shard, _ in choice.gone), *_with_unlisted_text(store, catalog)}
         )
         files = choice.files()
         paths = sorted(
@@ -183,12 +216,23 @@ def erase(
             len(touched),
             sorted(map(name_of, choice.kept)),
             list(map(name_of, choice.beside())),
+            wrappers,
         )
         if agrees(result):
             result.receipt = _rewrite(
                 store, catalog, choice, touched, _erasure(catalog, files, request), runner
             )
     return result
+
+
+def _with_unlisted_text(store: Store, catalog: Catalog) -> Iterator[int]:
+    """Yield the shards that hold something which the catalog does not list, and may be anyone's."""
+    yield from catalog.with_strays()
+    # Release 1.0 took a shard's dictionary from its first recording, even if storing that failed.
+    for number in catalog.opening_without_a_recording():
+        with suppress(DamagedError):
+            if store.shard(number).dictionary():
+                yield number
 
 
 def _erasure(catalog: Catalog, gone: Sequence[PathInfo], request: object) -> Erasure:

@@ -19,12 +19,14 @@ def reindex(folder: StrPath, force: bool, runner: Runner) -> list[str]:
     Return the paths of which it drops a version, be it the latest or an earlier one.
     """
     store = Store.existing(folder)
-    with store.locked(), checked_catalog(store, [], runner) as old, draft() as new:
+    with store.locked(), draft() as new:
         if not has_right_checksum(store.catalog_path):
             _check_unlisted(store, force)
         for found, broken in runner.map(_survey, [(store, n) for n in store.shard_numbers()]):
             new.add_shard(found, broken)
-        lost = list(map(name_of, old.missing_from(new)))
+        # Windows replaces no file that is open, so the old catalog is closed first.
+        with checked_catalog(store, [], runner) as old:
+            lost = list(map(name_of, old.missing_from(new)))
         if lost and not force:
             raise OutputError(
                 f"{folder}: {len(lost)} paths, such as {lost[0]!r}, are no longer whole in the "

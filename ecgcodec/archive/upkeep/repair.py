@@ -11,7 +11,7 @@ from pathlib import Path
 from ecgcodec.archive.catalog.catalog import Catalog, has_right_checksum
 from ecgcodec.archive.catalog.draft import Draft, checked_catalog
 from ecgcodec.archive.entries import Entry
-from ecgcodec.archive.facts import Facts, Survey
+from ecgcodec.archive.facts import Facts, Survey, facts_of
 from ecgcodec.archive.members import is_whole
 from ecgcodec.archive.new_shard import NewShard, Target, write_parity
 from ecgcodec.archive.patterns import Patterns
@@ -20,7 +20,7 @@ from ecgcodec.archive.store import PARITY_SUFFIX, Store, shard_name
 from ecgcodec.archive.tree import Tree
 from ecgcodec.archive.upkeep.rewriting import Rewrite, lost, replacing, run_by_run
 from ecgcodec.encode.settings import Settings
-from ecgcodec.errors import DamagedError, EcgCodecError, OutputError
+from ecgcodec.errors import DamagedError, EcgCodecError, OutputError, warn
 from ecgcodec.recording import Blob, BytesBlob, JoinedBlob
 from ecgcodec.registry import FormatPlugin, find
 from ecgcodec.sources.formats import ReadOptions, as_bytes, read_source
@@ -69,21 +69,34 @@ def repair(store: Store, aids: Aids, runner: Runner) -> Repaired:
             checked_catalog(store, faults, runner, editable=True, facts=True)
         )
         done.catalog_rebuilt = bool(faults)
-        if not listed and not _may_forget(store, damaged, aids, done):
+        if not listed and not _may_forget(store, damaged, other, aids, done):
             return done
+        draft.describe_again(store, runner)
         _mend_members(store, draft, other, damaged, aids, runner, done)
+    done.errors += store.unfinished_faults()
     return done
 
 
-def _may_forget(store: Store, damaged: Collection[int], aids: Aids, done: Repaired) -> bool:
-    """Without the catalog, nothing names the entries that a shard has lost."""
-    for number in damaged:
+def _may_forget(
+    store: Store, damaged: Collection[int], other: Catalog | None, aids: Aids, done: Repaired
+) -> bool:
+    """Without the catalog, nothing names the entries that a shard has lost, or a lost shard."""
+    if other is None:
+        warn(f"{store.name}: without its old catalog, a shard that is missing cannot be noticed")
+    # The copy's shard is not taken unasked: nothing is left to tell if it holds what was erased.
+    absent = set(other.shards() if other else ()) - {*store.shard_numbers(), *damaged}
+    for number in sorted({*damaged, *absent}):
         faults, name = list[str](), posixpath.basename(shard_name(number))
         with suppress(DamagedError):
             if list(store.shard(number).entries(faults)) and not faults:
                 continue
         if aids.accepted.matches(name, shard_name(number)):
             done.accepted.append(name)
+        elif number in absent:
+            done.errors.append(
+                f"{store.shard_path(number)}: is only in the copy, and the catalog is lost; copy "
+                f"that file here unless it holds what was erased, or give --accept-loss {name}"
+            )
         else:
             done.errors.append(
                 f"{store.shard_path(number)}: is damaged, and so is the catalog that named its "
@@ -300,8 +313,12 @@ def _mend(task: _Mending) -> tuple[Survey | None, Repaired]:
 def _copied(
     rewrite: Rewrite, shard: NewShard, entry: Entry, store: Store, places: Sequence[Entry]
 ) -> bool:
+    """A lossy member stands in only for one with the same loss."""
+    known = rewrite.facts.get(entry.offset) if store is not rewrite.source else None
     for place in places:
-        if is_whole(store, place):
+        if is_whole(store, place) and not (
+            known and place.lossy and facts_of(store.member(place)).loss != known.loss
+        ):
             rewrite.copy(shard, entry, (store, place))
             return True
     return False

@@ -74,7 +74,8 @@ class Rewrite:
         store, place = origin or (self.source, entry)
         stored = store.member(place)
         names = [source_file(stored, place, file).name for file in entry.files]
-        facts = self.facts.get(entry.offset) or (facts_of(stored) if entry.format else None)
+        known = self.facts.get(entry.offset) if place.lossy == entry.lossy else None
+        facts = known or (facts_of(stored) if entry.format else None)
         with shard.spool() as spool:
             like = place._replace(files=entry.files)
             shard.add_member(like, standing_alone(stored, names, spool), facts)

@@ -66,11 +66,7 @@ def verify(
     each: Callable[[ShardFindings], None] = lambda findings: None,
 ) -> Findings:
     """Check every shard that the manifest lists. `each` is shown each shard's findings."""
-    sizes, total = catalog.shards(), Findings()
-    total.errors += [
-        f"{mark}: a run did not finish; repeat it, or remove this mark if its source is gone"
-        for mark in store.unfinished()
-    ]
+    sizes, total = catalog.shards(), Findings(errors=store.unfinished_faults())
 
     def tasks() -> Iterator[_Task]:
         for number, size in sizes.items():

@@ -11,7 +11,7 @@ from ecgcodec.archive.convert.run import Request, Summary, convert
 from ecgcodec.archive.runners import Runner
 from ecgcodec.cli import options
 from ecgcodec.cli.archive.shared import LOSSY, byte_bar, end, parity_flag, some_names, worker_flags
-from ecgcodec.cli.messages import show, show_json, size_text, table
+from ecgcodec.cli.messages import counted, show, show_json, size_text, table
 from ecgcodec.cli.options import OnePath
 from ecgcodec.encode.settings import Settings
 from ecgcodec.sources.formats import ReadOptions
@@ -58,9 +58,9 @@ def command(
         if dry_run:
             guess = estimate(source, destination, request, runner.workers)
             text = (
-                f"{guess.files:,} files of {size_text(guess.source_bytes)} would become about "
-                f"{size_text(guess.estimated_bytes)} in about {guess.estimated_seconds:,.1f} s "
-                f"on {guess.workers} workers, judging by {guess.sampled} of them."
+                f"{counted(guess.files, 'file')} of {size_text(guess.source_bytes)} would become "
+                f"about {size_text(guess.estimated_bytes)} in about {guess.estimated_seconds:,.1f} "
+                f"s on {counted(guess.workers, 'worker')}, judging by {guess.sampled} of them."
             )
             show_json(asdict(guess)) if as_json else show(text)
             return end(guess.errors)
@@ -71,10 +71,10 @@ def command(
 
 
 def _summary_lines(summary: Summary, unpacked: bool) -> Iterator[str]:
-    added = f"{summary.added_files:,} files, {size_text(summary.added_bytes)}"
+    added = f"{counted(summary.added_files, 'file')}, {size_text(summary.added_bytes)}"
     yield f"Run {summary.run} added {added}."
     yield (
-        f"The archive holds {summary.records:,} records and restores "
+        f"The archive holds {counted(summary.records, 'record')} and restores "
         f"{size_text(summary.source_bytes)} from {size_text(summary.archive_bytes)}."
     )
     rows = [

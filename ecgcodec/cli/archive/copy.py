@@ -21,10 +21,9 @@ from ecgcodec.cli.archive.shared import (
     stripped_note,
     worker_flags,
 )
-from ecgcodec.cli.messages import show, show_json, size_text
+from ecgcodec.cli.messages import counted, show, show_json, size_text
 from ecgcodec.cli.options import OnePath
 from ecgcodec.encode.settings import Settings
-from ecgcodec.errors import UsageError
 
 
 @click.command("copy")
@@ -51,18 +50,16 @@ def command(
     as_json: bool,
 ) -> None:
     """Make the archive NEW of all or a part, perhaps at another level or with a bound."""
-    if table and not strip:
-        raise UsageError("--map holds the pseudonyms of --strip; give that too")
     request = Request(
         Patterns(patterns, exclude), Settings(**settings, threads=1), parity, strip, table
     )
     with Runner(jobs, scheduler) as runner:
         done = copy(open_store(archive), destination, request, runner)
     text = (
-        f"{destination} holds {done.records:,} records in {size_text(done.archive_bytes)}. "
-        f"{done.copied:,} members were copied as they are, and {done.encoded:,} encoded anew."
+        f"{destination} holds {counted(done.records, 'record')} in "
+        f"{size_text(done.archive_bytes)}. Members copied as they are: {done.copied:,}. "
+        f"Encoded anew: {done.encoded:,}."
     )
-    show_json(asdict(done)) if as_json else show(
-        text + stripped_note(done.pseudonyms) + f"\n{LOSSY}" * done.lossy
-    )
+    text += stripped_note(done.pseudonyms) + f"\n{LOSSY}" * done.lossy
+    show_json(asdict(done)) if as_json else show(text)
     end(done.errors)

@@ -16,7 +16,7 @@ from ecgcodec.cli.archive.shared import (
     some_names,
     worker_flags,
 )
-from ecgcodec.cli.messages import say, show, show_json
+from ecgcodec.cli.messages import counted, say, show, show_json
 from ecgcodec.errors import EcgCodecError
 
 
@@ -63,8 +63,10 @@ def command(
 def _plan_lines(plan: Erased) -> Iterator[str]:
     yield from (f"  {path}" for path in plan.paths)
     yield (
-        f"That is {len(plan.paths):,} paths in {plan.versions:,} versions, of {plan.records:,} "
-        f"records. {plan.shards:,} shards would be written again."
+        f"That is {counted(len(plan.paths), 'path')} in {counted(plan.versions, 'version')}, of "
+        f"{counted(plan.records, 'record')}. {counted(plan.shards, 'shard')} would be "
+        "written again."
     )
     yield from some_names("Kept, since another recording has them too", plan.kept)
     yield from some_names("NOT erased, though they have the name of a record that is", plan.beside)
+    yield from some_names("NOT erased, though they hold a copy of a file that is", plan.wrappers)

@@ -11,7 +11,6 @@ from typing import Any
 import click
 
 from ecgcodec.archive import listing
-from ecgcodec.archive.catalog.draft import checked_catalog
 from ecgcodec.archive.patterns import Patterns
 from ecgcodec.archive.remote_store import open_store
 from ecgcodec.archive.runners import Runner
@@ -21,6 +20,7 @@ from ecgcodec.cli.messages import printable, size_text, table
 from ecgcodec.errors import UsageError, warn
 
 _ROWS_A_TABLE = 10_000
+_HEADINGS = {"fs": "Hz", "duration": "seconds", "source_bytes": "source", "stored_bytes": "stored"}
 
 
 @click.command("list")
@@ -52,21 +52,8 @@ def command(
         raise UsageError("--json and --csv ask for different things; give one")
     if files and any(value is not None for value in filters.values()):
         raise UsageError("--files takes patterns, but the other filters are for records")
-    store, faults, chosen = open_store(archive), list[str](), Patterns(patterns)
-    with (
-        Runner(jobs, scheduler) as runner,
-        checked_catalog(store, faults, runner, facts=not files) as catalog,
-    ):
-        if catalog.path != store.catalog_path and not faults:
-            faults.append(
-                f"{archive}: is of release 1.0, so listing it is slow until "
-                "`ecgcodec archive repair` has run"
-            )
-        for message in (
-            *faults,
-            *(f"{mark}: records may be missing" for mark in store.unfinished()),
-        ):
-            warn(message)
+    store, chosen = open_store(archive), Patterns(patterns)
+    with Runner(jobs, scheduler) as runner, listing.opened(store, runner, not files) as catalog:
         if files:
             columns, rows = listing.FILE_COLUMNS, listing.files(catalog, chosen)
         else:
@@ -74,7 +61,7 @@ def command(
             rows = listing.records(catalog, listing.Filter(chosen, **filters), identifying)
         pieces = _json(rows) if as_json else _csv(rows, columns) if as_csv else _table(rows)
         sys.stdout.writelines(pieces)
-    for message in chosen.unused(archive):
+    for message in chosen.unused(store.name):
         warn(message)
 
 
@@ -103,23 +90,17 @@ def _table(rows: Iterable[listing.Row]) -> Iterator[str]:
 
 
 def _cells(row: listing.Row) -> dict[str, str]:
-    headings = {
-        "fs": "Hz",
-        "duration": "seconds",
-        "source_bytes": "source",
-        "stored_bytes": "stored",
+    hidden = "lead_names", "sha256", *["lossy"] * ("loss" in row)
+    return {
+        _HEADINGS.get(key, key.replace("_", " ")): _cell(key, value)
+        for key, value in row.items()
+        if key not in hidden
     }
-    cells = {}
-    for key, value in row.items():
-        if key not in ("lead_names", "sha256") and (key != "lossy" or "loss" not in row):
-            text = (
-                size_text(value)
-                if key.endswith("bytes")
-                else f"{value:g}"
-                if isinstance(value, float)
-                else str(value)
-            )
-            cells[headings.get(key, key.replace("_", " "))] = (
-                "-" if value is None or value is False else text
-            )
-    return cells
+
+
+def _cell(key: str, value: Any) -> str:
+    if value is None or value is False:
+        return "-"
+    if key.endswith("bytes"):
+        return size_text(value)
+    return f"{value:g}" if isinstance(value, float) else str(value)

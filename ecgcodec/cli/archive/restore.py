@@ -20,10 +20,10 @@ from ecgcodec.cli.archive.shared import (
     stripped_note,
     worker_flags,
 )
-from ecgcodec.cli.messages import show, show_json, size_text
+from ecgcodec.cli.messages import counted, show, show_json, size_text
 from ecgcodec.cli.options import OnePath
 from ecgcodec.decode.restore import exporter
-from ecgcodec.errors import UsageError, warn
+from ecgcodec.errors import warn
 from ecgcodec.registry.discovery import policy
 
 
@@ -55,8 +55,6 @@ def command(
     as_json: bool,
 ) -> None:
     """Write the tree into OUT_DIR, or the folders, records and files that match a PATTERN."""
-    if table and not strip:
-        raise UsageError("--map holds the pseudonyms of --strip; give that too")
     handover = None
     if to or strip:
         handover = Handover(str(exporter(to or str(policy().EXPORT)).id), strip, table)
@@ -74,6 +72,6 @@ def command(
         )
     if done.lossy:
         warn(LOSSY)
-    text = f"Restored {done.files:,} files, {size_text(done.source_bytes)}, into {output}."
+    text = f"Restored {counted(done.files, 'file')}, {size_text(done.source_bytes)}, into {output}."
     show_json(asdict(done)) if as_json else show(text + stripped_note(done.pseudonyms))
     end(done.errors)

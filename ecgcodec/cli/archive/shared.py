@@ -3,14 +3,14 @@
 import sys
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
-from typing import Any
 
 import click
 
 from ecgcodec.archive.parity.recovery import USUAL_PERCENT
 from ecgcodec.cli import options
-from ecgcodec.cli.messages import FAILURE, progress_bar, say
+from ecgcodec.cli.messages import FAILURE, complain, progress_bar
 from ecgcodec.cli.options import OnePath
+from ecgcodec.errors import UsageError
 from ecgcodec.progress import ByteProgress
 
 LOSSY = "This archive is LOSSY: it does not hold the original samples."
@@ -21,9 +21,18 @@ _NAMES_SHOWN = 20
 archive_argument = click.argument("archive", metavar="ARCHIVE", type=OnePath())
 pattern_arguments = click.argument("patterns", metavar="[PATTERN]...", nargs=-1)
 exclude_flag = click.option("--exclude", multiple=True, metavar="PATTERN", help="Leave this out.")
+
+
+def _percent(_ctx: object, _param: object, value: float) -> float:
+    if not 0 <= value <= 100:  # click's own range lets NaN through.
+        raise click.BadParameter("give a number from 0 to 100")
+    return value
+
+
 parity_flag = click.option(
     "--parity",
-    type=click.FloatRange(0, 100),
+    type=float,
+    callback=_percent,
     default=USUAL_PERCENT,
     metavar="PERCENT",
     help=f"Parity to mend damage from. Default: {USUAL_PERCENT:g}.",
@@ -31,22 +40,22 @@ parity_flag = click.option(
 
 
 def strip_flags(command: options.Command) -> options.Command:
+    def with_strip(ctx: click.Context, _param: object, table: str | None) -> str | None:
+        if table and ctx.params["strip"] is not True:
+            raise UsageError("--map holds the pseudonyms of --strip; give that too")
+        return table
+
     where = "With --strip: the table of pseudonyms. Default: beside the output."
-    command = click.option("--map", "table", metavar="FILE", help=where)(command)
+    table = click.option("--map", "table", metavar="FILE", callback=with_strip, help=where)
     what = "Only recordings, without what identifies them, under pseudonyms."
-    return click.option("--strip", is_flag=True, help=what)(command)
+    return click.option("--strip", is_flag=True, is_eager=True, help=what)(table(command))
 
 
 def worker_flags(command: options.Command) -> options.Command:
-    command = click.option("--scheduler", metavar="ADDRESS", help="Run on this Dask cluster.")(
-        command
-    )
-    jobs: dict[str, Any] = {
-        "type": click.IntRange(0),
-        "metavar": "N",
-        "help": "Workers. Default: all cores.",
-    }
-    return click.option("-j", "--jobs", "--threads", "jobs", **jobs)(command)
+    names, what = ("-j", "--jobs", "--threads", "jobs"), "Workers. Default: all cores."
+    jobs = click.option(*names, type=click.IntRange(0), metavar="N", help=what)
+    scheduler = click.option("--scheduler", metavar="ADDRESS", help="Run on this Dask cluster.")
+    return jobs(scheduler(command))
 
 
 @contextmanager
@@ -64,7 +73,7 @@ def byte_bar(title: str) -> Iterator[ByteProgress]:
 
 def end(errors: Sequence[str]) -> None:
     for error in errors:
-        say(f"ecgcodec: error: {error}")
+        complain(error)
     if errors:
         sys.exit(FAILURE)
 

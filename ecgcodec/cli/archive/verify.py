@@ -18,8 +18,9 @@ from ecgcodec.cli.archive.shared import (
     some_names,
     worker_flags,
 )
-from ecgcodec.cli.messages import show, show_json
+from ecgcodec.cli.messages import counted, show, show_json
 from ecgcodec.errors import UsageError
+from ecgcodec.storage.opening import shown_as
 
 
 @click.command("verify")
@@ -65,14 +66,16 @@ def command(
         )
     else:
         state = "NOT whole" if found.errors else "whole"
-        state += f", {len(found.damaged):,} members damaged" * bool(found.damaged)
-        show(f"{archive}: {state}: {found.files:,} files{', by their checksums only' * quick}.")
+        state += f", {counted(len(found.damaged), 'member')} damaged" * bool(found.damaged)
+        how = ", by their checksums only" * quick
+        show(f"{shown_as(archive)}: {state}: {counted(found.files, 'file')}{how}.")
         if found.lossy:
             show(LOSSY)
         for line in some_names("Lost, and accepted as lost", found.lost):
             show(line)
         if found.without_parity:
-            show(f"{found.without_parity:,} shards lack parity; `ecgcodec archive repair` adds it.")
+            shards = counted(found.without_parity, "shard")
+            show(f"There is no parity for {shards}; `ecgcodec archive repair` adds it.")
         if proof and proof.unpacked:
             show(
                 f"{len(proof.unpacked):,} zip, tar or gzip files were checked member by member. "
@@ -80,7 +83,8 @@ def command(
             )
         if proof:
             show(
-                f"Safe to delete: {proof.safe_files:,} files. Paths to keep: {len(proof.unsafe):,}."
+                f"Safe to delete: {counted(proof.safe_files, 'file')}. "
+                f"Paths to keep: {len(proof.unsafe):,}."
             )
             show(f"Archive digest: {proof.digest}")
     end(found.errors + unsafe)
