@@ -11,7 +11,7 @@ from click.shell_completion import CompletionItem
 
 import ecgcodec
 from ecgcodec.cli.messages import reporting
-from ecgcodec.storage.processes import accept_any_text
+from ecgcodec.storage.processes import ending_as_ctrl_c, prepare_streams
 
 # Listed here so that `--help` imports none of them.
 COMMANDS = {
@@ -50,7 +50,7 @@ class _LazyGroup(click.Group):
         return commands + click.Command.shell_complete(self, ctx, incomplete)
 
     def invoke(self, ctx: click.Context) -> Any:
-        with reporting():
+        with ending_as_ctrl_c(), reporting():
             return super().invoke(ctx)
 
 
@@ -63,6 +63,6 @@ def group() -> None:
 def main() -> None:
     # The last search for cycles, at the exit, would take much of a short command's time.
     atexit.register(gc.freeze)
-    accept_any_text()
+    prepare_streams()
     # On Windows click expands wildcards, which an archive's patterns must keep.
     group(prog_name="ecgcodec", windows_expand_args=sys.argv[1:2] != ["archive"])

@@ -9,13 +9,16 @@ import threading
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
+from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, NamedTuple, Self
+from typing import Any, Self
 
 from ecgcodec.cli import messages
 from ecgcodec.decode.stored_file import SUFFIX
-from ecgcodec.errors import EcgCodecError, SourceError, UsageError
+from ecgcodec.errors import EcgCodecError, SourceError, UsageError, warn
 from ecgcodec.progress import Progress, no_progress
+from ecgcodec.sources.formats import with_header_suffix
+from ecgcodec.storage.opening import shown_as
 from ecgcodec.storage.outputs import writing
 from ecgcodec.storage.processes import usable_cores
 
@@ -28,7 +31,8 @@ _MOST_AT_ONCE = 8
 Report = dict[str, Any]
 
 
-class Job(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class Job:
     """A file as it was named and where it lies. `within` is its place in a named folder."""
 
     shown: str
@@ -76,9 +80,11 @@ class Batch:
             if path == STANDARD:
                 self.jobs.append(Job(path, self._spooled(name)))
             elif takes and os.path.isdir(path):
-                self.jobs += self._walk(path, takes)
+                self.jobs += (found := list(self._walk(path, takes)))
+                if not found:
+                    warn(f"{path}: holds no file for this command")
             else:
-                self.jobs.append(Job(path, path))
+                self.jobs.append(Job(shown_as(path), path))
 
     def scratch(self) -> str:
         """Return a folder that only this user can read, and that goes when the command ends."""
@@ -91,7 +97,7 @@ class Batch:
             messages.say(message)
 
     def sum_up(self, done: str) -> None:
-        if len(self.jobs) > 1:
+        if len(self.jobs) > 1 or any(job.within is not None for job in self.jobs):
             self.say(done + f"; {self.failed:,} failed" * bool(self.failed))
 
     def run(
@@ -169,6 +175,11 @@ class Batch:
         with writing(path := os.path.join(self.scratch(), name)), open(path, "xb") as file:
             shutil.copyfileobj(sys.stdin.buffer, file)
         return path
+
+
+def folder_of(path: str) -> str:
+    """Return where outputs go by default: the current folder for a URL or an archive's record."""
+    return os.path.dirname(path) if os.path.isfile(with_header_suffix(path)) else ""
 
 
 def is_named_ecgz(path: str) -> bool:

@@ -15,6 +15,7 @@ import ecgcodec
 from ecgcodec.cli.messages import printable, say, table
 from ecgcodec.cli.options import TIME, force_flag, json_flag, reading_flags
 from ecgcodec.recording.recording import files_of
+from ecgcodec.storage.opening import shown_as
 
 Rows = Iterable[dict[str, Any]]
 
@@ -82,6 +83,7 @@ def command(
     ]
     recording = ecgcodec.read(source, **reading)
     inputs += files_of(recording)
+    source = shown_as(source)
     if output:
         refuse_existing(output, force, inputs)
     with located(source):

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from ecgcodec.cli.messages import FAILURE, progress_bar, say, show, show_json
+from ecgcodec.cli.messages import FAILURE, complain, progress_bar, show, show_json
 from ecgcodec.cli.options import TIME, force_flag, json_flag, reading_flags, split_names
 from ecgcodec.cli.results import finite, save, show_table
 
@@ -98,7 +98,7 @@ def command(
     with progress_bar("bench") as progress:
         result = bench(files, leads=chosen, progress=progress, **keywords, **reading)
     for message in result.unread.values():
-        say(f"ecgcodec: error: {message}")
+        complain(message)
     if plot and result.records:
         save(plot, render(result.plot(measure), kind), force, result._inputs)
     if as_json:

@@ -10,6 +10,7 @@ from ecgcodec.cli.messages import show, show_json
 from ecgcodec.cli.options import clock_flag, force_flag, json_flag, reading_flags
 from ecgcodec.cli.results import finite, save, show_table
 from ecgcodec.quality.pictures import Times
+from ecgcodec.storage.opening import shown_as
 
 if TYPE_CHECKING:
     from ecgcodec.quality.comparison import Comparison
@@ -58,7 +59,7 @@ def command(
     comparison = compare_pairing(pairing, Size.of(before.recording, after.size), lead, not no_beats)
     times = Times(pairing.original.start_time if identifying else None)
     if report:
-        names = os.path.basename(original), os.path.basename(decoded)
+        names = os.path.basename(shown_as(original)), os.path.basename(shown_as(decoded))
         save(report, report_page(comparison, pairing, names, times).encode(), force, inputs)
     if as_json:
         show_json(_plain(comparison))

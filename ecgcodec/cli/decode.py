@@ -71,7 +71,8 @@ def command(
     written = Namesakes()
 
     def decode(job: Job, progress: Progress) -> Report:
-        stored = open_file(path := job.path, threads=threads, decompressor=decompressor)
+        stored = open_file(job.path, threads=threads, decompressor=decompressor)
+        path = stored.name  # A record's has its suffix, and a URL's has no password or query.
         # Standard input, a record of an archive, or a URL goes into the current folder.
         on_disk = job.shown != STANDARD and os.path.isfile(path)
         folder = os.path.dirname(path) * on_disk if output is None else output

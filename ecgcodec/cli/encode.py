@@ -9,9 +9,10 @@ from typing import Any
 
 import click
 
+from ecgcodec.archive.lookup import split_address
 from ecgcodec.cli import options
-from ecgcodec.cli.batch import STANDARD, Batch, Job, Report, send
-from ecgcodec.cli.messages import show_json, size_text
+from ecgcodec.cli.batch import STANDARD, Batch, Job, Report, is_named_ecgz, send
+from ecgcodec.cli.messages import counted, show_json, size_text
 from ecgcodec.decode.stored_file import SUFFIX, open_stored
 from ecgcodec.encode.files import write_file
 from ecgcodec.encode.originals import ingest, other_recording, remove_sources, require_portable
@@ -27,6 +28,7 @@ from ecgcodec.storage.files import FileBlob
 from ecgcodec.storage.folders import DiskFolder, is_safe_name
 from ecgcodec.storage.names import folded
 from ecgcodec.storage.outputs import PARTIAL_SUFFIX, writing
+from ecgcodec.storage.remote import is_url
 
 _FAILURE = dict.fromkeys(("output", "source_bytes", "bytes", "lossless", "removed"))
 
@@ -107,7 +109,7 @@ def command(
 
 
 def _may_be_a_source(path: str) -> bool:
-    return not path.endswith((SUFFIX, PARTIAL_SUFFIX))
+    return not (is_named_ecgz(path) or path.endswith(PARTIAL_SUFFIX))
 
 
 def _identity(path: str) -> tuple[int, int] | None:
@@ -148,7 +150,8 @@ class _Run:
             batch.run(self.encode, lines.values(), _FAILURE)
         done = [report for report in batch.reports if report["ok"]]
         before, after = (sum(report[key] for report in done) for key in ("source_bytes", "bytes"))
-        left = f"; {len(self.unknown):,} files of no known format were left" * bool(self.unknown)
+        unknown = counted(len(self.unknown), "file")
+        left = f"; left {unknown} of no known format" * bool(self.unknown)
         batch.sum_up(f"{len(done):,} encoded: {size_text(before)} to {size_text(after)}{left}")
 
     def encode(self, job: Job, progress: Progress) -> Report | None:
@@ -161,6 +164,11 @@ class _Run:
         path = with_header_suffix(job.path)
         if os.path.isdir(path):
             raise SourceError(f"{path}: is a folder; add -r, or use `ecgcodec archive convert`")
+        if is_url(path) or split_address(path):
+            raise SourceError(
+                f"{job.shown}: is no file on this disk; `ecgcodec decode` fetches a record, "
+                "and `ecgcodec archive copy` stores an archive's with other settings"
+            )
         source = FileBlob(path)
         parent, name = os.path.split(path)
         folder = self.folders.setdefault(parent, DiskFolder(parent))
@@ -240,7 +248,7 @@ class _Run:
             raise OutputError(f"{target}: now holds another source; encode {name} with -o")
         if identity in self.inputs:
             raise OutputError(f"{target}: is also an input; choose another output")
-        if derived and (held := other_recording(target, recording, parent)):
+        if (derived or not self.force) and (held := other_recording(target, recording, parent)):
             raise OutputError(
                 f"{target}: holds another recording, {held}, and may be its only copy; "
                 f"encode {name} with -o and a file name of its own"

@@ -7,10 +7,11 @@ from typing import Any
 import click
 
 import ecgcodec
-from ecgcodec.cli.batch import Batch, Job
+from ecgcodec.cli.batch import Batch, Job, folder_of
 from ecgcodec.cli.messages import progress_bar, say
 from ecgcodec.cli.options import force_flag, reading_flags
 from ecgcodec.errors import OutputError, located
+from ecgcodec.storage.opening import shown_as
 
 _SUFFIXES = {".ecgz": "ecgz", ".hea": "wfdb", ".edf": "edf", ".csv": "csv", ".npy": "npy"}
 
@@ -50,20 +51,20 @@ def command(
     format_name = _SUFFIXES[named.suffix.lower()] if named else to or "ecgz"
     taken: set[Path] = set()
 
-    def work(source: str) -> None:
-        folder = Path(output or Path(source).parent)
+    def work(job: Job, _: object) -> None:
+        source, folder = job.shown, Path(output or folder_of(job.path))
         target = named or folder / f"{Path(source).stem}_filtered.ecgz"
         if target.absolute() in taken:
             raise OutputError(
                 f"{source}: an earlier source has the same name; filter it into another folder"
             )
         taken.add(target.absolute())
-        written = _write_filtered(source, reading, filters, target, format_name, force)
+        written = _write_filtered(job, reading, filters, target, format_name, force)
         say(f"{source} -> {', '.join(map(str, written))}")
 
     with Batch() as batch:
-        batch.jobs += [Job(source, source) for source in sources]
-        batch.run(lambda job, _: work(job.path), [batch.jobs])
+        batch.jobs += [Job(shown_as(source), source) for source in sources]
+        batch.run(work, [batch.jobs])
 
 
 def _named_file(output: str | None, to: str | None, sources: int) -> Path | None:
@@ -83,7 +84,7 @@ def _named_file(output: str | None, to: str | None, sources: int) -> Path | None
 
 
 def _write_filtered(
-    source: str,
+    job: Job,
     reading: dict[str, Any],
     filters: tuple[str, ...],
     target: Path,
@@ -96,7 +97,8 @@ def _write_filtered(
     from ecgcodec.recording.recording import files_of
     from ecgcodec.storage.outputs import writing
 
-    with ecgcodec.open(source, **reading) as reader:
+    source = job.shown
+    with ecgcodec.open(job.path, **reading) as reader:
         original = reader.read()
     inputs = files_of(original) + ([os.stat(source)] if os.path.isfile(source) else [])
     with located(source):

@@ -6,13 +6,13 @@ from typing import Any
 import click
 
 from ecgcodec.api.reading import open_file
-from ecgcodec.archive.catalog.draft import checked_catalog
-from ecgcodec.archive.listing import overview
+from ecgcodec.archive.listing import opened, overview
 from ecgcodec.archive.lookup import split_address
 from ecgcodec.archive.remote_store import open_store
+from ecgcodec.archive.runners import Runner
 from ecgcodec.cli import options
 from ecgcodec.cli.batch import STANDARD, Batch, Job
-from ecgcodec.cli.messages import show, show_json, size_text, table
+from ecgcodec.cli.messages import counted, show, show_json, size_text, table
 from ecgcodec.decode.inventory import inventory
 from ecgcodec.storage.opening import located_at
 
@@ -30,7 +30,8 @@ def command(files: tuple[str, ...], identifying: bool, as_json: bool) -> None:
 
     def report(job: Job, _: object) -> None:
         if (address := split_address(located_at(job.path))) and not address[1]:
-            with checked_catalog(store := open_store(address[0]), [], facts=True) as catalog:
+            store = open_store(address[0])
+            with Runner() as runner, opened(store, runner) as catalog:
                 reports.append(overview(store, catalog))
             lines = _archive_lines(reports[-1])
         else:
@@ -59,6 +60,9 @@ def _lines(facts: dict[str, Any]) -> Iterator[str]:
             f"{facts['duration']:g} s, {facts['samples']:,} samples, "
             f"{facts['bits_per_sample']:.3f} bits a sample, overall ratio {facts['ratio']:.2f}"
         )
+    if stack := facts.get("stack"):
+        records = f"a stack of {counted(stack['records'], 'record')} of {stack['duration']:g} s"
+        yield records if stack["whole"] else f"one of {records}; the sizes are the whole stack's"
     for name, count in facts["codecs"].items():
         yield f"codec {name}: {count} block{'s' * (count > 1)}"
     for name, value in facts["codec_counts"].items():
@@ -83,18 +87,15 @@ def _lines(facts: dict[str, Any]) -> Iterator[str]:
 
 def _archive_lines(facts: dict[str, Any]) -> Iterator[str]:
     state = "lossless" if facts["lossless"] else f"LOSSY in {facts['lossy_records']:,} records"
-    yield f"{facts['file']}: an archive of {facts['records']:,} records, {state}"
+    yield f"{facts['file']}: an archive of {counted(facts['records'], 'record')}, {state}"
     yield (
-        f"{facts['files']:,} files of {size_text(facts['source_bytes'])} "
-        f"in {size_text(facts['bytes'])}; "
-        f"{facts['duration'] / 3600:,.3g} hours; {facts['patients']:,} patients with an id"
+        f"{counted(facts['files'], 'file')} of {size_text(facts['source_bytes'])} "
+        f"in {size_text(facts['bytes'])} before parity; {facts['duration'] / 3600:,.2f} hours; "
+        f"{counted(facts['patients'], 'patient')} with an id"
     )
-    parity = (
-        ""
-        if facts["shards_with_parity"] is None
-        else f", {facts['shards_with_parity']:,} with parity"
-    )
-    yield f"{facts['runs']:,} runs; {facts['shards']:,} shards{parity}"
+    protected = facts["shards_with_parity"]
+    parity = "" if protected is None else f", {protected:,} with parity"
+    yield f"{counted(facts['runs'], 'run')}; {counted(facts['shards'], 'shard')}{parity}"
     for key in ("erased_files", "lost_files"):
         yield from [f"{facts[key]:,} {key.replace('_', ' ')}"] if facts[key] else []
     for key, heading in (("formats", "format"), ("leads", "leads"), ("rates", "Hz")):

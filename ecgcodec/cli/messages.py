@@ -2,9 +2,7 @@
 
 import json
 import logging
-import signal
 import sys
-import threading
 import time
 import warnings
 from collections.abc import Callable, Iterable, Iterator, Sequence
@@ -55,6 +53,10 @@ def show_json(value: Any) -> None:
     click.echo(json.dumps(value, indent=2))
 
 
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'s' * (count != 1)}"
+
+
 def size_text(count: float) -> str:
     for unit in ("B", "kB", "MB", "GB", "TB"):
         if abs(count) < 999.5 or unit == "TB":
@@ -70,7 +72,7 @@ class _Notices(logging.Handler):
 
 @contextmanager
 def reporting() -> Iterator[None]:
-    """Print warnings and errors as single lines, and clean up on SIGTERM as on Ctrl-C."""
+    """Print warnings and errors as single lines."""
     logger, notices, seen = logging.getLogger("ecgcodec"), _Notices(), set()
 
     def show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
@@ -85,9 +87,6 @@ def reporting() -> Iterator[None]:
         logger.setLevel(logging.INFO)
         logger.addHandler(notices)
         stack.callback(logger.removeHandler, notices)
-        if threading.current_thread() is threading.main_thread():
-            before = signal.signal(signal.SIGTERM, signal.default_int_handler)
-            stack.callback(signal.signal, signal.SIGTERM, before)
         try:
             yield
         except BrokenPipeError:
@@ -97,7 +96,7 @@ def reporting() -> Iterator[None]:
             sys.exit(USAGE if isinstance(error, UsageError) else FAILURE)
 
 
-def complain(error: BaseException) -> None:
+def complain(error: BaseException | str) -> None:
     say(f"ecgcodec: error: {str(error) or 'out of memory'}")
 
 

@@ -10,6 +10,7 @@ import click
 from ecgcodec.cli.messages import progress_bar
 from ecgcodec.cli.options import TIME, clock_flag, force_flag, reading_flags, split_names
 from ecgcodec.cli.results import save
+from ecgcodec.storage.opening import shown_as
 
 
 @click.command()
@@ -58,15 +59,15 @@ def command(
         raise click.UsageError("there is room for one overlay; name it once")
     if compact and (marks or lead):
         raise click.UsageError("--compact has no room for marks; leave one of them out")
+    paths, source = [path for path in (source, second or overlay) if path], shown_as(source)
     output = output or f"{stem_of(source)}.png"
     kind = picture_format(output)
-    paths = [path for path in (source, second or overlay) if path]
     opened = [open_recording(path, check=False, **reading) for path in paths]
     inputs = [status for each in opened for status in each.files]
     refuse_existing(output, force, inputs)
-    names = os.path.basename(paths[0]), os.path.basename(paths[-1])
+    names = os.path.basename(source), os.path.basename(last := shown_as(paths[-1]))
     if names[0] == names[1]:
-        names = paths[0], paths[-1]
+        names = source, last
     over = opened[1].recording if len(opened) > 1 else None
     title = os.path.basename(source)
     plot = Plot(opened[0].recording, over, leads, lead or marks, title, names, identifying, compact)

@@ -8,7 +8,7 @@ from typing import Any
 import click
 
 from ecgcodec.cli import options
-from ecgcodec.cli.messages import FAILURE, say, show, show_json
+from ecgcodec.cli.messages import FAILURE, complain, show, show_json
 from ecgcodec.errors import EcgCodecError, MissingPluginError, UsageError
 from ecgcodec.extras import require_extra
 from ecgcodec.registry import CodecPlugin, FormatPlugin, Plugin, StoredPlugin, find, installed
@@ -125,5 +125,5 @@ def check(
                 show(f"at {place.filename}, line {place.lineno}, in {place.name}")
             show("\n".join(getattr(error, "__notes__", ())))
     if failed:
-        say(f"ecgcodec: error: {name} breaks its promises")
+        complain(f"{name} breaks its promises")
         sys.exit(FAILURE)

@@ -31,7 +31,8 @@ def command(
         stored.container.check()
         if not quick:
             stored.verify(progress)
-        batch.say(f"{job.path}: ok{', checksums only' * quick}{', LOSSY' * bool(stored.history)}")
+        how = ", checksums only" * quick + ", LOSSY" * bool(stored.history)
+        batch.say(f"{stored.name}: ok{how}")
         return {"lossless": not stored.history}
 
     with Batch("verifying", threads, quiet) as batch:

@@ -22,6 +22,11 @@ def located_at(source: S, options: Mapping[str, Any] | None = None) -> S | Remot
     return Remote(str(source), options) if is_url(source) else source
 
 
+def shown_as(path: str) -> str:
+    """Return a path for messages and titles, which leave out a URL's password and signed query."""
+    return str(located_at(path))
+
+
 def open_blob(source: Source, keep_bytes: int = SMALL_FILE_BYTES) -> tuple[Blob, str]:
     """Return the bytes of a path, buffer or file object, and what to call it in messages."""
     if isinstance(source, bytes | bytearray | memoryview):

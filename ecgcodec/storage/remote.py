@@ -12,6 +12,7 @@ from pathlib import Path
 from typing import Any, NamedTuple, TypeVar
 
 from ecgcodec.errors import MissingPluginError, SourceError, UsageError
+from ecgcodec.extras import require_extra
 from ecgcodec.storage.blobs import Blob, BytesBlob
 from ecgcodec.storage.files import StreamBlob
 from ecgcodec.storage.origin import MissingFileError
@@ -82,14 +83,13 @@ class Remote(NamedTuple):
         raise AssertionError
 
     def _system(self) -> tuple[Any, str]:
-        try:
-            import fsspec
+        require_extra("remote", f"{self}: a URL")
+        import fsspec
 
+        try:
             system, path = fsspec.core.url_to_fs(self.url, **self.options or {})
-        except ImportError as error:
-            raise MissingPluginError(
-                f"{self}: a URL needs the remote extra: pip install 'ecgcodec[remote]' ({error})"
-            ) from error
+        except ImportError as error:  # fsspec names the package that this kind of URL needs.
+            raise MissingPluginError(f"{self}: {error}") from error
         except (ValueError, TypeError) as error:
             raise UsageError(f"{self}: is no URL that can be read: {error}") from error
         return system, path

@@ -7,7 +7,8 @@ import threading
 from contextlib import suppress
 from typing import Any
 
-_ENDING_SIGNALS = [getattr(signal, name) for name in ("SIGTERM", "SIGHUP") if hasattr(signal, name)]
+from ecgcodec.storage.processes import ENDING_SIGNALS
+
 _owners: dict[str, int] = {}
 
 
@@ -35,7 +36,7 @@ def remove_all() -> None:
 
 def _swap_handlers(old: Any, new: Any) -> None:
     if threading.current_thread() is threading.main_thread():
-        for number in _ENDING_SIGNALS:
+        for number in ENDING_SIGNALS:
             if signal.getsignal(number) is old:
                 signal.signal(number, new)
 

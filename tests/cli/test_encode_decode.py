@@ -1,6 +1,5 @@
 import json
 import os
-import resource
 import signal
 import stat
 import subprocess
@@ -18,6 +17,7 @@ from records import contents, flipped, write_record
 from sources import waves
 
 COMMAND = [sys.executable, "-m", "ecgcodec"]
+posix_only = pytest.mark.skipif(os.name == "nt", reason="it needs modes, links or signals")
 
 
 @pytest.fixture
@@ -134,6 +134,7 @@ def test_lossy_or_partial_copy_never_replaces_its_original(cli, header):
     assert before.items() <= contents(header.parent).items()
 
 
+@posix_only
 def test_outputs_are_no_more_readable_than_their_source(cli, header, tmp_path):
     header.with_suffix(".dat").chmod(0o600)
     cli("encode", header, "-o", "rec.ecgz")
@@ -142,6 +143,7 @@ def test_outputs_are_no_more_readable_than_their_source(cli, header, tmp_path):
     assert [stat.S_IMODE(path.stat().st_mode) for path in paths] == [0o600] * 4
 
 
+@posix_only
 def test_restore_does_not_write_through_a_link(cli, tmp_path):
     write_record(tmp_path / "in/sub")
     (tmp_path / "in/top.hea").write_text("top 2\nsub/rec.dat 16\nsub/rec.dat 16\n")
@@ -207,6 +209,7 @@ def test_shell_completion_offers_commands_and_flags():
 
 
 def test_full_disk_leaves_the_source_and_no_output(cli, header):
+    resource = pytest.importorskip("resource")
     cli("encode", header, "-o", "warm.ecgz", "--level", "fast")
     before = contents(header.parent)
     done = subprocess.run(
@@ -219,8 +222,10 @@ def test_full_disk_leaves_the_source_and_no_output(cli, header):
     assert contents(header.parent) == before
 
 
-@pytest.mark.parametrize("how", [signal.SIGINT, signal.SIGTERM, signal.SIGKILL])
-def test_interruption_leaves_the_source_and_nothing_under_the_final_name(tmp_path, how):
+@posix_only
+@pytest.mark.parametrize("name", ["SIGINT", "SIGTERM", "SIGKILL"])
+def test_interruption_leaves_the_source_and_nothing_under_the_final_name(tmp_path, name):
+    how = getattr(signal, name)
     header = write_record(tmp_path, samples=np.tile(waves(18_000), (200, 1)))
     before = contents(tmp_path)
     process = subprocess.Popen(

@@ -32,6 +32,7 @@ def test_force_replaces_the_file_of_an_edited_source_and_a_file_named_outright(c
     header.write_text(header.read_text() + "# edited\n")
     assert cli("encode", header, "-f", "--rm").exit_code == 0
     other = write_record(Path("p2"), "ECG", waves(1200, seed=5))
+    assert "may be its only copy" in cli("encode", other, "-o", "p1/ECG.ecgz").stderr
     assert cli("encode", other, "-f", "-o", "p1/ECG.ecgz").exit_code == 0
 
 

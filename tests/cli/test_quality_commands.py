@@ -16,7 +16,7 @@ from click.testing import CliRunner
 import ecgcodec
 from ecgcodec.cli import group
 from ecgcodec.quality.fidelity import ChangedBeat
-from ecgcodec.quality.paper import ecg_paper
+from ecgcodec.quality.paper import Chart, ecg_paper
 from ecgcodec.quality.pictures import Times
 from ecgcodec.quality.tables import changed_beats
 from ecgcodec.recording import ArraySource, Recording, SampleSource, Segment, Signal
@@ -150,13 +150,14 @@ def traces_in_mm(figure):
 @pytest.mark.parametrize(("unit", "height"), [("mV", 10), ("uV", 0.01)])
 def test_paper_is_25_mm_a_second_and_10_mm_a_millivolt(unit, height):
     step = np.repeat([[0, 100, 0]], [300, 100, 600], axis=1)
-    (trace,) = traces_in_mm(ecg_paper(Recording([lead("II", ArraySource(step), 1000, unit)])))
+    chart = Chart(Recording([lead("II", ArraySource(step), 1000, unit)]))
+    (trace,) = traces_in_mm(ecg_paper(chart))
     assert trace[399] - trace[299] == pytest.approx([25, height])
 
 
 def test_twelve_leads_stand_in_the_usual_places_whatever_their_order():
     source = ArraySource(np.zeros((1, 1000), int))
-    figure = ecg_paper(Recording(lead(name, source, 1000) for name in TWELVE))
+    figure = ecg_paper(Chart(Recording(lead(name, source, 1000) for name in TWELVE)))
     labels = [text for text in figure.axes[0].texts if text.get_text() in TWELVE]
     labels.sort(key=lambda text: (-text.get_position()[1], text.get_position()[0]))
     assert " ".join(text.get_text() for text in labels) == (
@@ -174,13 +175,13 @@ def test_only_the_window_of_a_long_recording_is_read():
             return np.zeros((len(channels), stop - start), np.int32)
 
     source = Counting()
-    ecg_paper(Recording([lead("II", source, 100 * 86400)]), 50000)
+    ecg_paper(Chart(Recording([lead("II", source, 100 * 86400)])), 50000)
     assert source.frames == 1000
 
 
 def test_marks_fall_on_the_beats_of_a_late_window():
     heart = synthetic_ecg(100)
-    figure = ecg_paper(heart.recording(), 80, marked=True)
+    figure = ecg_paper(Chart(heart.recording(), marked=True), 80)
     marks = sorted(t.get_position()[0] for t in figure.axes[0].texts if len(t.get_text()) == 1)
     peaks = heart.r_peaks[(heart.r_peaks >= 80 * 360) & (heart.r_peaks < 90 * 360)]
     assert marks == pytest.approx(10 + 25 * (peaks / 360 - 80), abs=0.3)
@@ -227,7 +228,7 @@ def test_eight_stored_leads_are_drawn_as_twelve_and_median_beats_only_by_name():
     recording = Recording([*rhythm, *(replace(signal, group="median") for signal in rhythm)])
 
     def labels(**chosen):
-        texts = [text.get_text() for text in ecg_paper(recording, **chosen).axes[0].texts]
+        texts = [text.get_text() for text in ecg_paper(Chart(recording, **chosen)).axes[0].texts]
         return sorted(text for text in texts if text.rpartition("/")[2] in TWELVE)
 
     assert labels() == sorted([*TWELVE, "II"])
@@ -238,11 +239,12 @@ def test_a_strip_of_changed_samples_says_so():
     original = synthetic_ecg(10).recording()
     changed = ecgcodec.read(ecgcodec.compress(original, prdn=9, filters="smooth", level="fast"))
 
-    def words(recording):
-        return " ".join(text.get_text() for text in ecg_paper(recording).axes[0].texts)
+    def words(*recordings):
+        return " ".join(text.get_text() for text in ecg_paper(Chart(*recordings)).axes[0].texts)
 
     assert "Not the original" not in words(original)
     assert re.search(r"Not the original samples: filtered \(smooth.*prdn=9", words(changed))
+    assert "Not the original samples in decoded: filtered" in words(original, changed)
 
 
 def test_compare_says_that_its_errors_include_a_filter(files, tmp_path):

@@ -1,7 +1,9 @@
 import json
 import os
+import signal
 import subprocess
 import sys
+import time
 from pathlib import Path
 
 import pytest
@@ -12,10 +14,12 @@ from records import contents, write_record
 from sources import waves
 
 LONG_AGO_NS = 1_234_567_890 * 10**9
+COMMAND = [sys.executable, "-m", "ecgcodec"]
+posix_only = pytest.mark.skipif(os.name == "nt", reason="it needs a POSIX process")
 
 
 def piped(data, *words, status=0, **variables):
-    command = [sys.executable, "-m", "ecgcodec", *words]
+    command = [*COMMAND, *words]
     done = subprocess.run(command, input=data, capture_output=True, env=os.environ | variables)
     assert done.returncode == status, done.stderr
     return done.stdout if status == 0 else done.stderr.decode()
@@ -56,7 +60,7 @@ def test_a_tree_goes_there_and_back(cli, threads):
     before = contents(Path("in"))
     Path("in/letter.pdf").write_bytes(b"%PDF\0" * 9)
     encoded = cli("encode", "-r", "in", "-o", "small", "--json", "--threads", threads)
-    assert encoded.exit_code == 0 and "1 files of no known format" in encoded.stderr
+    assert encoded.exit_code == 0 and "1 file of no known format" in encoded.stderr
     assert [Path(row["output"]).as_posix() for row in json.loads(encoded.stdout)] == [
         f"small/{name}.ecgz" for name in ("ecg", "rec", "deep/rec")
     ]
@@ -104,6 +108,52 @@ def test_doctor_tells_what_is_installed(cli):
 def test_a_missing_extra_is_one_line(cli, monkeypatch):
     monkeypatch.setitem(sys.modules, "hypothesis", None)
     monkeypatch.setitem(sys.modules, "distributed", None)
-    for words in (["plugins", "check", "fast"], ["archive", "convert", "in", "a", "--scheduler=x"]):
+    monkeypatch.setitem(sys.modules, "fsspec", None)
+    for words in (
+        ["plugins", "check", "fast"],
+        ["archive", "convert", "in", "a", "--scheduler=x"],
+        ["info", "memory://a.ecgz"],
+    ):
         (line,) = cli(*words).stderr.splitlines()
         assert "pip install 'ecgcodec[" in line
+
+
+def test_a_folder_that_gives_nothing_to_do_is_not_passed_over_in_silence(cli):
+    assert "in: holds no file" in cli("verify", "-r", "in").stderr
+    Path("letters").mkdir()
+    Path("letters/a.pdf").write_bytes(b"%PDF\0" * 9)
+    assert "1 file of no known format" in cli("encode", "-r", "letters").stderr
+
+
+def test_a_file_that_is_named_twice_has_a_report_each_time(cli):
+    reports = json.loads(cli("encode", "in/ecg.edf", "in/ecg.edf", "--json").stdout)
+    assert [report["ok"] for report in reports] == [True, False]
+
+
+@posix_only
+def test_messages_stay_out_of_the_data_when_stderr_is_closed(cli):
+    cli("encode", "in/rec.hea")
+    line = [*COMMAND, "decode", "in/rec.ecgz", "-o", "-", "--to", "csv"]
+    warned = subprocess.run(line, capture_output=True)
+    closed = subprocess.run(line, stdout=subprocess.PIPE, preexec_fn=lambda: os.close(2))
+    assert warned.stderr and (closed.returncode, closed.stdout) == (0, warned.stdout)
+
+
+@posix_only
+@pytest.mark.parametrize("nohup", [False, True])
+def test_a_hangup_leaves_nothing_of_a_pipe_on_the_disk(nohup):
+    os.mkdir("tmp")
+    with subprocess.Popen(
+        [*COMMAND, "encode", "-", "-o", "a.ecgz"],
+        stdin=subprocess.PIPE,
+        env=os.environ | {"TMPDIR": "tmp"},
+        preexec_fn=lambda: signal.signal(
+            signal.SIGHUP, signal.SIG_IGN if nohup else signal.SIG_DFL
+        ),
+    ) as process:
+        while not list(Path("tmp").glob("*/stdin")):
+            assert process.poll() is None
+            time.sleep(0.01)
+        process.send_signal(signal.SIGHUP)
+        process.communicate(Path("in/ecg.edf").read_bytes())
+    assert not os.listdir("tmp") and Path("a.ecgz").exists() == nohup
