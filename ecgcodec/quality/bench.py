@@ -30,7 +30,7 @@ _MOST_RUNS, _ENOUGH_SECONDS = 5, 0.1
 
 
 @dataclass(frozen=True)
-class Entrant:
+class Case:
     """A codec or peer at one setting. Without a codec, the bound chooses it as `encode` does.
 
     `label` is the codec as it was named, with its options, and `bound` a keyword of `compress`.
@@ -52,30 +52,27 @@ class Entrant:
     def prdn(self) -> float | None:
         return float(self.bound[1]) if self.bound and self.bound[0] == "prdn" else None
 
+    @property
+    def columns(self) -> dict[str, Any]:
+        """The fields of `Measures` that say which case a line is of."""
+        return {"codec": self.label, "bound": self.setting, "target_prdn": self.prdn}
 
-@dataclass(frozen=True)
-class Row:
-    """One entrant on one record. With a `failure`, nothing else was measured.
 
-    `prd`, `prdn`, `rms` and `wedd` are means over the leads that may change, and `worst_prdn` and
-    `max_error` the largest. Errors are in percent, or in counts. `quality_score` is the ratio over
-    the PRD. Times are CPU seconds. The last four are the diagnostic fidelity, if asked for.
+@dataclass(frozen=True, kw_only=True)
+class Measures:
+    """What is measured of a case, on one record or over many.
+
+    `prd`, `prdn`, `rms` and `wedd` are means over the leads that may change, and `max_error` is the
+    largest. Errors are in percent, or in counts. `quality_score` is the ratio over the PRD. The
+    last four are the diagnostic fidelity, if asked for.
     """
 
-    record: str
     codec: str
+    bound: str | None
     target_prdn: float | None
-    samples: int
-    declared_bits: int
     bytes: int | None = None
-    prdn: float | None = None
-    worst_prdn: float | None = None
-    encode_s: float | None = None
-    decode_s: float | None = None
-    failure: str | None = None
-    bound: str | None = None
-    ratio: float | None = None
     prd: float | None = None
+    prdn: float | None = None
     rms: float | None = None
     max_error: float | None = None
     quality_score: float | None = None
@@ -86,9 +83,21 @@ class Row:
     qt_shift_ms: float | None = None
 
 
-def entrants(
-    names: Sequence[str] | None, bounds: Sequence[tuple[str, float | str]]
-) -> list[Entrant]:
+@dataclass(frozen=True, kw_only=True)
+class Row(Measures):
+    """One case on one record. Times are CPU seconds. With a `failure`, nothing was measured."""
+
+    record: str
+    samples: int
+    declared_bits: int
+    ratio: float | None = None
+    worst_prdn: float | None = None
+    encode_s: float | None = None
+    decode_s: float | None = None
+    failure: str | None = None
+
+
+def cases_of(names: Sequence[str] | None, bounds: Sequence[tuple[str, float | str]]) -> list[Case]:
     """Return the peers, then the named or else all installed codecs, lossy ones at each bound.
 
     Without a bound, a lossy codec goes by its own options.
@@ -101,51 +110,51 @@ def entrants(
     ):
         if label not in peers:
             named.append(
-                Entrant(label, None)
+                Case(label, None)
                 if label == AUTOMATIC
-                else Entrant(label, *choose(CodecPlugin, label))
+                else Case(label, *choose(CodecPlugin, label))
             )
     exact = [each for each in named if isinstance(each.codec, CodecPlugin) and each.codec.lossless]
     lossy = [each for each in named if each not in exact]
     tuned = [replace(each, bound=bound) for bound in bounds for each in lossy]
-    return [*(Entrant(peer.name, peer) for peer in PEERS), *exact, *(tuned or lossy)]
+    return [*(Case(peer.name, peer) for peer in PEERS), *exact, *(tuned or lossy)]
 
 
 class Bench:
     """Measures record after record. Each codec first runs once untimed, to warm it up."""
 
-    def __init__(self, field: Sequence[Entrant], fidelity: bool = False) -> None:
-        self.field, self._fidelity = field, fidelity
+    def __init__(self, cases: Sequence[Case], fidelity: bool = False) -> None:
+        self.cases, self._fidelity = cases, fidelity
         self._warm: set[str] = set()
 
     def run(self, name: str, recording: Recording) -> Iterator[Row]:
-        """Yield a row for each entrant. Only samples and their scales are stored, as FLAC does."""
+        """Yield a row for each case. Only samples and their scales are stored, as FLAC does."""
         bare = Recording(recording.signals).load()
         samples = sum(signal.stored for signal in bare.signals)
         if not samples:
             raise InputError(f"{name}: has no samples to compress")
         bits = sum(signal.bits * signal.stored for signal in bare.signals)
-        for entrant in self.field:
-            row = Row(name, entrant.label, entrant.prdn, samples, bits, bound=entrant.setting)
+        for case in self.cases:
+            row = Row(record=name, samples=samples, declared_bits=bits, **case.columns)
             try:
                 with warnings.catch_warnings():
                     warnings.simplefilter("ignore", EcgCodecWarning)
-                    row = self._measure(entrant, bare, row)
+                    row = self._measure(case, bare, row)
             except EcgCodecError as error:
                 row = replace(row, failure=str(error))
             yield row
 
-    def _measure(self, entrant: Entrant, recording: Recording, row: Row) -> Row:
-        cold = entrant.label not in self._warm
-        if isinstance(entrant.codec, Peer):
-            row, decoded = _run_peer(entrant.codec, recording, row, cold), recording
+    def _measure(self, case: Case, recording: Recording, row: Row) -> Row:
+        cold = case.label not in self._warm
+        if isinstance(case.codec, Peer):
+            row, decoded = _run_peer(case.codec, recording, row, cold), recording
         else:
-            row, decoded = _run_codec(entrant, recording, row, cold)
-        self._warm.add(entrant.label)
+            row, decoded = _run_codec(case, recording, row, cold)
+        self._warm.add(case.label)
         row = _with_errors(row, recording, decoded)
-        exact = isinstance(entrant.codec, CodecPlugin) and entrant.codec.lossless
+        exact = isinstance(case.codec, CodecPlugin) and case.codec.lossless
         if (exact and row.max_error) or (row.worst_prdn or 0) > (row.target_prdn or math.inf):
-            raise BrokenPluginError(f"{entrant.label} changed samples more than it may")
+            raise BrokenPluginError(f"{case.label} changed samples more than it may")
         if self._fidelity and row.max_error and (found := diagnostic_fidelity(recording, decoded)):
             shifts = {change.name: change.median_shift for change in found.changes}
             row = replace(
@@ -179,12 +188,10 @@ def _run_peer(peer: Peer, recording: Recording, row: Row, cold: bool) -> Row:
     return replace(row, bytes=size, encode_s=encode_s, decode_s=decode_s)
 
 
-def _run_codec(
-    entrant: Entrant, recording: Recording, row: Row, cold: bool
-) -> tuple[Row, Recording]:
-    keywords: dict[str, Any] = dict([entrant.bound] if entrant.bound else [])
-    if isinstance(entrant.codec, CodecPlugin):
-        keywords |= {"codec": entrant.codec.id, "options": entrant.options}
+def _run_codec(case: Case, recording: Recording, row: Row, cold: bool) -> tuple[Row, Recording]:
+    keywords: dict[str, Any] = dict([case.bound] if case.bound else [])
+    if isinstance(case.codec, CodecPlugin):
+        keywords |= {"codec": case.codec.id, "options": case.options}
 
     def decode() -> Recording:
         stored = open_stored(data, threads=1)

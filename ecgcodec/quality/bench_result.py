@@ -4,13 +4,13 @@ import csv
 import io
 import os
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import astuple, dataclass, field, fields
+from dataclasses import asdict, dataclass, field, fields
 from typing import TYPE_CHECKING, Any
 
 from ecgcodec.errors import EcgCodecError, UsageError, located
 from ecgcodec.progress import Progress, no_progress
 from ecgcodec.quality.api import open_recording
-from ecgcodec.quality.bench import Bench, Row, entrants
+from ecgcodec.quality.bench import Bench, Row, cases_of
 from ecgcodec.quality.bench_summary import MEASURES, Summary, rate_distortion, summarise, versions
 from ecgcodec.recording import Recording
 from ecgcodec.recording.windows import Leads, Seconds, as_list
@@ -41,7 +41,10 @@ class BenchResult:
         """Return the summary, or the line of each record."""
         text, lines = io.StringIO(), self.records if records else self.summary
         headings = [each.name for each in fields(Row if records else Summary)]
-        csv.writer(text, lineterminator="\n").writerows([headings, *map(astuple, lines)])
+        headings.sort(key=lambda name: name != "record")
+        writer = csv.DictWriter(text, headings, lineterminator="\n")
+        writer.writeheader()
+        writer.writerows(map(asdict, lines))
         return text.getvalue()
 
     def plot(self, measure: str = "prdn") -> "Figure":
@@ -87,7 +90,7 @@ def bench(
     bounds = [
         (name, v) for name, values in given.items() if values is not None for v in as_list(values)
     ]
-    runner = Bench(entrants([codecs] if isinstance(codecs, str) else codecs, bounds), fidelity)
+    runner = Bench(cases_of([codecs] if isinstance(codecs, str) else codecs, bounds), fidelity)
     listed = (
         [sources]
         if isinstance(sources, Recording | str | os.PathLike)
@@ -105,8 +108,8 @@ def bench(
                 recording = recording if start is stop is None else recording.window(start, stop)
             for row in runner.run(name, recording):
                 rows.append(row)
-                progress(len(rows) / len(runner.field) / len(listed))
+                progress(len(rows) / len(runner.cases) / len(listed))
         except EcgCodecError as error:
             unread[name] = str(error)
-    summary = [summarise(entrant, rows) for entrant in runner.field] if rows else []
+    summary = [summarise(case, rows) for case in runner.cases] if rows else []
     return BenchResult(summary, rows, unread, versions(summary), inputs)

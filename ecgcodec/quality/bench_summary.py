@@ -8,7 +8,7 @@ from importlib import metadata
 from itertools import cycle, product
 from typing import TYPE_CHECKING, Any
 
-from ecgcodec.quality.bench import Entrant, Row, mean_of
+from ecgcodec.quality.bench import Case, Measures, Row, mean_of
 from ecgcodec.quality.peers import peer_versions
 from ecgcodec.quality.tables import Table, number
 from ecgcodec.registry import CodecPlugin
@@ -33,50 +33,34 @@ MEASURES = {
 _AVERAGED = [name for name in MEASURES if name not in ("prdn", "max_error")]
 
 
-@dataclass(frozen=True)
-class Summary:
-    """One entrant over the `records` that it did not fail on. Times are nanoseconds a sample.
+@dataclass(frozen=True, kw_only=True)
+class Summary(Measures):
+    """One case over the `records` that it did not fail on. Times are nanoseconds a sample.
 
-    Errors are means over the records, as in a `Row`, but for `max_error`, which is the largest, and
-    the shifts, which are means of magnitudes.
+    Errors are means over the records, except `max_error`, which is the largest, and the shifts,
+    which are means of magnitudes.
     """
 
-    codec: str
-    target_prdn: float | None
     records: int
     failures: int
-    distribution: str | None = None
-    bitstream_version: int | None = None
-    weight_bytes: int = 0
-    bytes: int | None = None
     bits_per_sample: float | None = None
     total_ratio: float | None = None
     mean_ratio: float | None = None
     median_ratio: float | None = None
-    prdn: float | None = None
     on_target: bool = True
     encode_ns: float | None = None
     decode_ns: float | None = None
-    bound: str | None = None
-    prd: float | None = None
-    rms: float | None = None
-    max_error: float | None = None
-    quality_score: float | None = None
-    wedd: float | None = None
-    beats_kept: float | None = None
-    labels_kept: float | None = None
-    qrs_shift_ms: float | None = None
-    qt_shift_ms: float | None = None
+    distribution: str | None = None
+    bitstream_version: int | None = None
+    weight_bytes: int = 0
 
 
-def summarise(entrant: Entrant, rows: Sequence[Row]) -> Summary:
-    """Sum up an entrant's rows."""
-    codec = entrant.codec
-    own = [row for row in rows if (row.codec, row.bound) == (entrant.label, entrant.setting)]
+def summarise(case: Case, rows: Sequence[Row]) -> Summary:
+    """Sum up a case's rows."""
+    codec = case.codec
+    own = [row for row in rows if (row.codec, row.bound) == (case.label, case.setting)]
     good = [row for row in own if row.failure is None]
-    summary = Summary(
-        entrant.label, entrant.prdn, len(good), len(own) - len(good), bound=entrant.setting
-    )
+    summary = Summary(records=len(good), failures=len(own) - len(good), **case.columns)
     if isinstance(codec, CodecPlugin):
         summary = replace(
             summary,
@@ -103,7 +87,7 @@ def summarise(entrant: Entrant, rows: Sequence[Row]) -> Summary:
         mean_ratio=statistics.fmean(ratios),
         median_ratio=statistics.median(ratios),
         prdn=prdn,
-        on_target=prdn >= _ON_TARGET * (entrant.prdn or 0),
+        on_target=prdn >= _ON_TARGET * (case.prdn or 0),
         encode_ns=1e9 * sum(row.encode_s or 0 for row in good) / samples,
         decode_ns=1e9 * sum(row.decode_s or 0 for row in good) / samples,
     )
@@ -155,7 +139,7 @@ def summary_tables(summaries: Sequence[Summary]) -> list[Table]:
     return tables
 
 
-def _figure(measured: Summary | Row, name: str) -> str:
+def _figure(measured: Measures, name: str) -> str:
     value = getattr(measured, name)
     return f"{value:.2f}" if value is not None and name.endswith("kept") else number(value)
 
@@ -177,7 +161,7 @@ def record_table(rows: Sequence[Row]) -> Table:
 
 
 def rate_distortion(summaries: Sequence[Summary], measure: str = "prdn") -> "Figure":
-    """Plot bits per sample against a measure, for the entrants that failed on no record."""
+    """Plot bits per sample against a measure, for the cases that failed on no record."""
     from matplotlib import colormaps, ticker
     from matplotlib.figure import Figure
 

@@ -7,8 +7,9 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from ecgcodec.analysis.leads import Frames
-from ecgcodec.quality.pairs import Pairing, Values, full_name, in_counts, load_window
+from ecgcodec.quality.pairs import Pairing, Values, in_counts, load_window
 from ecgcodec.recording import Kind, Signal
+from ecgcodec.recording.windows import full_name
 from ecgcodec.toolkit.measures import Distortion, distortion
 
 WORST_SECONDS = 10
@@ -97,10 +98,8 @@ class _Tally:
         rms = np.sqrt(squares / np.maximum(valid, 1))
         worst = int(rms.argmax())
         if rms[worst] > (self.worst_beat.rms if self.worst_beat else 0):
-            times = (float((first + edge[worst]) / fs) for edge in (starts, stops))
-            self.worst_beat = Stretch(
-                next(times), next(times), *map(float, (rms[worst], largest[worst]))
-            )
+            start_s, stop_s = (float((first + edge[worst]) / fs) for edge in (starts, stops))
+            self.worst_beat = Stretch(start_s, stop_s, float(rms[worst]), float(largest[worst]))
 
     def _stretch(self, first: int, bins: int) -> Stretch:
         span, duration = slice(first, first + bins), self.signal.length / self.signal.fs

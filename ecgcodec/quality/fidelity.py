@@ -14,8 +14,6 @@ from ecgcodec.errors import InputError
 from ecgcodec.quality.scoring import match_beats
 from ecgcodec.recording import Recording
 
-__all__ = ["Change", "ChangedBeat", "ClassError", "Fidelity", "Unreadable", "diagnostic_fidelity"]
-
 MOVED_MS = 20.0
 """A beat has moved when its R peak is further than this from where it was."""
 
@@ -136,11 +134,10 @@ def fidelity_and_beats(
     lost, gained, moved, relabelled = (tally[True, what] for what in _WHAT)
     was, now, clear = before[pairs[0]], after[pairs[1]], readable[pairs[0]]
     # An RR interval is the same one only if the beat before it is, and that may be artefact.
-    sound = np.r_[True, (np.diff(pairs[0]) == 1) & (np.diff(pairs[1]) == 1) & clear[:-1]][
-        : len(was)
-    ]
-    changes = _changes(was, now, leads, clear, clear & sound)
-    apart = _changes(was, now, leads, ~clear, ~(clear & sound))
+    consecutive = (np.diff(pairs[0]) == 1) & (np.diff(pairs[1]) == 1)
+    clear_rr = clear & np.r_[True, consecutive & clear[:-1]][: len(was)]
+    changes = _changes(was, now, leads, clear, clear_rr)
+    apart = _changes(was, now, leads, ~clear, ~clear_rr)
     count = int(readable.sum())
     fidelity = Fidelity(
         lead=leads.name,

@@ -10,9 +10,8 @@ import numpy as np
 from ecgcodec.analysis.leads import usual_lead
 from ecgcodec.quality import paper
 from ecgcodec.quality.pairs import Values, load_window
-from ecgcodec.quality.pictures import Times
+from ecgcodec.quality.pictures import min_max_decimate
 from ecgcodec.recording import Recording
-from ecgcodec.recording.windows import Leads
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -26,52 +25,37 @@ _COLUMNS_A_ROW = 2400
 
 
 @dataclass(frozen=True)
-class Plot:
-    """What to draw. The fields are the arguments of `ecg_paper`."""
+class Plot(paper.Chart):
+    """A chart that may take many pages."""
 
-    recording: Recording
-    overlay: Recording | None
-    leads: Leads | None
-    marked: str | bool
-    title: str
-    legend: tuple[str, str]
-    identifying: bool
     compact: bool = False
 
     def spans(self, start: float, stop: float | None) -> list[tuple[float, float]]:
         """Return the seconds of each page. By default a compact plot is one full page."""
-        if self.compact and stop is None:
-            stop = start + self._seconds_a_page(len(self._drawn(start, stop)[0][0].signals))
-        (drawn, *_), stop = self._drawn(start, stop)
-        step = self._seconds_a_page(len(drawn.signals))
+        step = self._seconds_a_page()
+        stop = self.window_end(start, start + step if self.compact and stop is None else stop)
         starts = (start + page * step for page in range(math.ceil((stop - start) / step - 1e-9)))
         return [(begin, min(begin + step, stop)) for begin in starts]
 
-    def figure(self, start: float, stop: float | None) -> "Figure":
-        if self.compact:
-            return self._compact(start, stop)
-        options = {name: getattr(self, name) for name in ("overlay", "leads", "marked", "title")}
-        return paper.ecg_paper(
-            self.recording, start, stop, legend=self.legend, identifying=self.identifying, **options
-        )
+    def figure(self, start: float, stop: float) -> "Figure":
+        """Draw one of the `spans`."""
+        return self._compact(start, stop) if self.compact else paper.ecg_paper(self, start, stop)
 
-    def _seconds_a_page(self, leads: int) -> float:
+    def _seconds_a_page(self) -> float:
         if self.compact:
-            return _ROW_S * max(_ROWS // leads, 1)
-        return paper.LINE_SECONDS * max(_PAPER_ROWS // leads, 1)
+            return _ROW_S * max(_ROWS // len(self._compact_sources()[0].signals), 1)
+        return paper.LINE_SECONDS * max(_PAPER_ROWS // len(self.sources[0].signals), 1)
 
-    def _drawn(self, start: float, stop: float | None) -> tuple[list[Recording], float]:
+    def _compact_sources(self) -> list[Recording]:
         """A compact page shows the rhythm lead alone, unless others are asked for."""
-        sources, stop = paper.to_draw(self.recording, self.overlay, self.leads, start, stop)
-        if self.compact and self.leads is None:
-            sources = [source.select(usual_lead(sources[0]) or 0) for source in sources]
-        return sources, stop
+        if self.leads is not None:
+            return self.sources
+        return [source.select(usual_lead(self.sources[0]) or 0) for source in self.sources]
 
-    def _compact(self, start: float, stop: float | None) -> "Figure":
+    def _compact(self, start: float, stop: float) -> "Figure":
         from matplotlib.figure import Figure
 
-        sources, stop = self._drawn(start, stop)
-        times = Times(sources[0].start_time if self.identifying else None)
+        sources, times = self._compact_sources(), self.times
         figure = Figure(figsize=(_PAGE_MM[0] / 25.4, _PAGE_MM[1] / 25.4), facecolor="white")
         axes = figure.add_axes((0, 0, 1, 1))
         axes.set(xlim=(0, _PAGE_MM[0]), ylim=(0, _PAGE_MM[1]))
@@ -87,7 +71,7 @@ class Plot:
         scales = f"{_MM_PER_S} mm/s   {_MM_PER_MV} mm/mV"
         window = f"{times(start)} to {times(stop)}, {times.meaning}"
         paper.write(axes, 10, _TOP_MM + 5, f"{self.title}   {scales}   {window}", weight="bold")
-        for line, note in enumerate(paper.history_notes(self.recording, _PAGE_MM[0] - 20)):
+        for line, note in enumerate(paper.history_notes(self, _PAGE_MM[0] - 20)):
             paper.write(axes, 10, 9 - 3 * line, note, size=7)
         if self.overlay is not None:
             paper.write(axes, 287, _TOP_MM + 5, self.legend[1], color=paper.OVERLAY_INK, ha="right")
@@ -103,11 +87,7 @@ def _rows(
         for parts in zip(*windows, strict=True):
             signals = [signal for _, signal in parts]
             trace = paper.trace_of(parts[0][0], signals, signals[0].group)
-            # Each column keeps its least and greatest value, so no QRS is thinned away.
-            edges = np.arange(0, len(trace.times), math.ceil(_ROW_S * trace.fs / _COLUMNS_A_ROW))
-            curves = [
-                np.column_stack([f.reduceat(curve, edges) for f in (np.fmin, np.fmax)]).ravel()
-                for curve in trace.curves
-            ]
-            x = np.repeat(trace.times[edges] - begin, 2) * _MM_PER_S
+            width = math.ceil(_ROW_S * trace.fs / _COLUMNS_A_ROW)
+            curves = [min_max_decimate(curve, width) for curve in trace.curves]
+            x = np.repeat(trace.times[::width] - begin, 2) * _MM_PER_S
             yield begin, signals[0].name[:8], x, [c * _MM_PER_MV / paper.MM_PER_MV for c in curves]

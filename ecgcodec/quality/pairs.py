@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from ecgcodec.errors import InputError
 from ecgcodec.recording import Recording, Segment, Signal, unit_factor
+from ecgcodec.recording.windows import full_name
 
 Values = NDArray[np.float64]
 
@@ -32,7 +33,12 @@ def pair_up(original: Recording, decoded: Recording) -> Pairing:
             raise InputError(f"{recording.name!r} has no signals; name a file that holds samples")
     before, after = _by_name(original.signals), _by_name(decoded.signals)
     pairs = [(signal, after[key]) for key, signal in before.items() if key in after]
-    unmatched = [s.name for key, s in (before | after).items() if (key in before) != (key in after)]
+    unmatched = [
+        full_name(signal, recording.signals[0].group)
+        for recording, own, other in ((original, before, after), (decoded, after, before))
+        for key, signal in own.items()
+        if key not in other
+    ]
     if not pairs and len(before) == len(after):
         pairs, unmatched = list(zip(original.signals, decoded.signals, strict=True)), []
     if not pairs:
@@ -44,11 +50,6 @@ def pair_up(original: Recording, decoded: Recording) -> Pairing:
     return Pairing(
         original.replace(signals=firsts), decoded.replace(signals=seconds), tuple(unmatched)
     )
-
-
-def full_name(signal: Signal, usual_group: str) -> str:
-    """Return a lead's name as it is selected: in another group, such as `median/II`."""
-    return signal.name if signal.group == usual_group else f"{signal.group}/{signal.name}"
 
 
 def _by_name(signals: Sequence[Signal]) -> dict[tuple[str, int], Signal]:

@@ -13,11 +13,12 @@ from ecgcodec.analysis.leads import leads_of
 from ecgcodec.analysis.measurement import BEAT, Beats
 from ecgcodec.analysis.window import beats_around
 from ecgcodec.errors import InputError, UsageError, warn
-from ecgcodec.quality.pairs import Values, full_name, load_window, pair_up
+from ecgcodec.quality.pairs import Values, load_window, pair_up
 from ecgcodec.quality.pictures import Times, printable
 from ecgcodec.recording import Kind, Recording, Signal, unit_factor
 from ecgcodec.recording.recording import with_limb_leads
-from ecgcodec.recording.windows import Leads
+from ecgcodec.recording.windows import Leads, full_name
+from ecgcodec.storage.forks import cached_property
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -37,7 +38,51 @@ _WAVE_INKS = {"p": "#009e73", "qrs": "#d55e00", "t": "#8e44ad"}
 
 
 @dataclass(frozen=True)
-class _Trace:
+class Chart:
+    """What to draw, in any window.
+
+    `marked` is a lead whose waves to mark, or True for the usual one. `identifying` allows clock
+    times.
+    """
+
+    recording: Recording
+    overlay: Recording | None = None
+    leads: Leads | None = None
+    marked: str | bool = False
+    title: str = ""
+    legend: tuple[str, str] = ("original", "decoded")
+    identifying: bool = False
+
+    @cached_property
+    def sources(self) -> list[Recording]:
+        """The leads to draw, of the recording and then of any overlay."""
+        if self.overlay is None:
+            return [self._own_leads]
+        pairing = pair_up(self.recording, self.overlay)
+        if pairing.unmatched and self.leads is None:
+            warn(f"in only one recording, so not drawn: {', '.join(pairing.unmatched)}")
+        return [_chosen(source, self.leads) for source in (pairing.original, pairing.decoded)]
+
+    @property
+    def times(self) -> Times:
+        return Times(self.sources[0].start_time if self.identifying else None)
+
+    def window_end(self, start: float, stop: float | None) -> float:
+        """Return where a window ends, and refuse one that is not in the recording."""
+        self._own_leads.window(start, stop)
+        stop = min(start + LINE_SECONDS if stop is None else stop, self._own_leads.duration)
+        if stop <= start:
+            name = self.recording.name
+            raise InputError(f"{name!r} has no samples from {start:g} s on; start earlier")
+        return stop
+
+    @cached_property
+    def _own_leads(self) -> Recording:
+        return _chosen(self.recording, self.leads)
+
+
+@dataclass(frozen=True)
+class Trace:
     """A lead and its overlay, in millimetres above the lead's median."""
 
     label: str
@@ -45,9 +90,9 @@ class _Trace:
     times: Values
     curves: list[Values]
 
-    def during(self, start: float, stop: float) -> "_Trace":
+    def during(self, start: float, stop: float) -> "Trace":
         inside = (self.times >= start - 1e-9) & (self.times < stop - 1e-9)
-        return _Trace(self.label, self.fs, self.times[inside], [c[inside] for c in self.curves])
+        return Trace(self.label, self.fs, self.times[inside], [c[inside] for c in self.curves])
 
 
 @dataclass(frozen=True)
@@ -55,7 +100,7 @@ class _Cell:
     """A piece of a trace in a row, and the time at the row's left edge."""
 
     lead: int
-    trace: _Trace
+    trace: Trace
     origin_s: float
     start_s: float
 
@@ -77,13 +122,15 @@ def _marks(recording: Recording, lead: str | None, start: float, stop: float) ->
 
 def _chosen(recording: Recording, leads: Leads | None) -> Recording:
     """Median beats and other later groups have a time of their own, so they must be asked for."""
+    if not recording.signals:
+        raise InputError(f"{recording.name!r} has no signals; name a file that holds samples")
     if leads is not None:
         return recording.select(leads)
     first = next(iter(recording.groups.values()))
     return with_limb_leads(Recording(first, name=recording.name))
 
 
-def trace_of(first: int, signals: Sequence[Signal], usual_group: str) -> _Trace:
+def trace_of(first: int, signals: Sequence[Signal], usual_group: str) -> Trace:
     lead = signals[0]
     curves = [signal.physical for signal in signals]
     known = curves[0][~np.isnan(curves[0])]
@@ -99,23 +146,30 @@ def trace_of(first: int, signals: Sequence[Signal], usual_group: str) -> _Trace:
         unit = lead.unit if lead.calibrated and lead.unit else "units"
         label += f" (10 mm = {10 / scale:.3g} {unit})"
     times = lead.times + first / lead.fs
-    return _Trace(label, lead.fs, times, [(curve - centre) * scale for curve in curves])
+    return Trace(label, lead.fs, times, [(curve - centre) * scale for curve in curves])
+
+
+def twelve_lead_layout(signals: Sequence[Signal]) -> list[list[int]]:
+    """Return the positions of the standard leads in three rows of four, if all twelve are there.
+
+    The second row starts with lead II, which also gets the rhythm strip.
+    """
+    names = [signal.name.strip().lower().removeprefix("lead").strip() for signal in signals]
+    if not all(name in names for row in _TWELVE for name in row):
+        return []
+    return [[names.index(name) for name in row] for row in _TWELVE]
 
 
 def _rows(
-    signals: Sequence[Signal], traces: Sequence[_Trace], start: float, stop: float, twelve: bool
+    traces: Sequence[Trace], layout: list[list[int]], start: float, stop: float
 ) -> list[list[_Cell]]:
-    names = [signal.name.strip().lower().removeprefix("lead").strip() for signal in signals]
-    wanted = [name for row in _TWELVE for name in row]
-    twelve = twelve and set(wanted) <= set(names)
-    placed = {names.index(name) for name in wanted if name != "ii"} if twelve else set()
+    placed = {lead for row in layout for lead in row if lead != layout[1][0]}
     rows = []
     for line in range(max(math.ceil((stop - start) / LINE_SECONDS - 1e-9), 1)):
         begin = start + line * LINE_SECONDS
         end = min(begin + LINE_SECONDS, stop)
         quarters = np.linspace(begin, end, 5).tolist()
-        for row in _TWELVE if twelve else ():
-            leads = [names.index(name) for name in row]
+        for leads in layout:
             rows.append(
                 [
                     _Cell(lead, traces[lead].during(*quarters[i : i + 2]), begin, quarters[i])
@@ -137,54 +191,19 @@ def _reach(row: Sequence[_Cell]) -> tuple[float, float]:
     return 5 * math.ceil(max(above + 4, 15) / 5), 5 * math.ceil(max(below + 1, 10) / 5)
 
 
-def to_draw(
-    recording: Recording,
-    overlay: Recording | None,
-    leads: Leads | None,
-    start: float,
-    stop: float | None,
-) -> tuple[list[Recording], float]:
-    """Return the leads to draw of the recording and of any overlay, and where the window ends."""
-    if not recording.signals:
-        raise InputError(f"{recording.name!r} has no signals; name a file that holds samples")
-    drawn = _chosen(recording, leads)
-    drawn.window(start, stop)  # Refuses a window that is not in these leads.
-    stop = min(start + LINE_SECONDS if stop is None else stop, drawn.duration)
-    if stop <= start:
-        raise InputError(f"{recording.name!r} has no samples from {start:g} s on; start earlier")
-    sources = [recording]
-    if overlay is not None:
-        pairing = pair_up(recording, overlay)
-        sources = [pairing.original, pairing.decoded]
-        if pairing.unmatched and leads is None:
-            warn(f"in only one recording, so not drawn: {', '.join(pairing.unmatched)}")
-    return [_chosen(source, leads) for source in sources], stop
-
-
 def ecg_paper(
-    recording: Recording,
-    start: float = 0.0,
-    stop: float | None = None,
-    *,
-    leads: Leads | None = None,
-    overlay: Recording | None = None,
-    marked: str | bool = False,
-    pointer_s: float | None = None,
-    title: str | None = None,
-    legend: tuple[str, str] = ("original", "decoded"),
-    identifying: bool = False,
+    chart: Chart, start: float = 0.0, stop: float | None = None, *, pointer_s: float | None = None
 ) -> "Figure":
     """Return a figure of the seconds from `start` to `stop`, ten by default. Only those are read.
 
-    Standard twelve leads come in three rows of four above a rhythm strip of lead II, unless
-    `leads` chooses some. Other leads get a row each for every ten seconds. `marked` is a lead
-    whose waves to mark, or True for the usual one. An arrow points at the time `pointer_s`.
-    `identifying` allows clock times.
+    Standard twelve leads come in three rows of four above a rhythm strip of lead II, unless the
+    chart chooses some. Other leads get a row each for every ten seconds. An arrow points at the
+    time `pointer_s`.
     """
     from matplotlib.figure import Figure
 
-    sources, stop = to_draw(recording, overlay, leads, start, stop)
-    times = Times(sources[0].start_time if identifying else None)
+    stop = chart.window_end(start, stop)
+    recording, sources, times, marked = chart.recording, chart.sources, chart.times, chart.marked
     signals = sources[0].signals
     if math.ceil((stop - start) / LINE_SECONDS) * len(signals) > _MOST_ROWS:
         raise UsageError(
@@ -194,13 +213,13 @@ def ecg_paper(
     windows = zip(*(load_window(source, start, stop) for source in sources), strict=True)
     usual = recording.signals[0].group
     traces = [trace_of(parts[0][0], [signal for _, signal in parts], usual) for parts in windows]
-    rows = _rows(signals, traces, start, stop, twelve=leads is None)
+    rows = _rows(traces, twelve_lead_layout(signals) if chart.leads is None else [], start, stop)
     marks = _marks(sources[0], None if marked is True else marked, start, stop) if marked else None
     reaches = [_reach(row) for row in rows]
     seconds = min(stop - start, LINE_SECONDS)
     width = max(_LEFT_MM + 5 * math.ceil(seconds * MM_PER_S / 5 - 1e-9) + _RIGHT_MM, 130)
     height = sum(map(sum, reaches))
-    notes = history_notes(recording, width) + _group_notes(recording, sources[0])
+    notes = history_notes(chart, width) + _group_notes(recording, sources[0])
     notes += ["Waves and labels are read automatically, and are no diagnosis."] if marks else []
     below = _HEADING_MM + _NOTE_MM * len(notes)
     page = width + 2 * _MARGIN_MM, below + height + _HEADING_MM
@@ -216,20 +235,24 @@ def ecg_paper(
         top -= sum(reach)
     if pointer_s is not None:
         axes.plot(_LEFT_MM + (pointer_s - start) * MM_PER_S, height + 1.5, "v", color=INK)
-    write(axes, 0, height + 2.2, recording.name if title is None else title, weight="bold")
+    write(axes, 0, height + 2.2, chart.title, weight="bold")
     write(axes, 0, -4.5, f"25 mm/s   10 mm/mV   {times(start)} to {times(stop)}, {times.meaning}")
     for number, note in enumerate(notes, 1):
         write(axes, 0, -4.5 - _NOTE_MM * number, note, size=7)
-    keys = list(zip(legend, (INK, OVERLAY_INK), strict=True)) if overlay is not None else []
+    keys = list(zip(chart.legend, (INK, OVERLAY_INK), strict=True)) if len(sources) > 1 else []
     keys += [(wave.upper(), ink) for wave, ink in _WAVE_INKS.items()] if marks else []
-    draw_legend(axes, keys, width)
+    _draw_legend(axes, keys, width)
     return figure
 
 
-def history_notes(recording: Recording, width: float) -> list[str]:
-    """A printed strip outlives its file, so it says itself what changed the samples."""
-    text = f"Not the original samples: {'; '.join(map(str, recording.history))}"
-    return textwrap.wrap(text, int(width / _LETTER_MM)) if recording.history else []
+def history_notes(chart: Chart, width: float) -> list[str]:
+    """A printed strip outlives its files, so it says itself what changed the samples."""
+    notes = []
+    for recording, which in ((chart.recording, ""), (chart.overlay, f" in {chart.legend[1]}")):
+        if recording is not None and recording.history:
+            text = f"Not the original samples{which}: {'; '.join(map(str, recording.history))}"
+            notes += textwrap.wrap(text, int(width / _LETTER_MM))
+    return notes
 
 
 def _group_notes(recording: Recording, drawn: Recording) -> list[str]:
@@ -278,7 +301,7 @@ def _draw_row(
             _draw_marks(axes, marks, trace, x, baseline)
 
 
-def _draw_marks(axes: "Axes", marks: _Marks, trace: _Trace, x: Values, baseline: float) -> None:
+def _draw_marks(axes: "Axes", marks: _Marks, trace: Trace, x: Values, baseline: float) -> None:
     beats, y = marks.beats, baseline + trace.curves[0]
     first = round(trace.times[0] * trace.fs)
 
@@ -293,7 +316,7 @@ def _draw_marks(axes: "Axes", marks: _Marks, trace: _Trace, x: Values, baseline:
         write(axes, x[beat["sample"] - first], baseline - 9, beat["label"], size=7, ha="center")
 
 
-def draw_legend(axes: "Axes", keys: Sequence[tuple[str, str]], width: float) -> None:
+def _draw_legend(axes: "Axes", keys: Sequence[tuple[str, str]], width: float) -> None:
     from matplotlib.lines import Line2D
 
     if keys:

@@ -1,4 +1,4 @@
-"""Turn figures into files, and a recording's text into what they can hold."""
+"""Turn figures into files, and a recording's times, text and samples into what they can hold."""
 
 import io
 import warnings
@@ -6,7 +6,10 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
+import numpy as np
+
 from ecgcodec.errors import UsageError
+from ecgcodec.quality.pairs import Values
 from ecgcodec.recording.recording import StartTime
 
 if TYPE_CHECKING:
@@ -45,6 +48,12 @@ class Times:
     @property
     def meaning(self) -> str:
         return "elapsed" if self.start is None else "by the clock"
+
+
+def min_max_decimate(values: Values, width: int) -> Values:
+    """Return the least and the greatest of each `width` values in turn, so no spike is lost."""
+    edges = np.arange(0, len(values), width)
+    return np.column_stack([f.reduceat(values, edges) for f in (np.fmin, np.fmax)]).ravel()
 
 
 def printable(text: str) -> str:

@@ -11,8 +11,9 @@ from ecgcodec.quality.comparison import Comparison
 from ecgcodec.quality.errors_by_lead import BEAT_BEFORE_S, LeadComparison, Stretch
 from ecgcodec.quality.fidelity import ChangedBeat, Fidelity
 from ecgcodec.quality.pairs import Pairing
-from ecgcodec.quality.paper import INK, OVERLAY_INK, ecg_paper
+from ecgcodec.quality.paper import INK, OVERLAY_INK, Chart, ecg_paper
 from ecgcodec.quality.pictures import Times, printable, render
+from ecgcodec.recording.windows import full_name
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -110,22 +111,20 @@ class _Strips:
         return figures
 
     def changed(self, fidelity: Fidelity, beat: ChangedBeat, anchor: str) -> str:
-        lead = [signal.name for signal in self.pairing.original.signals].index(fidelity.lead)
+        signals = self.pairing.original.signals
+        lead = [full_name(signal, signals[0].group) for signal in signals].index(fidelity.lead)
         caption = f"{self.times(beat.time_s)}: {beat.what}, {tables.detail(beat)}"
         return _figure(self._around(lead, beat.time_s), caption, anchor)
 
     def _strip(
         self, lead: int, start: float, stop: float, pointer_s: float | None = None
     ) -> "Figure":
-        return ecg_paper(
+        chart = Chart(
             self.pairing.original.select(lead),
-            start,
-            stop,
-            overlay=self.pairing.decoded.select(lead),
-            pointer_s=pointer_s,
-            title="",
+            self.pairing.decoded.select(lead),
             identifying=self.times.start is not None,
         )
+        return ecg_paper(chart, start, stop, pointer_s=pointer_s)
 
     def _around(self, lead: int, time: float) -> "Figure":
         return self._strip(lead, max(time - _AROUND_BEAT_S, 0), time + _AROUND_BEAT_S, time)
@@ -142,8 +141,9 @@ def _sections(comparison: Comparison, strips: _Strips) -> dict[str, list[str]]:
     if len(erring) > len(drawn):
         sections["Worst strips"].insert(0, f"<p>The {len(drawn)} leads of highest PRDN.</p>")
     if fidelity := comparison.fidelity:
-        listed = tables.gravest(fidelity.changed_beats, _MOST_BEAT_ROWS)
-        beats = {b: f"beat-{n}" for n, b in enumerate(tables.gravest(listed, _MOST_BEAT_STRIPS))}
+        listed = tables.most_serious(fidelity.changed_beats, _MOST_BEAT_ROWS)
+        pictured = tables.most_serious(listed, _MOST_BEAT_STRIPS)
+        beats = {beat: f"beat-{number}" for number, beat in enumerate(pictured)}
         sections["Beats that changed"] = [strips.changed(fidelity, *item) for item in beats.items()]
         folded += map(_table, tables.fidelity_tables(fidelity))
         if listed:

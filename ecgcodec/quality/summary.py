@@ -1,7 +1,9 @@
 """The plain sentences that open a comparison."""
 
 from collections.abc import Iterator
+from dataclasses import fields
 
+from ecgcodec.encode.bounds import Bounds
 from ecgcodec.quality.comparison import Comparison
 from ecgcodec.quality.fidelity import MOVED_MS, Fidelity
 from ecgcodec.quality.paper import MM_PER_MV
@@ -16,9 +18,8 @@ def summary(comparison: Comparison) -> Iterator[str]:
         yield "The samples are identical."
     for step in comparison.history:
         if step.kind == "loss":
-            bound = f"under the bound {step.setting}" if step.setting else "without a bound"
             codec = f" by {step.method}" * bool(step.method)
-            yield f"It went through lossy compression{codec} {bound}."
+            yield f"It went through lossy compression{codec} {_bound(step.setting)}."
         else:
             yield f"It was {step}."
     if any(step.kind == "filter" for step in comparison.history) and not comparison.identical:
@@ -35,6 +36,14 @@ def summary(comparison: Comparison) -> Iterator[str]:
             f"{number(size.bits_per_sample)} bits per sample, "
             f"{number(size.bits_per_second)} bits per second."
         )
+
+
+def _bound(setting: str) -> str:
+    """A setting may be only a codec's own options, which promise nothing."""
+    named = {word.partition("=")[0] for word in setting.split()}
+    if named.intersection(field.name for field in fields(Bounds)):
+        return f"under the bound {setting}"
+    return f"without a bound ({setting})" if setting else "without a bound"
 
 
 def _largest_errors(comparison: Comparison) -> Iterator[str]:

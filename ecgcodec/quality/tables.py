@@ -25,7 +25,7 @@ _ERROR_NOTE = (
     "in percent of the stored values, and PRDN of those less their mean. SNR and SNRN are the same "
     "two in decibels."
 )
-_GRAVITY = {"lost": 0, "gained": 0, "moved": 1, "relabelled": 2}
+_SEVERITY = {"lost": 0, "gained": 0, "moved": 1, "relabelled": 2}
 
 
 @dataclass(frozen=True)
@@ -149,9 +149,9 @@ def _measurements(title: str, changes: Sequence[Change]) -> Table:
     )
 
 
-def gravest(beats: Sequence[ChangedBeat], most: int) -> list[ChangedBeat]:
-    """Return so many in order of time. A readable beat that came or went is chosen first."""
-    chosen = sorted(beats, key=lambda beat: (not beat.readable, _GRAVITY[beat.what]))[:most]
+def most_serious(beats: Sequence[ChangedBeat], most: int) -> list[ChangedBeat]:
+    """Return up to `most`, in order of time. Readable beats that were lost or gained come first."""
+    chosen = sorted(beats, key=lambda beat: (not beat.readable, _SEVERITY[beat.what]))[:most]
     return sorted(chosen, key=lambda beat: beat.time_s)
 
 
@@ -160,8 +160,8 @@ def detail(beat: ChangedBeat) -> str:
 
 
 def changed_beats(fidelity: Fidelity, most: int, times: Times) -> Table:
-    """Return the beats that changed, or the gravest of them."""
+    """Return the beats that changed, or the most serious of them."""
     beats = fidelity.changed_beats
-    part = f", the gravest {most} of {len(beats)}" if len(beats) > most else ""
-    rows = [(times(beat.time_s), beat.what, detail(beat)) for beat in gravest(beats, most)]
+    part = f", the {most} most serious of {len(beats)}" if len(beats) > most else ""
+    rows = [(times(beat.time_s), beat.what, detail(beat)) for beat in most_serious(beats, most)]
     return Table(f"Beats that changed{part}", ("Time", "Change", "Detail"), rows, words=True)

@@ -18,7 +18,7 @@ _CONTEXT_S = 30
 
 
 def overview_part(shown: Shown, start: float) -> dict[str, Any]:
-    """Survey the recording from `start` to the part's `stop`."""
+    """Return the overview from `start` to the part's `stop`."""
     recording, *overlay = shown.recordings()
     seconds = min(_PART_SAMPLES / sum(signal.fs for signal in recording.signals), _LONGEST_PART_S)
     stop = min(start + max(seconds // _BIN_S, 1) * _BIN_S, recording.duration)

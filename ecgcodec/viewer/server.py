@@ -55,7 +55,7 @@ class Viewer(ThreadingTCPServer):
         if self._store is None:
             description(shown)  # What cannot be read is refused here, not in the browser.
         self._shown, self._token = shown, secrets.token_urlsafe(24)
-        self._surveyor, self._restarting = process_pool(1), threading.Lock()
+        self._pool, self._restarting = process_pool(1), threading.Lock()
         static = files("ecgcodec.viewer") / "static"
         self._static = {file.name: file.read_bytes() for file in static.iterdir() if file.is_file()}
         try:
@@ -69,7 +69,7 @@ class Viewer(ThreadingTCPServer):
 
     def server_close(self) -> None:
         super().server_close()
-        self._surveyor.shutdown(wait=False, cancel_futures=True)
+        self._pool.shutdown(wait=False, cancel_futures=True)
 
     def answer(self, host: str | None, target: str) -> tuple[HTTPStatus, str, bytes]:
         """Return the status, the kind of content, and the content."""
@@ -105,7 +105,7 @@ class Viewer(ThreadingTCPServer):
             case "window":
                 return window(shown, _number(query, "start"), _number(query, "stop"))
             case "overview":
-                return self._survey(shown, _number(query, "start"))
+                return self._overview(shown, _number(query, "start"))
         return None
 
     def _records(self, search: str, skip: int) -> dict[str, Any]:
@@ -120,13 +120,13 @@ class Viewer(ThreadingTCPServer):
             rows = list(islice(found, skip, skip + _MOST_ROWS + 1))
         return {"rows": rows[:_MOST_ROWS], "more": len(rows) > _MOST_ROWS}
 
-    def _survey(self, shown: Shown, start: float) -> dict[str, Any]:
-        surveyor = self._surveyor
+    def _overview(self, shown: Shown, start: float) -> dict[str, Any]:
+        pool = self._pool
         try:
-            return surveyor.submit(_quiet_part, shown, start).result()
+            return pool.submit(_quiet_part, shown, start).result()
         except BrokenExecutor as error:
             with self._restarting:
-                self._surveyor = process_pool(1) if surveyor is self._surveyor else self._surveyor
+                self._pool = process_pool(1) if pool is self._pool else self._pool
             raise EcgCodecError("the process that finds beats was lost; reload the page") from error
 
 

@@ -6,15 +6,14 @@ from dataclasses import dataclass, field, replace
 from functools import lru_cache
 from typing import Any
 
-import numpy as np
-
 import ecgcodec.api.reading
 from ecgcodec.analysis.leads import usual_lead
 from ecgcodec.api.reader import Reader
 from ecgcodec.archive.lookup import addressed_member, split_address
 from ecgcodec.errors import IncompleteError, InputError, UsageError
-from ecgcodec.quality.pairs import Values, load_window, pair_up
-from ecgcodec.quality.pictures import seconds_of_day
+from ecgcodec.quality.pairs import load_window, pair_up
+from ecgcodec.quality.paper import twelve_lead_layout
+from ecgcodec.quality.pictures import min_max_decimate, seconds_of_day
 from ecgcodec.recording import Kind, Recording, Signal, unit_factor
 from ecgcodec.recording.recording import with_limb_leads
 from ecgcodec.storage.opening import located_at
@@ -83,6 +82,7 @@ def description(shown: Shown) -> dict[str, Any]:
         "group": group,
         "groups": list(wholes[0].groups),
         "rhythm": usual_lead(recording),
+        "twelve": twelve_lead_layout(recording.signals),
         "signals": [
             {
                 "name": signal.name,
@@ -107,15 +107,9 @@ def window(shown: Shown, start: float, stop: float) -> list[dict[str, Any]]:
     for parts in zip(*(load_window(each, start, stop) for each in shown.recordings()), strict=True):
         first, signal = parts[0]
         stride = max(-(-signal.length // _MOST_POINTS), 1)
-        curves = [_extremes(part.physical, stride).astype("<f4") for _, part in parts]
-        encoded = [base64.b64encode(curve.tobytes()).decode() for curve in curves]
+        curves = [part.physical for _, part in parts]
+        if stride > 1:
+            curves = [min_max_decimate(curve, 2 * stride) for curve in curves]
+        encoded = [base64.b64encode(curve.astype("<f4").tobytes()).decode() for curve in curves]
         traces.append({"start": first / signal.fs, "step": stride / signal.fs, "curves": encoded})
     return traces
-
-
-def _extremes(values: Values, stride: int) -> Values:
-    """Thin a fast signal to its least and greatest values in turn, so that no spike is lost."""
-    if stride == 1:
-        return values
-    edges = np.arange(0, len(values), 2 * stride)
-    return np.column_stack([f.reduceat(values, edges) for f in (np.fmin, np.fmax)]).ravel()

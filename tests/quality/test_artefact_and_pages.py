@@ -6,7 +6,9 @@ import pytest
 
 import ecgcodec
 import hearts
-from ecgcodec.quality.pictures import Times
+from ecgcodec.quality.pages import Plot
+from ecgcodec.quality.pictures import Times, min_max_decimate
+from ecgcodec.quality.summary import summary
 
 
 def test_changes_inside_artefact_are_counted_apart():
@@ -45,6 +47,35 @@ def hour(tmp_path, monkeypatch):
 def test_a_long_window_goes_on_many_pages(cli, hour, tmp_path, flags, pages):
     assert cli("plot", "a.ecgz", "-o", "a.pdf", *flags).exit_code == 0
     assert len(re.findall(rb"/Type /Page\b", (tmp_path / "a.pdf").read_bytes())) == pages
+
+
+@pytest.mark.parametrize("compact", [False, True])
+def test_a_lead_that_the_overlay_lacks_is_named_once_for_all_pages(compact):
+    lead = hearts.draw(hearts.regular(70), 70)
+    both = hearts.recording({"II": lead, "V1": lead})
+    plot = Plot(both, both.select("II"), compact=compact)
+    with pytest.warns(ecgcodec.EcgCodecWarning, match="not drawn: V1") as caught:
+        for span in plot.spans(0, 70):
+            plot.figure(*span)
+    assert len(caught) == 1
+
+
+@pytest.mark.parametrize(
+    ("setting", "words"),
+    [
+        ({"options": {"predictor": "slope"}}, "by dpcm without a bound (predictor=slope)."),
+        ({"max_error": 3}, "by dpcm under the bound max_error=3."),
+    ],
+)
+def test_a_codecs_options_are_not_called_a_bound(setting, words):
+    original = hearts.recording({"II": hearts.draw(hearts.regular(5), 5)})
+    data = ecgcodec.compress(original, codec="dpcm", **setting)
+    assert next(summary(ecgcodec.compare(original, data, beats=False))).endswith(words)
+
+
+def test_decimation_keeps_every_spike_and_only_whole_gaps():
+    values = np.array([0, 9, 1, np.nan, -7, 2, np.nan, np.nan, np.nan, 4])
+    np.testing.assert_array_equal(min_max_decimate(values, 3), [0, 9, -7, 2, np.nan, np.nan, 4, 4])
 
 
 def test_the_report_opens_with_sentences_and_ends_with_folded_tables(cli, hour, tmp_path):

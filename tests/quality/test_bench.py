@@ -30,6 +30,7 @@ def test_each_codec_runs_with_its_options_at_each_bound_on_the_window():
     assert (row.bytes, row.prd, row.rms, row.max_error) == (len(data), lead.prd, lead.rms_counts, 6)
     assert row.quality_score == pytest.approx(12 * 7200 / (8 * len(data)) / lead.prd)
     assert result.plot("wedd").axes[0].get_xlabel().startswith("WEDD")
+    assert result.to_csv(records=True).startswith("record,codec,bound,")
 
 
 def test_the_command_writes_csv_with_the_fidelity(cli, tmp_path):

@@ -52,6 +52,15 @@ def test_it_serves_nothing_but_what_it_was_given(serve, cli, header, tmp_path):
         assert get(address, f"recording?record={record}")[0] == 422
 
 
+def test_eight_stored_leads_are_laid_out_as_the_usual_twelve(serve, header, tmp_path):
+    names = ["V6", "V5", "V4", "V3", "V2", "V1", "II", "I"]
+    ecgcodec.write(tmp_path / "a.ecgz", np.zeros((500, 8), int), 500, leads=names, level="fast")
+    shown = data(serve(tmp_path / "a.ecgz"), "recording")
+    rows = [" ".join(shown["signals"][lead]["name"] for lead in row) for row in shown["twelve"]]
+    assert rows == ["I aVR V1 V4", "II aVL V2 V5", "III aVF V3 V6"]
+    assert data(serve(header), "recording")["twelve"] == []
+
+
 def test_a_window_holds_the_physical_values(serve, header):
     traces = data(serve(header), "window?start=1&stop=2")
     values = [np.frombuffer(base64.b64decode(trace["curves"][0]), "<f4") for trace in traces]

@@ -2,7 +2,7 @@
 
 import { create, element } from "./page.js";
 import { LEFT, PIXELS_A_MM } from "./strip.js";
-import { timeAt } from "./survey.js";
+import { timeAt } from "./overview.js";
 import { elapsed, parseTime, timeText } from "./times.js";
 
 /** @import {View} from "./view.js" */
@@ -67,7 +67,7 @@ function connectChoices(view) {
 
 /** @param {View} view */
 function connectPointer(view) {
-  const { strip, overview, place } = view;
+  const { strip, overviewCanvas, place } = view;
   /** @param {PointerEvent} event */
   const point = (event) => ({ x: event.offsetX / PIXELS_A_MM, y: event.offsetY / PIXELS_A_MM });
   strip.onpointerdown = (down) => {
@@ -89,9 +89,9 @@ function connectPointer(view) {
       (upright ? event.deltaY : event.deltaX || event.deltaY) * (event.deltaMode ? 16 : 1);
     view.goTo(place.start + pixels / PIXELS_A_MM / place.speed);
   };
-  overview.onpointerdown = overview.onpointermove = (event) => {
+  overviewCanvas.onpointerdown = overviewCanvas.onpointermove = (event) => {
     if (event.buttons)
-      view.goTo(timeAt(overview, view.recording, event.offsetX) - view.seconds / 2);
+      view.goTo(timeAt(overviewCanvas, view.recording, event.offsetX) - view.seconds / 2);
   };
 }
 
@@ -128,7 +128,7 @@ function moveArm(view, { key, shiftKey, repeat }) {
 function press(view, { key, shiftKey }) {
   const [start, direction] = /** @type {const} */ ([view.place.start, shiftKey ? -1 : 1]);
   const nudge =
-    document.activeElement === view.overview ? Math.max(view.recording.duration / 100, 1) : 1;
+    document.activeElement === view.overviewCanvas ? Math.max(view.recording.duration / 100, 1) : 1;
   /** @type {Record<string, (() => void) | undefined>} */
   const actions = {
     arrowleft: () => view.goTo(start - nudge),

@@ -70,7 +70,7 @@ async function showRecording({ names }) {
   const view = new View({ record, group, search }, recording, place);
   connect(view);
   view.goTo(time === "end" ? Infinity : Number(time) || 0);
-  view.surveyRest();
+  view.loadOverview();
   await view.watch(() => describe(view.recording, names));
 }
 

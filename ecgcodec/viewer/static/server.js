@@ -9,6 +9,7 @@
  * @property {string} group
  * @property {string[]} groups
  * @property {number | null} rhythm The lead in which beats are found.
+ * @property {number[][]} twelve The standard leads in three rows of four, if all are there.
  * @property {Signal[]} signals
  * @property {string[]} unmatched
  * @property {string[][]} histories What changed the samples, of the file and of its overlay.
@@ -17,7 +18,7 @@
  * @property {string[]} comments
  * @typedef {{start: number, step: number, curves: Float32Array[]}} Trace
  * @typedef {[time: number, label: string, rate: number | null, readable: boolean]} Beat
- * @typedef {object} Survey What is known of the recording up to `stop`.
+ * @typedef {object} Overview What is known of the recording up to `stop`.
  * @property {number} stop
  * @property {Beat[]} beats
  * @property {[start: number, stop: number][]} gaps

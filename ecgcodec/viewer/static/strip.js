@@ -1,16 +1,16 @@
 /** Draw leads on ECG paper. Lengths are in millimetres, as CSS counts them. */
 
 import { blank, ink } from "./page.js";
-import { firstFrom, isAbnormal } from "./survey.js";
+import { firstFrom, isAbnormal } from "./overview.js";
 import { timeText } from "./times.js";
 
-/** @import {Recording, Survey, Trace} from "./server.js" */
+/** @import {Recording, Overview, Trace} from "./server.js" */
 
 /**
  * @typedef {{start: number, speed: number, gain: number, leads: number[]}} Place
  * @typedef {{lead: number, from: number, to: number}} Cell Seconds of a lead, from the left edge.
  * @typedef {{cells: Cell[], difference: boolean, top: number, height: number}} Row
- * @typedef {{rows: Row[], seconds: number, height: number, twelve: boolean}} Layout
+ * @typedef {{rows: Row[], seconds: number, height: number}} Layout
  * @typedef {{x: number, y: number}} Point
  */
 
@@ -19,11 +19,6 @@ export const LEFT = 10;
 const HEAD = 10;
 const FOOT = 5;
 const DIFFERENCE_TIMES = 10;
-const TWELVE = [
-  ["i", "avr", "v1", "v4"],
-  ["ii", "avl", "v2", "v5"],
-  ["iii", "avf", "v3", "v6"],
-];
 
 /**
  * Twelve leads come in three rows of four above lead II, if ten seconds fit at 25 mm/s.
@@ -34,16 +29,13 @@ const TWELVE = [
  */
 export function layOut(canvas, recording, { speed, gain, leads }) {
   const width = canvas.clientWidth / PIXELS_A_MM - LEFT;
-  const names = recording.signals.map(({ name }) => name.toLowerCase().replace("lead", "").trim());
-  const standard = TWELVE.map((row) => row.map((name) => names.indexOf(name)));
-  const twelve = width >= 250 && standard.flat().every((lead) => leads.includes(lead));
+  const fits = width >= 250 && recording.twelve.flat().every((lead) => leads.includes(lead));
+  const standard = fits ? recording.twelve : [];
   const seconds = width / speed;
   const quarter = Math.min(seconds, recording.duration) / 4;
-  const own = leads.filter(
-    (lead) => !twelve || !standard.flat().includes(lead) || names[lead] === "ii",
-  );
+  const own = leads.filter((lead) => !standard.flat().includes(lead) || lead === standard[1][0]);
   const lines = [
-    ...(twelve ? standard : []).map((row) =>
+    ...standard.map((row) =>
       row.map((lead, i) => ({ lead, from: i * quarter, to: (i + 1) * quarter })),
     ),
     ...own.map((lead) => [{ lead, from: 0, to: seconds }]),
@@ -61,7 +53,7 @@ export function layOut(canvas, recording, { speed, gain, leads }) {
       return { cells, difference: Boolean(difference), top: top - height, height };
     }),
   );
-  return { rows, seconds, height: top + FOOT, twelve };
+  return { rows, seconds, height: top + FOOT };
 }
 
 export class Strip {
@@ -90,17 +82,17 @@ export class Strip {
   }
 
   /**
-   * @param {Survey} survey
+   * @param {Overview} overview
    * @param {number | null} pointer A time to point at.
    */
-  draw(survey, pointer) {
+  draw(overview, pointer) {
     this.grid();
     if (pointer !== null) {
       this.pen.fillStyle = "#005a8f22";
       this.pen.fillRect(this.x(pointer) - 2.5, 0, 5, this.layout.height);
     }
     for (const row of this.layout.rows) for (const cell of row.cells) this.cell(row, cell);
-    this.labels(survey);
+    this.labels(overview);
   }
 
   grid() {
@@ -219,7 +211,7 @@ export class Strip {
     this.write(name + remark, left + 1, row.top + 4, ink("rate"));
   }
 
-  /** @param {Survey} survey */
+  /** @param {Overview} overview */
   labels({ beats, notes }) {
     const { start, speed } = this.place;
     const stop = start + this.layout.seconds;

@@ -1,12 +1,12 @@
-/** The state of one recording's screen: the place, the samples at hand, and the survey so far. */
+/** The state of one recording's screen: the place, the samples at hand, and the overview so far. */
 
 import { element, fail, keepInAddress, tell } from "./page.js";
 import { ask, askWindow } from "./server.js";
 import { layOut, Strip } from "./strip.js";
-import { drawOverview, extend, firstFrom, isAbnormal, isNotable } from "./survey.js";
+import { drawOverview, extend, firstFrom, isAbnormal, isNotable } from "./overview.js";
 import { elapsed, timeText } from "./times.js";
 
-/** @import {Query, Recording, Survey, Trace} from "./server.js" */
+/** @import {Query, Recording, Overview, Trace} from "./server.js" */
 /** @import {Place, Point} from "./strip.js" */
 
 const LIVE_POLL_MS = 1000;
@@ -15,9 +15,9 @@ const LIVE_AGAIN_S = 10;
 
 export class View {
   strip = element("strip", HTMLCanvasElement);
-  overview = element("overview", HTMLCanvasElement);
-  /** @type {Survey} */
-  survey = { stop: 0, beats: [], gaps: [], notes: [], errors: [] };
+  overviewCanvas = element("overview", HTMLCanvasElement);
+  /** @type {Overview} */
+  overview = { stop: 0, beats: [], gaps: [], notes: [], errors: [] };
   /** @type {{start: number, stop: number, traces: Trace[]}} */
   held = { start: 0, stop: -1, traces: [] };
   /** @type {[Point, Point] | null} */
@@ -27,7 +27,7 @@ export class View {
   worstRank = -1;
   following = false;
   loading = false;
-  surveying = false;
+  loadingOverview = false;
 
   /**
    * @param {Query} which
@@ -38,7 +38,7 @@ export class View {
     this.which = which;
     this.recording = recording;
     this.place = place;
-    this.frame = drawOverview(this.overview, recording, this.survey);
+    this.frame = drawOverview(this.overviewCanvas, recording, this.overview);
   }
 
   get seconds() {
@@ -55,7 +55,7 @@ export class View {
   }
 
   redraw() {
-    this.frame = drawOverview(this.overview, this.recording, this.survey);
+    this.frame = drawOverview(this.overviewCanvas, this.recording, this.overview);
     this.draw();
   }
 
@@ -69,13 +69,13 @@ export class View {
     const { place, recording, held } = this;
     const near = held.start < place.start + this.seconds && place.start < held.stop;
     const strip = new Strip(this.strip, recording, place, near ? held.traces : []);
-    strip.draw(this.survey, this.pointer);
+    strip.draw(this.overview, this.pointer);
     if (this.arms) element("status").textContent = strip.calipers(this.arms);
     this.frame(place.start, place.start + this.seconds);
     const time = timeText(place.start, recording.clock);
     this.strip.ariaLabel = `ECG strip from ${time}`;
     this.strip.ariaBusy = String(!this.covered);
-    Object.assign(this.overview, {
+    Object.assign(this.overviewCanvas, {
       ariaValueMax: recording.duration,
       ariaValueNow: place.start,
       ariaValueText: time,
@@ -109,16 +109,16 @@ export class View {
     await this.load();
   }
 
-  async surveyRest() {
-    if (this.surveying) return;
-    this.surveying = true;
+  async loadOverview() {
+    if (this.loadingOverview) return;
+    this.loadingOverview = true;
     const progress = element("progress", HTMLProgressElement);
-    let start = Math.max(this.survey.stop - LIVE_AGAIN_S, 0);
+    let start = Math.max(this.overview.stop - LIVE_AGAIN_S, 0);
     try {
-      while (this.survey.stop < this.recording.duration) {
+      while (this.overview.stop < this.recording.duration) {
         const part = await ask("overview", { ...this.which, start });
         if (part.stop <= start) break;
-        extend(this.survey, part, start);
+        extend(this.overview, part, start);
         start = part.stop;
         progress.value = Math.min(start / this.recording.duration, 1);
         this.redraw();
@@ -129,7 +129,7 @@ export class View {
     } finally {
       progress.hidden = true;
     }
-    this.surveying = false;
+    this.loadingOverview = false;
   }
 
   /** @param {() => void} changed Called whenever a live file has been looked at anew. */
@@ -140,7 +140,7 @@ export class View {
       changed();
       this.redraw();
       this.goTo(this.following ? Infinity : this.place.start);
-      this.surveyRest();
+      this.loadOverview();
     }
   }
 
@@ -150,7 +150,8 @@ export class View {
    */
   step(kind, direction) {
     const found = kind === "worst" ? this.nextWorst(direction) : this.nextEvent(kind, direction);
-    const sofar = this.survey.stop < this.recording.duration ? " in what has been read so far" : "";
+    const sofar =
+      this.overview.stop < this.recording.duration ? " in what has been read so far" : "";
     const time = found && timeText(found[0], this.recording.clock);
     element("status").textContent = found ? `${found[1]} at ${time}` : `There is no other${sofar}.`;
     if (!found) return;
@@ -163,7 +164,7 @@ export class View {
    * @param {1 | -1} direction
    */
   nextEvent(kind, direction) {
-    const { notes, beats } = this.survey;
+    const { notes, beats } = this.overview;
     const events = kind === "note" ? notes.filter(isNotable) : beats.filter(isAbnormal);
     const { start } = this.place;
     const pointed =
@@ -178,7 +179,7 @@ export class View {
    * @returns {[number, string] | undefined}
    */
   nextWorst(direction) {
-    const ranked = this.survey.errors.filter(([, error]) => error).sort((a, b) => b[1] - a[1]);
+    const ranked = this.overview.errors.filter(([, error]) => error).sort((a, b) => b[1] - a[1]);
     const found = ranked[this.worstRank + direction];
     if (found) this.worstRank += direction;
     return found && [found[0], `Error no. ${this.worstRank + 1}: ${found[1]} µV`];

@@ -3,7 +3,7 @@
 import { blank, ink } from "./page.js";
 import { timeText } from "./times.js";
 
-/** @import {Beat, Recording, Survey} from "./server.js" */
+/** @import {Beat, Recording, Overview} from "./server.js" */
 
 const LEFT = 56;
 const RIGHT = 8;
@@ -34,18 +34,18 @@ export function firstFrom(items, time) {
 
 /**
  * Add a part, in place of what was known from its start on.
- * @param {Survey} survey
- * @param {Survey} part
+ * @param {Overview} overview
+ * @param {Overview} part
  * @param {number} start
  */
-export function extend(survey, part, start) {
+export function extend(overview, part, start) {
   for (const name of /** @type {const} */ (["beats", "gaps", "notes", "errors"])) {
     /** @type {[number, ...unknown[]][]} */
-    const items = survey[name];
+    const items = overview[name];
     items.length = firstFrom(items, start);
     for (const item of part[name]) items.push(item);
   }
-  survey.stop = part.stop;
+  overview.stop = part.stop;
 }
 
 /**
@@ -61,9 +61,9 @@ export function timeAt(canvas, recording, x) {
  * Draw the overview, and return a function that frames the strip's seconds on it.
  * @param {HTMLCanvasElement} canvas
  * @param {Recording} recording
- * @param {Survey} survey
+ * @param {Overview} overview
  */
-export function drawOverview(canvas, recording, survey) {
+export function drawOverview(canvas, recording, overview) {
   const overlaid = recording.histories.length > 1;
   const bottom = RATE_HEIGHT + 16 + (overlaid ? ERROR_HEIGHT : 0);
   const pen = blank(canvas, bottom + 18);
@@ -71,21 +71,21 @@ export function drawOverview(canvas, recording, survey) {
   /** @param {number} time */
   const x = (time) => LEFT + (time / (recording.duration || 1)) * width;
   pen.fillStyle = "#f4f6f8";
-  pen.fillRect(LEFT, 0, x(survey.stop) - LEFT, bottom);
+  pen.fillRect(LEFT, 0, x(overview.stop) - LEFT, bottom);
   pen.fillStyle = ink("gap");
-  for (const [from, to] of survey.gaps) pen.fillRect(x(from), 0, x(to) - x(from) + 0.5, bottom);
-  drawRates(pen, survey.beats, x);
+  for (const [from, to] of overview.gaps) pen.fillRect(x(from), 0, x(to) - x(from) + 0.5, bottom);
+  drawRates(pen, overview.beats, x);
   pen.fillStyle = ink("abnormal");
-  for (const beat of survey.beats)
+  for (const beat of overview.beats)
     if (isAbnormal(beat)) pen.fillRect(x(beat[0]), RATE_HEIGHT + 1, 1, 6);
   pen.fillStyle = ink("note");
-  for (const note of survey.notes)
+  for (const note of overview.notes)
     if (isNotable(note)) pen.fillRect(x(note[0]), RATE_HEIGHT + 9, 1, 6);
   if (overlaid) {
-    const most = survey.errors.reduce((largest, [, error]) => Math.max(largest, error), 0);
+    const most = overview.errors.reduce((largest, [, error]) => Math.max(largest, error), 0);
     pen.fillStyle = ink("error");
     pen.fillText(`${Number(most.toPrecision(3))} µV`, 0, bottom - ERROR_HEIGHT + 12);
-    for (const [time, error] of survey.errors) {
+    for (const [time, error] of overview.errors) {
       pen.fillRect(x(time), bottom, 1, (-(ERROR_HEIGHT - 3) * error) / (most || 1));
     }
   }
