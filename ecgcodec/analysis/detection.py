@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from ecgcodec.analysis.leads import Frames, Lead, Leads, Stretch, leads_of
 from ecgcodec.errors import BrokenPluginError
+from ecgcodec.parallel.blas import one_blas_thread
 from ecgcodec.registry import DetectorPlugin, choose
 from ecgcodec.registry.faults import blamed_on
 
@@ -36,7 +37,7 @@ def beats_by_stretch(
     plugin, options = choose(DetectorPlugin, detector)
     seam, last = _SEAM_S * leads.fs, -np.inf
     for stretch in leads.stretches():
-        with blamed_on(plugin):
+        with one_blas_thread(), blamed_on(plugin):
             r_peaks = np.asarray(plugin.worker.detect(stretch.samples, leads.fs, options))
         if r_peaks.ndim != 1 or (len(r_peaks) and not _in_order(r_peaks, stretch)):
             raise BrokenPluginError(

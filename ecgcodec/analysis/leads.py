@@ -10,7 +10,8 @@ from numpy.typing import NDArray
 
 from ecgcodec.errors import InputError, UsageError
 from ecgcodec.recording import Kind, Recording, Signal, read_stored, to_rate, unit_factor
-from ecgcodec.recording.windows import find_leads
+from ecgcodec.recording.tables import rows_by_count
+from ecgcodec.recording.windows import find_leads, full_name
 
 Values = NDArray[np.float64]
 Frames = NDArray[np.int64]
@@ -71,11 +72,11 @@ class Leads:
             ):
                 first = max(start - margin, begin)
                 samples = self.read(first, min(stop + margin, end))
-                yield Stretch(samples, _bridge(samples), first, start, stop)
+                yield Stretch(samples, bridge_gaps(samples), first, start, stop)
 
 
-def _bridge(samples: Values) -> NDArray[np.bool_]:
-    """Draw straight lines across missing samples, and return which were there."""
+def bridge_gaps(samples: Values) -> NDArray[np.bool_]:
+    """Draw straight lines across missing samples, in place, and return which were there."""
     valid = np.isfinite(samples)
     for row in np.flatnonzero(~valid.all(1)):
         known, everywhere = np.flatnonzero(valid[row]), np.arange(samples.shape[1])
@@ -147,7 +148,7 @@ def _of_recording(recording: Recording, lead: Lead) -> Leads:
         len(signals),
         main.length,
         main.fs,
-        main.name,
+        full_name(main, recording.signals[0].group),
         unit,
         tuple(positions),
         _long_gaps(signals),
@@ -157,9 +158,9 @@ def _of_recording(recording: Recording, lead: Lead) -> Leads:
 def _read_millivolts(signals: list[Signal], start: int, stop: int) -> Values:
     parts = [signal.window(start, stop) for signal in signals]
     values = np.full((len(parts), stop - start), np.nan)
-    for count in {part.stored for part in parts}:
-        rows = [row for row, part in enumerate(parts) if part.stored == count]
-        for row, stored in zip(rows, read_stored([parts[r] for r in rows], 0, count), strict=True):
+    for rows in rows_by_count(parts):
+        together = read_stored([parts[row] for row in rows], 0, parts[rows[0]].stored)
+        for row, stored in zip(rows, together, strict=True):
             part = parts[row]
             values[row, : part.length] = part.to_physical(stored)
             values[row] *= unit_factor(part.unit, "mV") or 1.0

@@ -1,6 +1,6 @@
 """The table of beats: waves, intervals, amplitudes and labels."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -10,6 +10,7 @@ from ecgcodec.analysis.detection import beats_by_stretch
 from ecgcodec.analysis.leads import Frames, Lead, Leads, Stretch, Values, leads_of
 from ecgcodec.analysis.training import WeightsSource, load_weights
 from ecgcodec.errors import BrokenPluginError, warn
+from ecgcodec.parallel.blas import one_blas_thread
 from ecgcodec.registry import ClassifierPlugin, DelineatorPlugin, choose
 from ecgcodec.registry.faults import blamed_on
 
@@ -48,23 +49,22 @@ def measure_beats(
     Amplitudes are in millivolts where the lead is in volts, and otherwise in its own unit.
     """
     leads = leads_of(recording, fs, lead)
-    parts = measure_stretches(leads, detector, delineator, classifier, weights)
-    return np.concatenate([np.empty(0, BEAT), *warn_of_no_waves(parts, leads)])
+    parts = beat_tables(leads, detector, delineator, classifier, weights)
+    return np.concatenate([np.empty(0, BEAT), *parts])
 
 
-def warn_of_no_waves(parts: Iterable[Beats], leads: Leads) -> Iterator[Beats]:
-    """Pass the parts of a table on, and warn at its end if other leads would have served better."""
-    count, measured = 0, False
-    for beats in parts:
-        count, measured = count + len(beats), measured or bool((beats["qrs_onset"] >= 0).any())
+def beat_tables(leads: Leads, *plugins: Any, **named: Any) -> Iterator[Beats]:
+    """Yield the table of beats, a stretch at a time. The arguments are those of `measured`.
+
+    It ends with a warning if the lead showed no waves, and there are others to choose.
+    """
+    count, has_waves = 0, False
+    for _, all_beats, own in measured(leads, *plugins, **named):
+        beats = all_beats[own]
+        count, has_waves = count + len(beats), has_waves or bool((beats["qrs_onset"] >= 0).any())
         yield beats
-    if leads.count > 1 and count > 1 and not measured:
+    if leads.count > 1 and count > 1 and not has_waves:
         warn(f"lead {leads.name} shows no waves, so none is measured; name another as the lead")
-
-
-def measure_stretches(leads: Leads, *plugins: Any, **named: Any) -> Iterator[Beats]:
-    """Yield the table of beats, a stretch at a time. The arguments are those of `measured`."""
-    return (beats[own] for _, beats, own in measured(leads, *plugins, **named))
 
 
 def measured(
@@ -81,14 +81,14 @@ def measured(
     fs = leads.fs
     for stretch, r_peaks, own in beats_by_stretch(leads, detector):
         samples = stretch.samples
-        with blamed_on(marker):
+        with one_blas_thread(), blamed_on(marker):
             marks = np.array(marker.worker.delineate(samples, fs, r_peaks, marker_options))
         if marks.shape != (len(r_peaks), 9) or ((marks < -1) | (marks >= samples.shape[1])).any():
-            raise BrokenPluginError(f"{marker} gave no nine frames a beat; use another delineator")
-        with blamed_on(labeller):
+            raise BrokenPluginError(f"{marker} did not give nine marks for each beat; use another")
+        with one_blas_thread(), blamed_on(labeller):
             labels = labeller.worker.classify(samples, fs, r_peaks, labeller_options, arrays)
         if np.shape(labels) != r_peaks.shape:
-            raise BrokenPluginError(f"{labeller} gave no label a beat; use another classifier")
+            raise BrokenPluginError(f"{labeller} did not give a label for each beat; use another")
         beats = _tabulate(stretch, fs, r_peaks, marks.astype(np.int64))
         beats["label"] = labels
         if (beats["label"] != np.asarray(labels, str)).any():

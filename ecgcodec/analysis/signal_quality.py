@@ -19,7 +19,7 @@ _NEIGHBOURS = 8
 _RUN = 5
 
 
-def _likeness(rows: Values, apart: int) -> Values:
+def _similarity(rows: Values, apart: int) -> Values:
     rows = rows - rows.mean(1, keepdims=True)
     energies = (rows**2).sum(1) + np.finfo(float).tiny
     products = (rows[:-apart] * rows[apart:]).sum(1)
@@ -29,8 +29,8 @@ def _likeness(rows: Values, apart: int) -> Values:
 def beat_quality(stretch: Stretch, fs: float, r_peaks: Frames) -> Values:
     """Return a number up to 1 for each beat of the first lead.
 
-    It is the likeness 2 a·b / (a·a + b·b) of the beat to the most similar of its neighbours, or the
-    median likeness of the beats around it if that is higher. Artefact does not repeat itself.
+    It is the similarity 2 a·b / (a·a + b·b) of the beat to its most similar neighbour, or the
+    median of that over the beats around it if that is higher. Artefact does not repeat itself.
     """
     if len(r_peaks) < 2:
         return np.ones(len(r_peaks))
@@ -38,13 +38,13 @@ def beat_quality(stretch: Stretch, fs: float, r_peaks: Frames) -> Values:
     frames = (r_peaks[:, None] + lags).clip(0, stretch.samples.shape[1] - 1)
     shapes = stretch.samples[0][frames]
     slopes = shapes[:, _SLOPE_STEPS:] - shapes[:, :-_SLOPE_STEPS]
-    likeness = np.zeros(len(shapes))
+    similarity = np.zeros(len(shapes))
     for apart in range(1, _NEIGHBOURS + 1):
-        pairs = np.minimum(_likeness(shapes, apart), _likeness(slopes, apart))
+        pairs = np.minimum(_similarity(shapes, apart), _similarity(slopes, apart))
         for side in (slice(None, -apart), slice(apart, None)):
-            likeness[side] = np.maximum(likeness[side], pairs)
-    around = np.median(sliding_window_view(np.pad(likeness, _RUN // 2, "reflect"), _RUN), axis=1)
-    return np.where(stretch.valid[0][frames].all(1), np.maximum(likeness, around), 0.0)
+            similarity[side] = np.maximum(similarity[side], pairs)
+    around = np.median(sliding_window_view(np.pad(similarity, _RUN // 2, "reflect"), _RUN), axis=1)
+    return np.where(stretch.valid[0][frames].all(1), np.maximum(similarity, around), 0.0)
 
 
 def rated_beats(leads: Leads) -> Iterator[tuple[Beats, Values]]:

@@ -6,12 +6,7 @@ from fractions import Fraction
 from typing import Any
 
 from ecgcodec.analysis.leads import leads_of
-from ecgcodec.analysis.measurement import (
-    MARKS,
-    Beats,
-    measure_stretches,
-    warn_of_no_waves,
-)
+from ecgcodec.analysis.measurement import MARKS, Beats, beat_tables
 from ecgcodec.recording import Recording
 from ecgcodec.recording.windows import position
 
@@ -24,7 +19,7 @@ def beats_around(
     """Yield the beats of some seconds and of their context, counted from the recording's start."""
     begin, signal = max(math.floor(start) - _CONTEXT_S, 0), recording.signals[lead]
     leads = leads_of(recording.window(begin, stop + _CONTEXT_S), None, lead)
-    for beats in warn_of_no_waves(measure_stretches(leads, **plugins), leads):
+    for beats in beat_tables(leads, **plugins):
         for name in ("sample", *MARKS):
             beats[name][beats[name] >= 0] += position(Fraction(begin), signal.rate)
         beats["time_s"] = beats["sample"] / signal.fs

@@ -1,7 +1,7 @@
-"""Hold BLAS to one thread while a codec trains or fits.
+"""Hold BLAS to one thread while a plugin trains, fits or runs a network.
 
-The encoder threads over blocks. BLAS's own threads spin on the small matrices that codecs use,
-which makes encoding many times slower on a busy machine, and their number can change a sum.
+BLAS's own threads spin on the small matrices that plugins use, which makes the work many times
+slower on a busy machine, and their number can change a sum.
 """
 
 import threading
@@ -13,7 +13,7 @@ from ecgcodec.storage.forks import no_fork
 
 
 class _Holders:
-    """The limit is the whole process's, so the first encoder sets it and the last one lifts it."""
+    """The limit is the whole process's, so the first holder sets it and the last one lifts it."""
 
     def __init__(self) -> None:
         self.lock = threading.Lock()

@@ -26,12 +26,12 @@ class Delta(registry.Codec):
     def encode(self, block: Block, options: DeltaOptions) -> Sections:
         from ecgcodec.toolkit.entropy import pack_integers
 
-        residues = block.samples.astype(np.int64)
+        residuals = block.samples.astype(np.int64)
         for _ in range(options.order):
-            residues = np.diff(residues, prepend=0)
+            residuals = np.diff(residuals, prepend=0)
         return {
             Section.PARAMETERS: bytes([options.order]),
-            Section.RESIDUES: pack_integers(residues.reshape(-1)),
+            Section.RESIDUES: pack_integers(residuals.reshape(-1)),
         }
 
     def decode(self, sections: Sections, shape: BlockShape) -> Samples:
@@ -40,8 +40,8 @@ class Delta(registry.Codec):
         order = sections.get(Section.PARAMETERS, b"")
         if len(order) != 1 or order[0] > _MOST_ORDER:
             raise DamagedError("the order of the differences is missing or too high")
-        residues = unpack_integers(sections.get(Section.RESIDUES, b""), shape.leads * shape.frames)
-        samples = residues.reshape(shape.leads, shape.frames)
+        residuals = unpack_integers(sections.get(Section.RESIDUES, b""), shape.leads * shape.frames)
+        samples = residuals.reshape(shape.leads, shape.frames)
         for _ in range(order[0]):
             samples = np.cumsum(samples, axis=1)
         return samples.astype(np.int32)

@@ -1,8 +1,10 @@
 import numpy as np
 import pytest
+from threadpoolctl import threadpool_info, threadpool_limits
 
 import ecgcodec
 from ecgcodec.analysis import leads
+from ecgcodec_builtin.rectifier import Rectifier
 from hearts import NORMAL, P_WAVE, QRS, T_WAVE, draw, recording, regular, with_ectopics
 
 TIMES = regular(10, 75)
@@ -145,3 +147,17 @@ def test_faint_noise_moves_the_onset_of_a_small_p_wave_little():
     faint = np.convolve(np.random.default_rng(1).normal(0, 0.02, len(lead)), [1 / 8] * 8, "same")
     before, after = (ecgcodec.measure_beats(each, fs=500)["pr_ms"] for each in (lead, lead + faint))
     assert np.nanmean(abs(after - before)) < 2.5
+
+
+def test_the_networks_run_on_one_thread_of_blas(monkeypatch):
+    threads, run = set(), Rectifier.__call__
+
+    def watched(*arguments):
+        threads.update(p["num_threads"] for p in threadpool_info() if p["user_api"] == "blas")
+        return run(*arguments)
+
+    monkeypatch.setattr(Rectifier, "__call__", watched)
+    with threadpool_limits(2):
+        beats = ecgcodec.measure_beats(draw(TIMES, 10, 360), fs=360)
+    assert len(beats) == len(TIMES)
+    assert threads <= {1}

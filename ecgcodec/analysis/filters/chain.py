@@ -11,9 +11,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ecgcodec.errors import BrokenPluginError, EcgCodecError, UsageError
+from ecgcodec.analysis.leads import bridge_gaps
+from ecgcodec.errors import BrokenPluginError, UsageError, located
 from ecgcodec.recording import Step
 from ecgcodec.registry import FilterPlugin, choose
+from ecgcodec.registry.faults import blamed_on
 
 Floats = NDArray[np.float64]
 
@@ -52,12 +54,7 @@ class Chain:
 
     def run(self, values: Floats, fs: float) -> Floats:
         """Filter (leads, frames). What is not finite is bridged by a line first, in place."""
-        for lead in values:
-            known = np.isfinite(lead)
-            if not known.any():
-                lead[:] = 0
-            elif not known.all():
-                lead[~known] = np.interp(np.flatnonzero(~known), np.flatnonzero(known), lead[known])
+        bridge_gaps(values)
         for plugin, options in self.stages:
             values = _apply(plugin, options, values, fs)
         return values
@@ -68,17 +65,8 @@ def _setting(key: str, value: object) -> str:
 
 
 def _apply(plugin: FilterPlugin, options: Any, values: Floats, fs: float) -> Floats:
-    try:
+    with located(str(plugin)), blamed_on(plugin):
         result = plugin.worker.apply(values, fs, options)
-    except UsageError as error:
-        raise UsageError(f"{plugin}: {error}") from None
-    except (EcgCodecError, MemoryError):
-        raise
-    except Exception as error:
-        raise BrokenPluginError(
-            f"{plugin} failed ({type(error).__name__}: {error}); choose other options or another "
-            f"filter, and tell the makers of {plugin.distribution}"
-        ) from error
     if np.shape(result) != values.shape or not np.isfinite(result).all():
         raise BrokenPluginError(
             f"{plugin} did not return finite samples of shape {values.shape}; choose another"

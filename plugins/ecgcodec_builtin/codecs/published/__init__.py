@@ -21,7 +21,7 @@ def _method(
         stores_points=family == "points",
         describes=family == "beats",
         version=2 if family == "beats" else 1,
-        filters_option="filters" if family == "beats" else None,
+        _filters_option="filters" if family == "beats" else None,
         tolerance_option="tolerance" if hasattr(settings, "tolerance") else None,
         lossless=promises.pop("lossless", False),
         **promises,

@@ -118,7 +118,7 @@ def network_inputs(signals: Envelopes, found: Candidates, tile: Tile) -> Floats:
 def _usual_beat(
     signals: Envelopes, found: Candidates, tile: Tile
 ) -> tuple[Floats, float, float, float]:
-    """Return the nearby beats' median, their likeness to it, their interval and its spread."""
+    """Return the nearby beats' median, their similarity to it, their interval and its spread."""
     near = slice(*np.searchsorted(found.peaks, [tile.start - 30 * RATE, tile.stop + 30 * RATE]))
     near = near if found.taken[near].sum() >= _FEWEST_MEMBERS else slice(None)
     beats, odds = found.peaks[near][found.taken[near]], found.odds[near][found.taken[near]]
@@ -140,7 +140,7 @@ def _usual_beat(
 
 
 def _fit(wave: Floats, template: Floats, first: int, last: int, span: int) -> tuple[Floats, Floats]:
-    """Return, for a beat at each step, the size and the likeness of a part of the template."""
+    """Return, for a beat at each step, the size and the similarity of a part of the template."""
     slope = np.repeat(np.array([1, -1], np.float32), span)
     part = np.convolve(template, slope, "same")[_BEFORE + first : _BEFORE + last]
     part -= part.mean()

@@ -127,9 +127,9 @@ class _Grouping:
         """
         seeds, beats = subsample(seeds, _SEEDS), self._trainer.beats
         fits = self._fits(among, beats.before[seeds, None], beats.after[seeds, None])
-        likeness = np.where(fits, self._shapes[seeds] @ self._shapes[among].T, -1)
-        closest = np.sort(likeness, axis=1)[:, -size:]
-        best = likeness[np.sum(closest, axis=1, where=closest >= _SIMILAR).argmax()]
+        similarity = np.where(fits, self._shapes[seeds] @ self._shapes[among].T, -1)
+        closest = np.sort(similarity, axis=1)[:, -size:]
+        best = similarity[np.sum(closest, axis=1, where=closest >= _SIMILAR).argmax()]
         nearest = among[np.argsort(-best, kind="stable")]
         return nearest, np.sort(nearest[: min(size, np.sum(best >= _SIMILAR))])
 
