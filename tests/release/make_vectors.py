@@ -122,6 +122,13 @@ def source_formats(scratch):
     for name, text in text_layouts().items():
         recording = ecgcodec.read(text.encode(), format="text")
         yield f"source-text-{name}", ecgcodec.compress(recording, level="fast")
+        yield f"source-text-{name}-lossy", ecgcodec.compress(recording, max_error=2)
+    # The first vector of DICOM is of release 1.0, whose layout has no revision.
+    recording = ecgcodec.read(SAMPLES["dicom"](scratch))
+    yield "source-dicom-revision-2", ecgcodec.compress(recording, level="fast")
+    np.save(scratch / "stack.npy", waves(3000).reshape(3, 1000, 2))
+    recording = ecgcodec.read(scratch / "stack.npy", fs=100)
+    yield "source-npy-stack", ecgcodec.compress(recording, level="fast")
     for name, data in philips_variants().items():
         yield f"source-philips-{name}", ecgcodec.compress(ecgcodec.read(data), level="fast")
     for name, data in array_sources.every_form().items():
@@ -146,6 +153,7 @@ def source_formats(scratch):
     for storage in BITS:
         header = write_record(scratch / str(storage), samples=waves(48) // 4, storage=storage)
         yield f"source-wfdb-{storage}", ecgcodec.compress(ecgcodec.read(header), level="fast")
+    yield "source-wfdb-lossy", ecgcodec.compress(ecgcodec.read(header), max_error=2)
     header.write_text("rec 2 100 15\nrec.dat 212x2+3\nrec.dat 212:2+3\n")
     yield "source-wfdb-skew-tail-patch", ecgcodec.compress(ecgcodec.read(header), level="fast")
     fields = {"fmt": ["516"], "adc_gain": [200], "baseline": [0], "d_signal": waves(99, 1)}

@@ -348,7 +348,10 @@ def members_of(content):
 @pytest.mark.filterwarnings("ignore")
 @pytest.mark.parametrize(
     ("source", "unpack"),
-    [("gzip", gzip.decompress), ("npz", members_of), ("hdf5", bytes), ("mat", bytes)],
+    [
+        *[("gzip", gzip.decompress), ("npz", members_of), ("hdf5", bytes), ("mat", bytes)],
+        *[("text-series", bytes), ("text-blocks", bytes), ("text-lists", bytes)],
+    ],
 )
 def test_both_decoders_restore_the_same_content_after_a_loss(tmp_path, source, unpack):
     vector = SPEC / f"vectors/source-{source}-lossy.ecgz"

@@ -11,6 +11,7 @@ import pytest
 
 import ecgcodec
 from ecgcodec.container.framing import RecordType
+from ecgcodec.container.header import Extra
 from ecgcodec.decode.stored_file import open_stored
 from ecgcodec.registry import CodecPlugin, FormatPlugin, StoredPlugin, installed
 from ecgcodec.registry.kinds import KINDS
@@ -29,16 +30,18 @@ def test_every_vector_decodes_to_its_frozen_hashes_or_error():
     )
 
 
-def test_every_built_in_codec_format_and_record_type_has_a_vector():
-    codecs, formats, types = set(), set(), set()
+def test_every_built_in_codec_format_record_type_and_extra_has_a_vector():
+    codecs, formats, types, extras = set(), set(), set(), set()
     for stored in (open_stored(VECTORS / name) for name in LISTING if "error" not in LISTING[name]):
         container = stored.container
         codecs |= {container.block(entry).codec for track in container.blocks for entry in track}
         formats.add(stored.envelope and stored.envelope.format)
         types |= {record.type for record in container.records()}
+        extras |= set(container.header.extras)
     for kind, found in ((CodecPlugin, codecs), (FormatPlugin, formats)):
         assert [p for p in installed(kind) if p.builtin and p.reference not in found] == []
     assert set(RecordType) <= types
+    assert set(Extra) <= extras
 
 
 @pytest.mark.parametrize("frozen", ["archive-v1", "archive-with-parity-and-erasure"])
