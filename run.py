@@ -35,7 +35,8 @@ def install(extra: str = "") -> None:
     if any(stamp.exists() and stamp.read_text() == wanted for stamp in stamps.values()):
         return
     print(f"Installing into {ENVIRONMENT} ...", file=sys.stderr)
-    venv.create(ENVIRONMENT, with_pip=True)
+    if Path(sys.prefix).resolve() != ENVIRONMENT.resolve():  # It cannot replace its own Python.
+        venv.create(ENVIRONMENT, with_pip=True)
     # The tests import only a small part of their many packages.
     project = ["--no-compile", "-e", f".[{extra}]"] if extra else ["-e", "."]
     call("python", "-m", "pip", "install", "-q", "--disable-pip-version-check", *project)

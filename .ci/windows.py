@@ -19,10 +19,14 @@ PACKAGES = ["colorama", "tzdata", "edfio", "hypothesis", "pyedflib", "pytest", "
 TESTS = [
     "tests/container",
     "tests/recording",
-    "tests/cli/test_shell_habits.py",
-    "tests/archive/test_on_any_system.py",
-    "tests/live/test_live_writer.py",
+    *(f"tests/encode/test_{name}.py" for name in ("block_length", "threads")),
+    *(f"tests/cli/test_{name}.py" for name in ("encode_decode", "only_copies", "shell_habits")),
+    *(f"tests/archive/test_{name}.py" for name in ("on_any_system", "later_runs", "unpack")),
+    *(f"tests/archive/test_{name}.py" for name in ("erase", "repair", "copy_and_handover")),
+    *(f"tests/live/test_live_{name}.py" for name in ("writer", "recovery")),
 ]
+# Words in the names of tests that need release 1.0 or par2, or that take minutes under Wine.
+LEFT_OUT = ["1.0", "1_0", "par2", "sectors", "another_loss", "bound_keeps"]
 WINE = {name: value for name, value in os.environ.items() if name != "PYTHONPATH"} | {
     "WINEPREFIX": str(HOME / "prefix"),
     "WINEDEBUG": "-all",
@@ -57,20 +61,8 @@ def install() -> None:
     pip += " --python-version=3.11"
     if not (done := HOME / "installed").exists():
         shutil.rmtree(PYTHON, ignore_errors=True)
-        call(
-            *[
-                "micromamba",
-                "create",
-                "-qy",
-                "--platform",
-                "win-64",
-                "-c",
-                "conda-forge",
-                "python=3.11",
-                "-p",
-            ],
-            PYTHON,
-        )
+        create = "micromamba create -qy --platform win-64 -c conda-forge python=3.11 -p"
+        call(*create.split(), PYTHON)
         here(*pip.split(), "--upgrade", "--target", SITE, wheel, *PACKAGES)
         call("winecfg", "-v", "win10", variables=WINE)
         done.touch()
@@ -104,7 +96,8 @@ def main(*tests: str) -> None:
          "assert library.path()", variables=WINE)  # fmt: skip
     exchange()
     (WORK / "pytest.ini").write_text("[pytest]\npythonpath = tests\n")
-    windows("pytest", "-q", "--tb=short", "--import-mode=importlib", *(tests or TESTS))
+    chosen = tests or ["-k", f"not ({' or '.join(LEFT_OUT)})", *TESTS]
+    windows("pytest", "-q", "--tb=short", "--import-mode=importlib", *chosen)
     print("The Windows wheel passes under Wine, and each system restores the other's files.")
 
 
