@@ -1,4 +1,4 @@
-"""Memory on long records, window reads, start-up and the first run. It needs 5 GB of scratch."""
+"""Memory on long records, windows and start-up. Name any of the parts to measure only those."""
 
 import os
 import shutil
@@ -10,7 +10,16 @@ from pathlib import Path
 import numpy as np
 
 import ecgcodec
-from benchmarks.harness import best_times, headers, load, machine, publish, run_measured, table
+from benchmarks.harness import (
+    best_times,
+    chosen,
+    headers,
+    load,
+    machine,
+    publish,
+    run_measured,
+    table,
+)
 
 PAGE = "docs/results/core.md"
 PROGRAM = shutil.which("ecgcodec", path=Path(sys.executable).parent) or "ecgcodec"
@@ -30,66 +39,52 @@ def write_holter(folder: Path, half_hours: int) -> Path:
     return folder / f"{name}.hea"
 
 
-def long_records(folder: Path) -> list[tuple[str, str]]:
-    rows, packed = [], {}
-    for half_hours in (1, 48, 480):
-        header = write_holter(folder, half_hours)
-        packed[half_hours] = header.with_suffix(".ecgz")
-        _, encoding = run_measured(PROGRAM, "encode", header)
-        header.with_suffix(".dat").unlink()
-        _, decoding = run_measured(PROGRAM, "decode", packed[half_hours], "-o", folder / "out")
-        shutil.rmtree(folder / "out")
-        if half_hours > 1:
-            what = f"Peak memory of `encode`, `decode`: {half_hours // 2} hours of 3 leads"
-            rows.append((what, f"{encoding:.0f} MB, {decoding:.0f} MB"))
-    times = best_times(
-        {
-            "short": lambda: ecgcodec.read(packed[1], start=700, stop=710),
-            "day": lambda: ecgcodec.read(packed[48], start=43_900, stop=43_910),
-        },
-        rounds=20,
-    )
-    ratio = times["day"] / times["short"]
-    return [*rows, ("A 10-second window from 24 hours, over one from 30 minutes", f"{ratio:.2f}")]
+def publish_memory(folder: Path) -> None:
+    rows = []
+    for hours in (24, 168):
+        header = write_holter(folder, 2 * hours)
+        packed = header.with_suffix(".ecgz")
+        commands = (
+            ("encode", header),
+            ("decode", packed, "-o", folder / "out"),
+            ("beats", packed, "--lead", "II"),
+        )
+        rows.append([hours, *(f"{run_measured(PROGRAM, *words)[1]:.0f}" for words in commands)])
+    publish(PAGE, "memory", table(("Hours", "`encode`", "`decode`", "`beats` of one lead"), rows))
 
 
-def start_up(folder: Path) -> list[tuple[str, str]]:
-    source, packed = headers("mitdb")[0], folder / "100.ecgz"
-    encodes = []
-    for number in range(3):
-        cache = {"NUMBA_CACHE_DIR": str(folder / f"cache{number}")}
-        command = PROGRAM, "encode", source, "-fo", packed
-        encodes.append([run_measured(*command, env=cache)[0] for _ in ("first", "later")])
-    first, later = np.min(encodes, axis=0)
-
+def publish_times(folder: Path) -> None:
     def run(*command: object) -> None:
         environment = {k: v for k, v in os.environ.items() if k != "PYTHONDONTWRITEBYTECODE"}
         subprocess.run(list(map(str, command)), check=True, capture_output=True, env=environment)
 
+    short, day, packed = (folder / f"{name}.ecgz" for name in ("holter1", "holter48", "100"))
+    for half_hours in (1, 48):
+        run(PROGRAM, "encode", write_holter(folder, half_hours))
+    run(PROGRAM, "encode", headers("mitdb")[0], "-o", packed)
     times = best_times(
         {
             "numpy": lambda: run(sys.executable, "-c", "import numpy"),
             "--help": lambda: run(PROGRAM, "--help"),
             "info": lambda: run(PROGRAM, "info", packed),
+            "short": lambda: ecgcodec.read(short, start=700, stop=710),
+            "day": lambda: ecgcodec.read(day, start=43_900, stop=43_910),
         },
         rounds=15,
     )
-    return [
-        *(
-            (f"`ecgcodec {name}`, over `import numpy`", f"{times[name] / times['numpy']:.2f}")
-            for name in ("--help", "info")
-        ),
-        (
-            "The first `encode`, which compiles, over a later one",
-            f"{first / later:.1f} ({first:.1f} s)",
-        ),
-    ]
+    ratios = {
+        "`ecgcodec --help`, over `import numpy`": times["--help"] / times["numpy"],
+        "`ecgcodec info`, over `import numpy`": times["info"] / times["numpy"],
+        "A 10-second window from 24 hours, over one from 30 minutes": times["day"] / times["short"],
+    }
+    rows = [(what, f"{ratio:.2f}") for what, ratio in ratios.items()]
+    publish(PAGE, "times", f"{table(('What', 'Measured'), rows)}\n\nMachine: {machine()}.")
 
 
 def main() -> None:
-    with tempfile.TemporaryDirectory() as scratch:
-        rows = [*start_up(Path(scratch)), *long_records(Path(scratch))]
-    publish(PAGE, "core", f"{table(('What', 'Measured'), rows)}\n\nMachine: {machine()}.")
+    for part in chosen((publish_memory, publish_times)):
+        with tempfile.TemporaryDirectory() as scratch:
+            part(Path(scratch))
 
 
 if __name__ == "__main__":

@@ -24,8 +24,7 @@ from ecgcodec.registry import FormatPlugin, find
 from ecgcodec.testing import synthetic_ecg
 
 PAGE = "docs/results/formats.md"
-SIZE_TARGETS = {"dicom": 0.65, "xml": 0.65, "text": 0.65, "edf": 0.85}
-SIZE_TARGETS |= {"philips": 0.75, "cardiosoft": 0.65, "schiller": 0.65, "scp": 0.9, "alivecor": 0.8}
+FOLDERS = "dicom", "xml", "text", "edf", "philips", "cardiosoft", "schiller", "scp", "alivecor"
 LARGE_BYTES = 2 * 10**9
 
 
@@ -40,7 +39,7 @@ def reading(path: Path) -> dict[str, Any]:
 
 def sizes() -> None:
     totals, rows = [], []
-    for folder, target in SIZE_TARGETS.items():
+    for folder in FOLDERS:
         pairs = []
         for path in sorted((harness.data_dir() / folder).iterdir()):
             ours = len(ecgcodec.compress(ecgcodec.read(path, **reading(path))))
@@ -50,8 +49,8 @@ def sizes() -> None:
             rows.append([f"`{folder}/{path.name}`", *figures, f"{ours / xz:.2f}"])
         ratio = sum(ours for ours, _ in pairs) / sum(xz for _, xz in pairs)
         excess = max(ours - xz for ours, xz in pairs)
-        totals.append([f"`{folder}`", len(pairs), f"{ratio:.3f}", target, f"{excess:+,}"])
-    headings = ["Folder", "Files", "Total ÷ xz", "Target", "Worst file less xz, bytes"]
+        totals.append([f"`{folder}`", len(pairs), f"{ratio:.3f}", f"{excess:+,}"])
+    headings = ["Folder", "Files", "Total ÷ xz", "Worst file less xz, bytes"]
     harness.publish(PAGE, "totals", harness.table(headings, totals))
     headings = ["File", "Bytes", "xz -9", "ecgcodec", "÷ xz"]
     harness.publish(PAGE, "files", harness.table(headings, rows))

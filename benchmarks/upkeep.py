@@ -1,4 +1,4 @@
-"""Listing, erasing and repairing an archive of 100,000 records, or of as many as are named."""
+"""Keeping an archive of 100,000 records, or of as many as are named. Needs 20 GB of scratch."""
 
 import hashlib
 import random
@@ -7,12 +7,13 @@ import subprocess
 import sys
 import tempfile
 import time
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
-from benchmarks.archive import KILLS, PAGE, converted, grow_tree, size_of, zipped
+import ecgcodec
+from benchmarks.archive import KILLS, PAGE, Run, converted, grow_tree, size_of, zipped
 from benchmarks.core import PROGRAM
-from benchmarks.harness import machine, publish, run_measured, table
-from ecgcodec.archive.parity.recovery import USUAL_PERCENT
+from benchmarks.harness import best_times, each, machine, publish, run_measured, table
 
 TRIALS, SECTORS, SECTOR_BYTES = 20, 10, 4096
 FEW_RECORDS = 40
@@ -80,14 +81,43 @@ def kills(scratch: Path, job: str) -> str:
     return f"{finished} of {KILLS}"
 
 
+def opening_over_reading(folder: Path) -> str:
+    with ecgcodec.Archive(folder) as archive:
+        positions = random.Random(0).sample(range(len(archive)), 30)
+        works = {
+            "open": lambda: each(lambda _: ecgcodec.Archive(folder).close(), positions),
+            "read": lambda: each(lambda at: archive[at].physical, positions),
+        }
+        seconds = best_times(works)
+    return f"{seconds['open'] / seconds['read']:.2f}"
+
+
+def needs(records: int, source_bytes: int, archive: Path, run: Run) -> str:
+    """Scale an archive of `records` up, given its conversion on two cores."""
+    one, head = 2 * run.seconds / records, run.head_seconds / records
+    catalog = (archive / "manifest.sqlite").stat().st_size
+    rows = []
+    for label, count in (("A million records", 1e6), ("A petabyte", 1e15 * records / source_bytes)):
+        sizes = (count / records * size / 1e9 for size in (source_bytes, size_of(archive), catalog))
+        hours = (count * seconds / 3600 for seconds in (one, head))
+        rows.append([label, *(f"{float(f'{n:.2g}'):,.10g}" for n in (*sizes, *hours))])
+    headings = "Source, GB", "Archive, GB", "Catalog, GB", "Core hours", "Hours of the head"
+    return (
+        f"{table(('Collection', *headings), rows)}\n\nThe head takes as long as "
+        f"{one / head:.0f} worker cores do, which together read "
+        f"{source_bytes / records / head / 1e6:.0f} MB a second."
+    )
+
+
 def main() -> None:
     count = next((int(word) for word in sys.argv[1:] if word.isdecimal()), 100_000)
     with tempfile.TemporaryDirectory() as folder:
         scratch = Path(folder)
         tree, archive = scratch / "tree", scratch / "a.ecga"
         grow_tree(tree, 0, count)
-        convert = converted(tree, archive, 2, parity=USUAL_PERCENT)
-        size = size_of(archive) / zipped(tree, scratch)[1]
+        convert = converted(tree, archive, 2)
+        size, scaled = size_of(archive), needs(count, size_of(tree), archive, convert)
+        opening = opening_over_reading(archive)
         listing, quick, copy, erase = (
             run_measured(*command(*words))
             for words in (
@@ -98,25 +128,30 @@ def main() -> None:
             )
         )
         memory = max(run[1] for run in (convert, listing, quick, copy, erase))
-        rows = {
-            "Size with parity, over zip": f"{size:.3f}",
-            "`list` with a filter, over `verify --quick`": f"{listing[0] / quick[0]:.2f}",
-            "Erasing one record, over converting all": f"{erase[0] / convert.seconds:.3f}",
-            "Seconds of that `list`, and of that `erase`": f"{listing[0]:.1f}, {erase[0]:.1f}",
-            "Peak memory of a process, in any of these and `copy`": f"{memory:.0f} MB",
-            "Ten zeroed sectors, repaired to the same shards and parity": sector_trials(archive),
-        }
-        if "--no-kills" not in sys.argv:
+        with ThreadPoolExecutor() as pool:  # Nothing is timed from here on.
+            zipping = pool.submit(zipped, tree, scratch)
+            rows = {
+                "Opening, over reading one record": opening,
+                "`list` with a filter, over `verify --quick`": f"{listing[0] / quick[0]:.2f}",
+                "Erasing one record, over converting all": f"{erase[0] / convert.seconds:.3f}",
+                "Seconds of that `list`, and of that `erase`": f"{listing[0]:.1f}, {erase[0]:.1f}",
+                "Peak memory of a process, in any of these and `copy`": f"{memory:.0f} MB",
+                "Ten zeroed sectors, repaired to the same shards and parity": sector_trials(
+                    archive
+                ),
+            }
             for name in ("few", "rest"):
                 grow_tree(scratch / name, 0, FEW_RECORDS)
-            converted(scratch / "few", scratch / "few.ecga", 1, parity=USUAL_PERCENT)
+            converted(scratch / "few", scratch / "few.ecga", 1)
             shutil.rmtree(scratch / "rest/p1000/s40000007")
             for job in ("erase", "repair", "copy"):
                 rows[f"`{job}` of {FEW_RECORDS} records killed, then finished"] = kills(
                     scratch, job
                 )
+            rows["Size with parity, over zip"] = f"{size / zipping.result()[1]:.3f}"
     measured = table((f"What, at {count:,} records", "Measured"), rows.items())
     publish(PAGE, "upkeep", f"{measured}\n\nMachine: {machine()}.")
+    publish(PAGE, "needs", scaled)
 
 
 if __name__ == "__main__":
