@@ -1,5 +1,6 @@
 import json
 import random
+import re
 import shutil
 import subprocess
 from pathlib import Path
@@ -9,6 +10,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from ecgcodec.archive.parity import galois
 from ecgcodec.archive.parity.recovery import Parity, parity_of
 from ecgcodec.recording import BytesBlob
 from records import contents, flipped
@@ -46,6 +48,41 @@ def test_parity_outlasts_any_eight_bad_sectors(tmp_path_factory, size, places, c
         damaged[at : at + SECTOR] = bytes(len(damaged[at : at + SECTOR]))
     mended = Parity(BytesBlob(parity)).mend(BytesBlob(bytes(damaged[: size - cut])), scratch)
     assert b"".join(mended) == data
+
+
+def zeroed(data, starts):
+    data = bytearray(data)
+    for at in starts:
+        data[at : at + SECTOR] = bytes(len(data[at : at + SECTOR]))
+    return BytesBlob(bytes(data))
+
+
+@given(st.integers(6 * SECTOR, 40 * SECTOR), st.integers(0, 7), st.data())
+def test_eight_bad_sectors_may_be_shared_with_the_parity(tmp_path_factory, size, own, draws):
+    data, scratch = np.random.default_rng(size).bytes(size), str(tmp_path_factory.getbasetemp())
+    parity = b"".join(parity_of(BytesBlob(data), "x", 3, scratch))
+    parity, damaged = (
+        zeroed(file, [draws.draw(st.sampled_from(range(0, len(file), SECTOR))) for _ in range(n)])
+        for file, n in ((parity, own), (data, 8 - own))
+    )
+    assert b"".join(Parity(parity).mend(damaged, scratch)) == data
+
+
+@pytest.mark.parametrize("size", [3 * SECTOR + 1, 700_000, 4_000_000])
+def test_parity_mends_with_every_copy_of_its_checksums_lost(tmp_path, monkeypatch, size):
+    monkeypatch.setattr(galois, "_STRIPE_BYTES", SECTOR)
+    data = np.random.default_rng(size).bytes(size)
+    parity = b"".join(parity_of(BytesBlob(data), "x", 3, str(tmp_path)))
+    copies = [found.start() // SECTOR * SECTOR for found in re.finditer(b"IFSC", parity)]
+    damaged = zeroed(data[:-1], random.Random(0).choices(range(0, size, SECTOR), k=7))
+    assert b"".join(Parity(zeroed(parity, copies)).mend(damaged, str(tmp_path))) == data
+
+
+def test_parity_that_is_cut_between_any_two_packets_is_not_whole(tmp_path):
+    parity = b"".join(parity_of(BytesBlob(bytes(range(256)) * 400), "x", 3, str(tmp_path)))
+    assert Parity(BytesBlob(parity)).whole
+    for packet in re.finditer(b"PAR2\0PKT", parity):
+        assert not Parity(BytesBlob(parity[: packet.start()])).whole
 
 
 def test_par2_verifies_and_repairs_our_files(require, tree, convert):

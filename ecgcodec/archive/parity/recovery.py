@@ -4,7 +4,6 @@ import math
 import struct
 import tempfile
 from collections.abc import Iterator
-from itertools import chain
 
 from zlib_ng.zlib_ng import crc32
 
@@ -47,7 +46,7 @@ def layout(size: int, percent: float) -> tuple[int, int]:
 
 
 def parity_of(blob: Blob, name: str, percent: float, scratch: str) -> Iterator[bytes]:
-    """Yield a PAR2 file. What describes the file stands three times, so that damage spares one."""
+    """Yield a PAR2 file. What describes the file is repeated, so that damage spares a copy."""
     slice_bytes, count = layout(blob.size, percent)
     parts, exponents = _slices(blob, blob.size, slice_bytes), range(count)
     head = md5([blob.read(0, _HEAD_BYTES)])
@@ -60,7 +59,9 @@ def parity_of(blob: Blob, name: str, percent: float, scratch: str) -> Iterator[b
         packets.CREATOR: padded(b"ecgcodec"),
     }
     set_id = md5([bodies[packets.MAIN]])
-    described = [Packet(set_id, kind, BytesBlob(body)) for kind, body in bodies.items()]
+    main, file, checksums, creator = (
+        Packet(set_id, kind, BytesBlob(body)) for kind, body in bodies.items()
+    )
     with tempfile.SpooledTemporaryFile(_SPOOL_BYTES, dir=scratch) as spool:
         galois.combine(galois.coefficients(exponents, len(parts)), parts, slice_bytes, spool)
         spool.seek(0)
@@ -69,8 +70,12 @@ def parity_of(blob: Blob, name: str, percent: float, scratch: str) -> Iterator[b
             Packet(set_id, packets.RECOVERY, JoinedBlob([BytesBlob(struct.pack("<I", e)), sums[e]]))
             for e in exponents
         ]
-        half = len(recovery) // 2
-        for packet in chain(described, recovery[:half], described, recovery[half:], described):
+        order = [checksums]
+        for at in range(0, count, 2):
+            order += [main, file, *recovery[at : at + 2]]
+            if at == count // 4 * 2:
+                order.append(checksums)
+        for packet in (*order, checksums, main, file, creator):
             yield from packets.pack_packet(packet)
 
 
@@ -85,11 +90,11 @@ class Parity:
         try:
             (self._slice_bytes,) = struct.unpack_from("<Q", bodies[packets.MAIN])
             _, self._md5, self._head, size = _FILE.unpack_from(bodies[packets.FILE])
-            self._checksums = bodies[packets.CHECKSUMS][16:]
             slices = -(-size // self._slice_bytes)
         except (KeyError, struct.error, ZeroDivisionError):
             self.whole = False
             return
+        self._checksums = bodies.get(packets.CHECKSUMS, b"")[16:]
         self._recovery = {
             int.from_bytes(p.body.read(0, 4), "little"): p.body.slice(4)
             for p in found
@@ -97,13 +102,13 @@ class Parity:
         }
         if (
             self._recovery
-            and len(self._checksums) == slices * _CHECKSUM_BYTES
+            and len(self._checksums) in (0, slices * _CHECKSUM_BYTES)
             and slices <= 1 << 15
         ):
             self.size = size
             if len(self._recovery) > _LEAST_RECOVERY_SLICES:
                 self.percent = 100 * (len(self._recovery) - 0.5) / slices
-        self.whole &= bool(self.size) and found[-1].type != packets.RECOVERY
+        self.whole &= bool(self.size and self._checksums) and found[-1].type == packets.CREATOR
 
     def protects(self, blob: Blob, *, quick: bool = False) -> bool:
         """Tell whether it was made for these very bytes. `quick` looks only at their start."""
@@ -114,17 +119,25 @@ class Parity:
             return False
         return quick or md5(blob.chunks()) == self._md5
 
+    def _damaged(self, parts: list[Blob]) -> list[int]:
+        size, sums = self._slice_bytes, self._checksums
+        if sums:
+            wrong = [
+                number
+                for number, part in enumerate(parts)
+                if not sums.startswith(_checksums(part, size), number * _CHECKSUM_BYTES)
+            ]
+        else:
+            wrong = galois.locate(list(self._recovery), [*parts, *self._recovery.values()], size)
+        cut = (n for n, part in enumerate(parts) if part.size < min(size, self.size - n * size))
+        return sorted({*wrong, *cut})
+
     def mend(self, damaged: Blob, scratch: str) -> Iterator[bytes]:
         """Yield the file as it was, or nothing if too much of it is lost."""
         if not self.size:
             return
-        parts, sums = _slices(damaged, self.size, self._slice_bytes), self._checksums
-        missing = [
-            number
-            for number, part in enumerate(parts)
-            if part.size < min(self._slice_bytes, self.size - number * self._slice_bytes)
-            or not sums.startswith(_checksums(part, self._slice_bytes), number * _CHECKSUM_BYTES)
-        ]
+        parts = _slices(damaged, self.size, self._slice_bytes)
+        missing = self._damaged(parts)
         if (factors := galois.solve(list(self._recovery), len(parts), missing)) is None:
             return
         with tempfile.SpooledTemporaryFile(_SPOOL_BYTES, dir=scratch) as spool:
