@@ -99,6 +99,15 @@ def test_labchart_labels_belong_to_the_channels_with_or_without_times(timed):
     np.testing.assert_array_equal(recording.physical, VALUES)
 
 
+@pytest.mark.parametrize("empty", ["", "\t", "\tNaN"])
+@pytest.mark.parametrize("timed", [True, False])
+def test_labchart_channel_without_samples_moves_no_label(timed, empty):
+    remarks = dict.fromkeys(range(600), empty[1:]) if empty else {}
+    recording = read(labchart(titles="II\tBP\tResp", timed=timed, remarks=remarks))
+    assert labels(recording) == [("II", "mV"), ("BP", "mmHg")]
+    np.testing.assert_array_equal(recording.physical, VALUES)
+
+
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-16"])
 @pytest.mark.parametrize("timed", [True, False])
 def test_blocks_of_the_same_signals_are_stretches_at_their_own_times(timed, encoding):
@@ -371,6 +380,12 @@ def test_first_sample_that_equals_the_number_of_rows_gets_a_warning():
     text = "time,ECG\n" + lines(zip(["0", *TIMES], [600, *COUNTS[:, 0] + 600], strict=True))
     with pytest.warns(EcgCodecWarning, match="equals the number of rows.*skip=N"):
         read(text, fs=250)
+
+
+@pytest.mark.parametrize("columns", [1, 2])
+def test_last_sample_that_equals_the_number_of_rows_gets_a_warning(columns):
+    with pytest.warns(EcgCodecWarning, match="last row.*equals the number of rows"):
+        read(lines([*VALUES[:, :columns].tolist(), [600] * columns]), fs=250)
 
 
 @pytest.mark.parametrize("row", [0, 3])

@@ -60,6 +60,7 @@ class TableReader:
         self.problems.extend([*(p for b in blocks for p in b.dialect.problems), *profile.problems])
         whole, used = whole_table(pages, profile), profile.numeric[-1] + 1
         heading = first.read_heading(used)
+        timing.make_room_for_times(profile, heading)
         label_column, channels = split_by_channel(
             whole, heading, self.options.channel, self.problems
         ) or (None, {"": whole})
@@ -114,14 +115,17 @@ class TableReader:
                 "list of records; if it holds samples, name its column of times with --read "
                 "time=N, or 0 for none"
             )
-        first = whole[whole.holding(0, 1)[0]]
-        if profile.rows > _LEAST_ROWS and profile.rows - 1 in first.mantissas[profile.numeric, 0]:
-            counts = {first.floats(n, 1).sum() for n in profile.numeric if n not in times}
-            if counts == {profile.rows - 1} and self.options.skip is None:
-                self.problems.append(
-                    "its first row is taken as a sample, but equals the number of rows below it "
-                    "(if it is a heading, give --read skip=N)"
-                )
+        signals = [n for n in profile.numeric if n not in times]
+        if self.options.skip is None and _counts_the_others(whole, 0, signals):
+            self.problems.append(
+                "its first row is taken as a sample, but equals the number of rows below it "
+                "(if it is a heading, give --read skip=N)"
+            )
+        if _counts_the_others(whole, profile.rows - 1, signals):
+            self.problems.append(
+                "its last row is taken as a sample, but equals the number of rows above it "
+                "(if it is a count, save the table without it)"
+            )
         # Time may run along the rows, as in packets of samples or tables of beats.
         numbered = sum(bool(_NUMBERED_SAMPLE.fullmatch(name)) for name in heading.names)
         if numbered >= 4 or len(profile.numeric) > max(profile.rows, _MOST_USUAL_LEADS):
@@ -257,6 +261,16 @@ class _Clock:
         first, last = series[0], series[len(series.page_numbers) - 1]
         span = timing.seconds_at(last, self.timed, -1) - timing.seconds_at(first, self.timed, 0)
         return Fraction((series.profile.rows - 1) / span if 1e-9 < span < 1e12 else 1)
+
+
+def _counts_the_others(series: Series, row: int, columns: list[int]) -> bool:
+    """Tell whether a row has the number of the other rows in each of the columns."""
+    others = series.profile.rows - 1
+    if others < _LEAST_ROWS or min(series.profile.peaks[columns], default=0) < others:
+        return False
+    index = series.holding(row, row + 1)[0]
+    page, at = series[index], row - series.first_rows[index]
+    return all(page.present[n, at] and page.floats(n, at + 1)[-1] == others for n in columns)
 
 
 def _leads(

@@ -67,6 +67,17 @@ class Timing(NamedTuple):
     is_guess: bool
 
 
+def make_room_for_times(profile: Profile, heading: Heading) -> None:
+    """Move the channels' labels on, if the first column steps by the stated interval.
+
+    A last channel without samples leaves as many columns as labels, though one holds times.
+    """
+    if heading.lists_channels and heading.rate and profile.first_page:
+        steps = np.diff(profile.first_page.floats(0, _EARLY_ROWS)) * float(heading.rate)
+        if len(steps) > 1 and np.allclose(steps, 1, atol=0.01):
+            heading.names, heading.units = ["time", *heading.names[:-1]], ["", *heading.units[:-1]]
+
+
 def time_columns(
     profile: Profile, heading: Heading, chosen: int | None, problems: list[str]
 ) -> list[int]:

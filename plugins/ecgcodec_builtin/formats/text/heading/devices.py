@@ -86,6 +86,7 @@ def read_labchart(lines: list[str], separator: str, used: int, heading: Heading)
     count = max((n for cells in (titles, ranges) for n, c in enumerate(cells, 1) if c), default=0)
     first = max(used - count, 0)
     columns = range(first, min(first + count, len(heading.names)))
+    heading.lists_channels = bool(count) and not first
     if titles:
         heading.names[:first] = ["time"] * first
     for column, title in zip(columns, titles, strict=False):

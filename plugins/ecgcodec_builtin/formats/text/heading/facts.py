@@ -26,6 +26,7 @@ class Heading:
     """Lists have an entry for each column. `rate_problem` says why a stated rate is not taken.
 
     With `times_from_start`, a column of times counts from `start_time`, and not from the first row.
+    With `lists_channels`, the names and units are the channels', and none is that of any times.
     """
 
     names: list[str]
@@ -36,6 +37,7 @@ class Heading:
     rate_problem: str = ""
     start_time: Stamp = None
     times_from_start: bool = False
+    lists_channels: bool = False
     calibration: Calibration = field(default_factory=Calibration)
     comments: list[str] = field(default_factory=list)
 
