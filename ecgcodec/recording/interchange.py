@@ -88,6 +88,8 @@ def to_wfdb(
 
 def from_wfdb(record: Any) -> dict[str, Any]:
     """Return the arguments of `Recording`."""
+    if hasattr(record, "to_legacy_record"):
+        record = record.to_legacy_record()
     for field in ("e_d_signal", "d_signal", "e_p_signal", "p_signal"):
         if (values := getattr(record, field, None)) is not None:
             break
@@ -101,7 +103,8 @@ def from_wfdb(record: Any) -> dict[str, Any]:
     start = record.base_time
     if record.base_date:
         start = dt.datetime.combine(record.base_date, start or dt.time())
-    name, comments = record.record_name or "", record.comments or ()
+    # Some releases of wfdb keep the space after the #, which `read` drops.
+    name, comments = record.record_name or "", [line.strip() for line in record.comments or ()]
     return {"signals": signals, "name": name, "start_time": start, "comments": comments}
 
 

@@ -260,7 +260,7 @@ class Recording:
 
     @staticmethod
     def from_wfdb(record: "wfdb.Record") -> "Recording":
-        """Return the recording that a `wfdb.Record` holds, digital or physical."""
+        """Return the recording in a `wfdb.Record` or `wfdb.RecordData`, digital or physical."""
         return Recording(**from_wfdb(record))
 
     def __repr__(self) -> str:

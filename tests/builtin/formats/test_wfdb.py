@@ -2,6 +2,7 @@ import datetime as dt
 import struct
 import warnings
 from fractions import Fraction
+from functools import partial
 
 import numpy as np
 import pytest
@@ -270,14 +271,22 @@ def test_export_is_what_wfdb_reads(tmp_path):
     )
 
 
-@pytest.mark.parametrize("physical", [False, True])
-def test_recording_converts_to_and_from_wfdb_records(tmp_path, physical):
+WFDB_READERS = [partial(wfdb.rdrecord, physical=physical) for physical in (False, True)]
+if hasattr(wfdb, "read_record"):
+    WFDB_READERS += [
+        partial(wfdb.read_record, layout=layout, kind=kind)
+        for layout in ("uniform", "expanded")
+        for kind in ("digital", "physical")
+    ]
+
+
+@pytest.mark.parametrize("reader", WFDB_READERS)
+def test_recording_converts_to_and_from_wfdb_records(tmp_path, reader):
     samples = SAMPLES.copy()
     samples[5] = -2048
     header = write_record(tmp_path, samples=samples, storage=212)
-    recording = ecgcodec.Recording.from_wfdb(
-        wfdb.rdrecord(str(tmp_path / "rec"), physical=physical)
-    )
+    recording = ecgcodec.Recording.from_wfdb(reader(str(tmp_path / "rec")))
+    assert recording.comments == ecgcodec.read(header).comments
     np.testing.assert_array_equal(recording.digital, samples)
     (tmp_path / "out").mkdir()
     recording.to_wfdb().wrsamp(write_dir=str(tmp_path / "out"))
@@ -294,4 +303,4 @@ def test_rdsamp_returns_what_wfdb_returns(tmp_path):
             wfdb.rdsamp(str(tmp_path / "rec"), **arguments),
         )
         np.testing.assert_array_equal(ours[0], theirs[0], strict=True)
-        assert ours[1] == theirs[1]
+        assert ours[1] == theirs[1] | {"comments": ["Jane Roe, 54"]}  # wfdb 7 keeps a space.

@@ -46,12 +46,9 @@ def test_physical_values_and_annotations_equal_those_of_wfdb(data_dir, database)
                 np.testing.assert_array_equal(signal.physical, theirs)
         for annotator in {annotation.annotator for annotation in recording.annotations}:
             theirs = wfdb.rdann(name, annotator)
-            # wfdb drops notes at time 0.
-            ours = [
-                a
-                for a in recording.annotations
-                if a.annotator == annotator and (a.time or a.label != '"')
-            ]
-            assert [(a.sample(theirs.fs), a.label) for a in ours] == list(
-                zip(theirs.sample, theirs.symbol, strict=True)
-            )
+            ours = [a for a in recording.annotations if a.annotator == annotator]
+            marks = list(zip(theirs.sample.tolist(), theirs.symbol, strict=True))
+            found = [(a.sample(theirs.fs), a.label) for a in ours]
+            if wfdb.__version__.startswith("4."):  # It drops notes at time 0.
+                found = [mark for mark in found if mark != (0, '"')]
+            np.testing.assert_array_equal(found, marks)
