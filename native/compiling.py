@@ -25,7 +25,7 @@ FLAGS = [
 ]
 # CMakeLists.txt has the same.
 _AVX2 = ["-mavx2", "-mfma", "-mbmi", "-mbmi2", "-mlzcnt", "-mpopcnt", "-mpclmul"]
-_AVX512 = [*_AVX2, "-mavx512f", "-mavx512dq", "-mavx512cd", "-mavx512bw", "-mavx512vl"]
+_AVX512 = [*_AVX2, *(f"-mavx512{part}" for part in ("f", "dq", "cd", "bw", "vl", "vnni"))]
 PATHS = {"portable": [], "avx2": _AVX2, "avx512": _AVX512}
 
 

@@ -24,7 +24,8 @@ ecgz_path ecgz_best_path(void) {
         return ECGZ_PATH_PORTABLE;
     }
     unsigned avx512 = bit_AVX512F | bit_AVX512DQ | bit_AVX512CD | bit_AVX512BW | bit_AVX512VL;
-    return has(saved, SAVES_AVX512) && has(b, avx512) ? ECGZ_PATH_AVX512 : ECGZ_PATH_AVX2;
+    int wide = has(saved, SAVES_AVX512) && has(b, avx512) && has(c, bit_AVX512VNNI);
+    return wide ? ECGZ_PATH_AVX512 : ECGZ_PATH_AVX2;
 }
 
 const ecgz_kernels *ecgz_kernels_of(ecgz_path path) {

@@ -44,8 +44,8 @@ void reset_rows(network *net); /* As each lead starts them. */
 typedef int32_t span __attribute__((vector_size(64), may_alias));
 enum { SPAN = 2 };
 
-INLINE span weigh_pair(span weights, int32_t pair) {
-    return (span)_mm512_madd_epi16((__m512i)weights, _mm512_set1_epi32(pair));
+INLINE span add_weighted(span sum, span weights, int32_t pair) {
+    return (span)_mm512_dpwssd_epi32((__m512i)sum, (__m512i)weights, _mm512_set1_epi32(pair));
 }
 
 INLINE span clamp_span(span a, int32_t low, int32_t high) {
@@ -61,7 +61,9 @@ INLINE vector fold(span a) {
 typedef vector span;
 enum { SPAN = 1 };
 
-INLINE span weigh_pair(span weights, int32_t pair) { return multiply_pairs(weights, splat(pair)); }
+INLINE span add_weighted(span sum, span weights, int32_t pair) {
+    return wrapping_add(sum, multiply_pairs(weights, splat(pair)));
+}
 
 INLINE span clamp_span(span a, int32_t low, int32_t high) { return clamp_lanes(a, low, high); }
 
@@ -77,21 +79,25 @@ INLINE void run_layer(const vector *weights, const vector *bias, const vector *i
     UNROLLED for (int i = 0; i < count; i += 2) {
         store(pairs + i / 2 * LANES, pair_up(inputs[i + 1], inputs[i]));
     }
-    enum { TOGETHER = 8 }; /* As many sums as stay in registers. */
-    int spans = units / SPAN, together = spans < TOGETHER ? spans : TOGETHER;
+    /* As many sums as stay in registers. Fewer units than that get several each, so that no
+     * addition waits for the one before. */
+    enum { SUMS = 8 };
+    int spans = units / SPAN, together = spans < SUMS ? spans : SUMS, parts = SUMS / together;
     for (int first = 0; first < spans; first += together) {
-        wrapping_span sums[TOGETHER];
-        UNROLLED for (int unit = 0; unit < together; unit++) {
-            sums[unit] = (wrapping_span)((const span *)bias)[first + unit];
-        }
-        _Pragma("GCC unroll 2") for (int i = 0; i < count * LANES / 2; i++) {
-            const span *row = (const span *)weights + i * spans + first;
-            UNROLLED for (int unit = 0; unit < together; unit++) {
-                sums[unit] += (wrapping_span)weigh_pair(row[unit], pairs[i]);
+        span sums[SUMS] = {{0}};
+        _Pragma("GCC unroll 2") for (int i = 0; i < count * LANES / 2; i += parts) {
+            UNROLLED for (int k = 0; k < SUMS; k++) {
+                int pair = i + k / together;
+                span row = ((const span *)weights)[pair * spans + first + k % together];
+                sums[k] = add_weighted(sums[k], row, pairs[pair]);
             }
         }
         UNROLLED for (int unit = 0; unit < together; unit++) {
-            ((span *)outputs)[first + unit] = clamp_span((span)sums[unit] >> 12, 0, INPUT_LIMIT);
+            wrapping_span total = (wrapping_span)((const span *)bias)[first + unit];
+            UNROLLED for (int k = unit; k < SUMS; k += together) {
+                total += (wrapping_span)sums[k];
+            }
+            ((span *)outputs)[first + unit] = clamp_span((span)total >> 12, 0, INPUT_LIMIT);
         }
     }
 }
