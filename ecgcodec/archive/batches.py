@@ -1,8 +1,10 @@
 """Many recordings as one float32 array, for training."""
 
 import math
+import time
 from collections.abc import Callable, Sequence
 from fractions import Fraction
+from itertools import pairwise
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
@@ -28,6 +30,8 @@ _STANDARD = ("i", "ii", "iii", "avr", "avl", "avf", "v1", "v2", "v3", "v4", "v5"
 _MOST_RECORDS_A_TASK = 64
 # A longer record is read block by block, and not loaded whole.
 _MOST_LOADED_BYTES = 1 << 20
+# Several times what a record takes from the system's cache, and less than a network's round trip.
+_QUICK_SECONDS = 2e-4
 
 
 class _Plan(NamedTuple):
@@ -35,6 +39,15 @@ class _Plan(NamedTuple):
 
     columns: NDArray[np.void]
     frames: range
+
+
+class _Part(NamedTuple):
+    """Open records, with their numbers of frames. `windows` has, by row, those that C leaves."""
+
+    members: Sequence[Member]
+    batch: Batch | None
+    lengths: list[int]
+    windows: dict[int, Recording]
 
 
 class BatchRequest:
@@ -59,24 +72,23 @@ class BatchRequest:
             self._leads = _usual_leads(recording) if leads is None else as_list(leads)
             chosen = recording.select(self._leads)
         self._rate = chosen.signals[0].rate if fs is None else to_rate(fs)
-        end = max(s.length / s.rate for s in chosen.signals) if self._stop is None else self._stop
-        self._frames = len(self._span(end))
         self._plans: dict[bytes, _Plan | None] = {}
 
     def read(self, keys: Sequence[K], member: Callable[[K], Member], threads: int) -> Floats:
-        out = self._room(len(keys), self._frames)
-        share = -(-len(keys) // (threads * SIDE_BY_SIDE)) * SIDE_BY_SIDE
-        size = min(share, _MOST_RECORDS_A_TASK)
-        parts = [slice(at, at + size) for at in range(0, len(keys), size)]
-        tasks = ordered_map(
-            lambda part: self._fill(list(map(member, keys[part])), out[part]), parts, threads
-        )
-        filled = list(tasks)
-        if (longest := max(rows.shape[1] for rows in filled)) == self._frames:
-            return out
-        out = self._room(len(keys), longest)
-        for part, rows in zip(parts, filled, strict=True):
-            out[part, : rows.shape[1]], out[part, rows.shape[1] :] = rows, np.nan
+        tasks, parts = _shares(len(keys), threads), dict[int, _Part]()
+        if self._stop is None:
+            # The longest record decides the array's shape, so all are opened before any is decoded.
+            members = _fetched(keys, member, threads)
+            parts = {rows.start: self._open(members[rows]) for rows in tasks}
+            out = self._room(len(keys), max(max(part.lengths) for part in parts.values()))
+        else:
+            out = self._room(len(keys), len(self._span(self._stop)))
+
+        def fill(rows: slice) -> None:
+            part = parts.pop(rows.start, None) or self._open(list(map(member, keys[rows])))
+            self._fill(part, out[rows])
+
+        list(ordered_map(fill, tasks, threads))
         return out
 
     def _room(self, records: int, frames: int) -> Floats:
@@ -87,26 +99,29 @@ class BatchRequest:
         stop = end if self._stop is None else min(end, self._stop)
         return range(position(self._start, self._rate), position(stop, self._rate))
 
-    def _fill(self, members: Sequence[Member], out: Floats) -> Floats:
-        """Return `out` filled, or a new array if a record is longer than its rows."""
-        lengths, done = np.zeros(len(members), int), np.zeros(len(members), bool)
-        if native.path():
-            with Batch(list(map(_loaded, members))) as batch:
-                for layout in set(batch.layouts.tolist()) - {-1}:
-                    if plan := self._plan(members[layout]):
-                        batch.choose(layout, *plan)
-                        lengths[batch.layouts == layout] = len(plan.frames)
-                if lengths.max() > out.shape[1]:
-                    out = self._room(len(members), lengths.max())
-                done = batch.read(out)
-        others = {row: self._values(members[row]) for row in np.flatnonzero(~done).tolist()}
-        if (longest := max(map(len, others.values()), default=0)) > out.shape[1]:
-            out = np.pad(out, ((0, 0), (0, longest - out.shape[1]), (0, 0)))
-        for row, values in others.items():
-            lengths[row], out[row, : len(values)] = len(values), values
-        for row in np.flatnonzero(lengths < out.shape[1]).tolist():
-            out[row, lengths[row] :] = np.nan
-        return out
+    def _open(self, members: Sequence[Member]) -> _Part:
+        batch = Batch(list(map(_loaded, members))) if native.path() else None
+        layouts = batch.layouts.tolist() if batch else [-1] * len(members)
+        lengths = {}
+        for layout in set(layouts) - {-1}:
+            if batch and (plan := self._plan(members[layout])):
+                batch.choose(layout, *plan)
+                lengths[layout] = len(plan.frames)
+        part = _Part(members, batch, [lengths.get(layout, 0) for layout in layouts], {})
+        for row, layout in enumerate(layouts):
+            if layout not in lengths:
+                part.windows[row], part.lengths[row] = self._window(members[row])
+        return part
+
+    def _fill(self, part: _Part, out: Floats) -> None:
+        done = part.batch.read(out) if part.batch else [False] * len(out)
+        for row, (member, length) in enumerate(zip(part.members, part.lengths, strict=True)):
+            if not done[row]:
+                window = part.windows.pop(row, None) or self._window(member)[0]
+                with located(member.name):
+                    values = physical_values(window, self._unit, self._fs)[:length]
+                out[row, : (length := len(values))] = values
+            out[row, length:] = np.nan
 
     def _recording(self, member: Member) -> Recording:
         """A stack is opened once, since its index has a row for each of its records."""
@@ -127,14 +142,12 @@ class BatchRequest:
             )
         return chosen
 
-    def _values(self, member: Member) -> NDArray[np.float64]:
+    def _window(self, member: Member) -> tuple[Recording, int]:
+        """Return what Python is to read of a record, and how many frames that gives."""
         with located(member.name):
             chosen = self._chosen(self._recording(member))
             end = max(signal.length / signal.rate for signal in chosen.signals)
-            window = chosen.window(
-                min(self._start, end), None if self._stop is None else self._stop
-            )
-            return physical_values(window, self._unit, self._fs)[: len(self._span(end))]
+            return chosen.window(min(self._start, end), self._stop), len(self._span(end))
 
     def _plan(self, member: Member) -> _Plan | None:
         """Return None for records that Python must read. Most of one database have one header."""
@@ -156,6 +169,25 @@ class BatchRequest:
             columns.append(([each.channel for each in pair], weights, divisor, factor))
         frames = self._span(max(signal.length for signal in signals) / self._rate)
         return _Plan(np.array(columns, COLUMN), frames)
+
+
+def _fetched(keys: Sequence[K], member: Callable[[K], Member], threads: int) -> list[Member]:
+    """Use threads once the storage proves slow. On a quick one they only contend for the GIL."""
+    members, began = list[Member](), time.perf_counter()
+    for key in keys:
+        members.append(member(key))
+        if time.perf_counter() - began > _QUICK_SECONDS * (len(members) + SIDE_BY_SIDE):
+            break
+    return [*members, *ordered_map(member, keys[len(members) :], threads)]
+
+
+def _shares(records: int, threads: int) -> list[slice]:
+    """Cut records into tasks that shrink, so that the threads end together."""
+    edges = [0]
+    while (left := records - edges[-1]) > 0:
+        groups = -(-left // (2 * threads * SIDE_BY_SIDE)) if threads > 1 else left
+        edges.append(edges[-1] + min(groups * SIDE_BY_SIDE, _MOST_RECORDS_A_TASK))
+    return [slice(*ends) for ends in pairwise(edges)]
 
 
 def _loaded(member: Member) -> bytes:

@@ -5,9 +5,10 @@ samples of a codec that C lacks, or the error in its own words.
 """
 
 import ctypes
+import weakref
 from collections.abc import Sequence
 from ctypes import c_char_p, c_int, c_size_t, c_uint, c_uint64, c_void_p
-from typing import Any, Self
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -47,7 +48,7 @@ def _address(array: NDArray[Any]) -> int:
 
 
 class Batch:
-    """Whole files, open in C until the `with` block ends.
+    """Whole files, open in C while this object lives.
 
     `layouts` has, for each file, the position of one with the same leads, units, rates and
     lengths, or -1 if it failed.
@@ -62,13 +63,8 @@ class Batch:
         arrays = self._data, *map(_address, (sizes, self._handles, self.layouts))
         opener = reader_function("open_batch", None, c_int, Unpacker, c_size_t, *[c_void_p] * 4)
         opener(path_number(), unpack, len(files), *arrays)
-
-    def __enter__(self) -> Self:
-        return self
-
-    def __exit__(self, *_: object) -> None:
         close = reader_function("close_batch", None, c_void_p, c_size_t)
-        close(_address(self._handles), len(self._handles))
+        weakref.finalize(self, close, (c_void_p * len(files))(*self._handles.tolist()), len(files))
 
     def choose(self, layout: int, columns: NDArray[np.void], frames: range) -> None:
         """Say what to read from the files of one layout."""

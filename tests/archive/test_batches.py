@@ -5,6 +5,7 @@ import pytest
 
 import ecgcodec
 from ecgcodec import native
+from ecgcodec.archive import batches
 from ecgcodec.errors import DamagedError, InputError
 from records import flipped, write_record
 from sources import SAMPLES, waves
@@ -41,6 +42,27 @@ def test_a_batch_equals_its_records_read_one_by_one_and_pads_short_ones(convert,
                 one = one[round(360 * start) :][:frames]
                 np.testing.assert_array_equal(values[: len(one)], one)
                 assert np.isnan(values[len(one) :]).all()
+
+
+@pytest.mark.parametrize("quick_seconds", [0, 1], ids=["slow storage", "quick storage"])
+@pytest.mark.parametrize("fs", [None, 180])
+def test_a_batch_of_many_tasks_is_as_long_as_its_last_and_longest_record(
+    convert, monkeypatch, quick_seconds, fs
+):
+    monkeypatch.setattr(batches, "_QUICK_SECONDS", quick_seconds)
+    for number, frames in enumerate((400, 300, 501)):
+        write_record(Path("src"), f"r{number}", waves(frames, seed=number))
+    convert()
+    keys = [*[0, 1] * 70, 2]
+    with ecgcodec.Archive("a.ecga") as archive:
+        records = [archive.read(key, unit="mV", fs=fs, dtype="float32") for key in range(3)]
+        expected = np.full((len(keys), *records[2].shape), np.nan, np.float32)
+        for row, key in zip(expected, keys, strict=True):
+            row[: len(records[key])] = records[key]
+        for threads in (1, 3):
+            np.testing.assert_array_equal(
+                archive.read_batch(keys, fs=fs, threads=threads), expected
+            )
 
 
 def test_a_batch_has_one_unit_and_the_standard_order_with_limb_leads_derived(convert):
