@@ -33,7 +33,8 @@ def publish_records(folder: Path) -> None:
     for copy in range(10):
         shutil.copytree(headers[0].parent, folder / f"source/{copy}")
     names = [str(header.with_suffix("")) for header in headers] * 10
-    works: Works = {"`wfdb.rdrecord`": partial(harness.each, wfdb.rdrecord, names)}
+    peer = f"`wfdb.rdrecord` {wfdb.__version__}"
+    works: Works = {peer: partial(harness.each, wfdb.rdrecord, names)}
     for level in ("default", "fast"):
         paths = [folder / f"{header.stem}-{level}.ecgz" for header in headers]
         for header, path in zip(headers, paths, strict=True):
@@ -53,7 +54,7 @@ def publish_records(folder: Path) -> None:
         }
     seconds = harness.best_times(works, rounds=7)
     rows = [
-        [tool, f"{1e3 * time / len(names):.2f}", f"{seconds['`wfdb.rdrecord`'] / time:.2f}"]
+        [tool, f"{1e3 * time / len(names):.2f}", f"{seconds[peer] / time:.2f}"]
         for tool, time in seconds.items()
     ]
     headings = "Read by", "ms a record", "Speed over wfdb's"

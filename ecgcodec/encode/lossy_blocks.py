@@ -61,6 +61,10 @@ class LossyTrackEncoder(TrackEncoder):
             first = attempts[0]
             others = policy().retries(codecs[0], first.sections, first.size <= size, named)
             attempts += starmap(attempt, others)
+        elif not named and all(plugin.id not in policy().LEVELS.values() for plugin, _ in codecs):
+            least = min(each.size for each in attempts)
+            exact = policy().without_loss(block, least, self._plan.settings.level)
+            attempts += starmap(attempt, exact)
         best = min(attempts, key=lambda each: _rank(each, size))
         stored = self.stored(cut, best.plugin, sample_check(best.decoded), best.sections)
         if verify:

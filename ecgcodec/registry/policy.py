@@ -41,6 +41,9 @@ class Policy(Protocol):
         A codec that the user `named` is not exchanged for another.
         """
 
+    def without_loss(self, block: Block, lossy_bytes: float, level: str | None) -> list[Choice]:
+        """Return a lossless codec, if it may take fewer bytes than the lossy candidates did."""
+
     def annotation_file(
         self,
         marks: Iterable[tuple[int, str, int]],

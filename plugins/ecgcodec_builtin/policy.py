@@ -27,6 +27,8 @@ HEADER_SUFFIX = ".hea"
 _PREDICTIVE_NOISES, _LEAST_NOISE = 1.2, 2.0
 # ...and below this RMS error in counts, a transform may be larger than no loss at all.
 _NEARLY_EXACT_RMS = 0.45
+# A sample of a real recording takes more than this without loss.
+_LEAST_LOSSLESS_BITS = 1.0
 _NOISE_FRAMES = 1 << 16
 _UNGUARDED = 1e6  # a rare_beat_error that no beat reaches
 
@@ -69,6 +71,13 @@ def retries(tried: Choice, sections: Sections, fits: bool, named: bool) -> list[
         return []
     unguarded = plugin, replace(options, rare_beat_error=_UNGUARDED)
     return [unguarded] if named else [unguarded, _codec(_WAVELET)]
+
+
+def without_loss(block: Block, lossy_bytes: float, level: str | None) -> list[Choice]:
+    """The lossy codecs know no derived leads or lattices, so a tight bound can double the size."""
+    if 8 * lossy_bytes < _LEAST_LOSSLESS_BITS * block.samples.size:
+        return []
+    return [_codec(LEVELS["fast" if level == "fast" else "default"])]
 
 
 def annotation_file(

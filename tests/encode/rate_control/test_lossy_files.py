@@ -74,6 +74,15 @@ def test_a_tight_bound_gets_prediction_and_a_loose_one_a_transform():
     assert chosen(max_error=20, level="fast") == {find(CodecPlugin, "wavelet").id}
 
 
+@pytest.mark.parametrize("level", [None, "max"])
+@pytest.mark.parametrize("bound", [{"max_error": 1}, {"rms": 1}], ids=str)
+def test_no_loss_is_taken_for_a_larger_file(bound, level):
+    on_a_lattice = ECG[:3600].astype("i4") * 16
+    data = ecgcodec.compress(on_a_lattice, 360, level=level, **bound)
+    np.testing.assert_array_equal(ecgcodec.decompress(data), on_a_lattice)
+    assert len(data) < len(ecgcodec.compress(on_a_lattice, 360)) + 80
+
+
 def test_a_bound_near_zero_costs_hardly_more_than_no_loss():
     assert len(ecgcodec.compress(ECG, 360, rms=0.1)) < len(ecgcodec.compress(ECG, 360)) + 80
 
