@@ -50,7 +50,7 @@ def test_lossless_file_restores_the_bytes_and_reads_alike(path, source, tmp_path
 
 
 def test_lossy_file_restores_to_a_sound_file_within_the_bound(kind, source, tmp_path):
-    packed = ecgcodec.compress(source, max_error=2)
+    packed = ecgcodec.compress(source, max_error=2, codec="near-lossless")
     with warnings.catch_warnings(action="ignore"):
         (restored,) = ecgcodec.restore(packed, tmp_path / "out")
     again = ecgcodec.read(restored, **OPTIONS[kind])

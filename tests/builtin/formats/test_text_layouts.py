@@ -319,7 +319,8 @@ def test_lossy_restore_of_several_series_reads_within_the_bound(text, tmp_path):
     warnings.simplefilter("ignore")
     source = read(text)
     assert source.envelope.format.version == 2
-    (path,) = ecgcodec.restore(ecgcodec.compress(source, max_error=3), tmp_path)
+    packed = ecgcodec.compress(source, max_error=3, codec="near-lossless")
+    (path,) = ecgcodec.restore(packed, tmp_path)
     pairs = zip(ecgcodec.read(path, format="text").signals, source.signals, strict=True)
     assert 0 < max(np.abs(a.physical - b.physical).max() * b.gain for a, b in pairs) < 3.001
 
