@@ -75,7 +75,10 @@ def retries(tried: Choice, sections: Sections, fits: bool, named: bool) -> list[
 
 def without_loss(block: Block, lossy_bytes: float, level: str | None) -> list[Choice]:
     """The lossy codecs know no derived leads or lattices, so a tight bound can double the size."""
-    if 8 * lossy_bytes < _LEAST_LOSSLESS_BITS * block.samples.size:
+    from ecgcodec_builtin.codecs.lossless.analysis.encoder import has_lattice_or_derived_lead
+
+    bits = 8 * lossy_bytes / block.samples.size
+    if bits < _LEAST_LOSSLESS_BITS or not has_lattice_or_derived_lead(block.samples):
         return []
     return [_codec(LEVELS["fast" if level == "fast" else "default"])]
 

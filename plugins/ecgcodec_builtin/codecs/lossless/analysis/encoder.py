@@ -107,6 +107,13 @@ def _predicted_sizes(task: Task) -> dict[int, int]:
     }
 
 
+def has_lattice_or_derived_lead(samples: Samples) -> bool:
+    lattices, indices = find_lattices(samples)
+    if any(lattice.rule.kind != PLAIN for lattice in lattices):
+        return True
+    return bool(_find_derived(indices, [lattice.max_index for lattice in lattices]))
+
+
 def _find_derived(indices: Indices, max_indices: list[int]) -> dict[int, Relation]:
     """Find the derived leads. Of three that add up exactly, derive the most evenly binned."""
 
