@@ -8,6 +8,7 @@ import subprocess
 import sys
 import time
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from itertools import product
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -19,6 +20,7 @@ import ecgcodec
 
 ROOT = Path(__file__).resolve().parent.parent
 Part = TypeVar("Part", bound=Callable[..., None])
+Works = Mapping[str, Callable[[], object]]
 _FLAC_CHANNELS = 8
 _FLAC_RATE = 96000  # As WFDB writes it. It does not change the coding.
 
@@ -69,24 +71,23 @@ def chosen(parts: Sequence[Part]) -> Sequence[Part]:
     return [part for part in parts if part.__name__.removeprefix("publish_") in sys.argv] or parts
 
 
-def all_times(works: Mapping[str, Callable[[], object]], rounds: int) -> dict[str, list[float]]:
+def all_times(works: Works, rounds: int, in_a_row: int = 1) -> dict[str, list[float]]:
     """Return each work's wall times in seconds. They take turns, so that noise hits all alike.
 
     With ECGCODEC_CLOCK=cpu it is processor time, for one-thread work on a busy machine.
     """
     clock = time.process_time if os.environ.get("ECGCODEC_CLOCK") == "cpu" else time.perf_counter
     times: dict[str, list[float]] = {name: [] for name in works}
-    for _ in range(rounds):
-        for name, work in works.items():
-            began = clock()
-            work()
-            times[name].append(clock() - began)
+    for _, name, _ in product(range(rounds), works, range(in_a_row)):
+        began = clock()
+        works[name]()
+        times[name].append(clock() - began)
     return times
 
 
-def best_times(works: Mapping[str, Callable[[], object]], rounds: int = 3) -> dict[str, float]:
+def best_times(works: Works, rounds: int = 3, in_a_row: int = 1) -> dict[str, float]:
     """Return the best of each work's `all_times`."""
-    return {name: min(times) for name, times in all_times(works, rounds).items()}
+    return {name: min(times) for name, times in all_times(works, rounds, in_a_row).items()}
 
 
 def run_measured(*command: object, env: Mapping[str, str] | None = None) -> tuple[float, float]:
