@@ -22,7 +22,9 @@ from ecgcodec.registry import Sections
 
 _MOST_BLOCKS_AHEAD = 4
 _KEPT_BLOCKS, _KEPT_SAMPLES = 8, 1 << 21
-_BATCH_SAMPLES = 1 << 22
+# A larger batch makes `fast` a little quicker, but its fresh memory costs as much. Two blocks
+# fill the lanes of `default`, so a pair may be larger.
+_BATCH_SAMPLES, _PAIR_SAMPLES = 1 << 19, 1 << 22
 # Fewer than this take less time than handing them to threads would save.
 _SHORT_SAMPLES = 1 << 18
 
@@ -91,6 +93,9 @@ class DecodedSamples(SampleSource):
     ) -> None:
         starts, kept = self._starts[track], self._kept[track]
         numbers = self._numbers(track, start, stop)
+        # A long read of every lead seldom returns to the blocks behind it.
+        is_long = len(rows) * (stop - start) > _BATCH_SAMPLES
+        first_kept = numbers[-1] if is_long and len(rows) == len(self._tracks[track]) else 0
         if numbers[-1] not in kept and numbers[-1] - 1 in kept and self._threads > 1:
             # The caller is reading straight on, so the idle threads decode what comes next.
             ahead = min(self._threads, _MOST_BLOCKS_AHEAD) - 1
@@ -104,7 +109,8 @@ class DecodedSamples(SampleSource):
             return number, samples
 
         def decode(batch: Sequence[_Block]) -> list[tuple[int, Samples]]:
-            return list(map(place, (number for _, number in batch), self._decode(batch)))
+            placed = map(place, (number for _, number in batch), self._decode(batch))
+            return [block for block in placed if block[0] >= first_kept]
 
         for number in numbers:
             if number in kept:
@@ -135,8 +141,9 @@ class DecodedSamples(SampleSource):
         """Share blocks out among the threads, as many at once as C decodes side by side."""
         size = 1
         if len(blocks) > 1 and native.path():
-            fitting = _BATCH_SAMPLES * len(blocks) // self._samples(blocks)
-            size = max(min(SIDE_BY_SIDE, fitting, -(-len(blocks) // self._threads)), 1)
+            each = self._samples(blocks) // len(blocks)
+            fitting = max(_BATCH_SAMPLES // each, 2 if 2 * each <= _PAIR_SAMPLES else 1)
+            size = min(SIDE_BY_SIDE, fitting, -(-len(blocks) // self._threads))
         return (blocks[at : at + size] for at in range(0, len(blocks), size))
 
     def _decode(self, blocks: Sequence[_Block]) -> list[Samples]:

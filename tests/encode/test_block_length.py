@@ -21,12 +21,26 @@ def test_a_block_that_is_no_length_is_refused(block):
         ecgcodec.compress(waves(100), 360, block=block)
 
 
-def test_neighbouring_windows_decode_each_block_once(monkeypatch):
-    reader = ecgcodec.open(ecgcodec.compress(waves(7200), 360, block=2, level="fast"), threads=1)
-    decoded, decode = [], DecodedSamples._decode
+@pytest.fixture
+def decoded(monkeypatch):
+    seen, decode = [], DecodedSamples._decode
     monkeypatch.setattr(
-        DecodedSamples, "_decode", lambda s, blocks: decoded.extend(blocks) or decode(s, blocks)
+        DecodedSamples, "_decode", lambda s, blocks: seen.extend(blocks) or decode(s, blocks)
     )
+    return seen
+
+
+@pytest.mark.parametrize(("first", "again"), [([0], []), ([0, 1], range(5))])
+def test_a_long_read_keeps_its_blocks_only_for_the_leads_that_it_left(decoded, first, again):
+    samples = waves(600_000)
+    source = open_stored(ecgcodec.compress(samples, 360, level="fast"), threads=1).source
+    np.testing.assert_array_equal(source.read(first, 0, len(samples)).T, samples[:, first])
+    np.testing.assert_array_equal(source.read([1], 0, len(samples))[0], samples[:, 1])
+    assert [number for _, number in decoded] == [*range(6), *again]
+
+
+def test_neighbouring_windows_decode_each_block_once(decoded):
+    reader = ecgcodec.open(ecgcodec.compress(waves(7200), 360, block=2, level="fast"), threads=1)
     for start in (5, 5.5, 7, 3, 5):
         window = reader.read(start, start + 2).digital
         np.testing.assert_array_equal(window, waves(7200)[round(360 * start) :][:720])
