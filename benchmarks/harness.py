@@ -74,6 +74,9 @@ def chosen(parts: Sequence[Part]) -> Sequence[Part]:
 def all_times(works: Works, rounds: int, in_a_row: int = 1) -> dict[str, list[float]]:
     """Return each work's wall times in seconds. They take turns, so that noise hits all alike.
 
+    A virtual machine gives idle memory back, and the next large array pays for that. Where that
+    matters, run each work twice `in_a_row`.
+
     With ECGCODEC_CLOCK=cpu it is processor time, for one-thread work on a busy machine.
     """
     clock = time.process_time if os.environ.get("ECGCODEC_CLOCK") == "cpu" else time.perf_counter

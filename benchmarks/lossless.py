@@ -95,6 +95,7 @@ def _seconds(
     arrays: list[Samples],
     rounds: int,
     pick: Callable[[list[float]], float] = min,
+    in_a_row: int = 1,
 ) -> Counter[str]:
     """Return the sum over the arrays of a time of each tool, to encode and to decode."""
     total: Counter[str] = Counter()
@@ -103,9 +104,8 @@ def _seconds(
         for tool, (encode, decode) in tools.items():
             works[f"{tool} encode"] = partial(encode, samples)
             works[f"{tool} decode"] = partial(decode, encode(samples))
-        total.update(
-            {name: pick(times) for name, times in harness.all_times(works, rounds).items()}
-        )
+        times = harness.all_times(works, rounds, in_a_row)
+        total.update({name: pick(own[in_a_row - 1 :: in_a_row]) for name, own in times.items()})
     return total
 
 
@@ -153,7 +153,7 @@ def publish_threads() -> None:
             for tool, (one, two) in pairs.items():
                 if label == "All joined" and tool.startswith("libFLAC"):
                     continue  # One long stream is slow for other reasons, which halving it removes.
-                seconds = _seconds({"one": one, "two": two}, given, 7, median)
+                seconds = _seconds({"one": one, "two": two}, given, 5, median, in_a_row=2)
                 gains = [f"{seconds[f'one {way}'] / seconds[f'two {way}']:.2f}" for way in WAYS]
                 rows.append([label, tool, *gains])
     harness.publish(PAGE, "threads", harness.table(["`mitdb`", "Tool", "Encode", "Decode"], rows))

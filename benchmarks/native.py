@@ -52,7 +52,6 @@ def publish_records(folder: Path) -> None:
             f"`read_batch`, `{level}`, two threads": partial(batch, threads=2),
             f"`read`, `{level}`, without C": partial(without_c, read),
         }
-    # A virtual machine gives idle memory back, and the first batch after a pause pays for that.
     seconds = harness.best_times(works, rounds=4, in_a_row=2)
     rows = [
         [tool, f"{1e3 * time / len(names):.2f}", f"{seconds[peer] / time:.2f}"]
